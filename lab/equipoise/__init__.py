@@ -1,0 +1,1 @@
+"""Doubly stochastic weights for one-way networks."""

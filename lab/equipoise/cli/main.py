@@ -1,0 +1,23 @@
+"""The `equipoise` command: it lists the subcommands and turns errors into exit statuses."""
+
+import sys
+
+import typer
+
+from equipoise.cli.output import BAD_INPUT, note
+from equipoise.errors import InputError
+
+app = typer.Typer(
+    help="Agents that find doubly stochastic weights for one-way networks, over MQTT.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        note(f"error: {error}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,13 @@
+"""The errors that Equipoise raises on purpose. Each message is written for the user."""
+
+
+class EquipoiseError(Exception):
+    """Base of every error below."""
+
+
+class InputError(EquipoiseError, ValueError):
+    """A file, graph or option cannot be used. The command line exits with status 2."""
+
+
+class NoWeightsError(EquipoiseError):
+    """Weights were asked of a result that has none. The message gives the reason."""

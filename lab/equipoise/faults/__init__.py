@@ -1,0 +1,1 @@
+"""Fault files, and what they mean for a given graph."""

@@ -1,0 +1,1 @@
+"""Graphs: the model, the readers and the generators."""

@@ -1,0 +1,1 @@
+"""One run: its settings, its supervision, its result and its folder."""
