@@ -1,0 +1,158 @@
+"""What an algorithm is: one agent's rule, from an inbox to an outbox.
+
+An algorithm sees its own edges and its mail, and knows nothing of MQTT, time or faults. What it
+sends in round r arrives in round r + 1. It must be deterministic, given `self.random`, because
+an agent that crashes replays its inboxes.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from fractions import Fraction
+from functools import cached_property
+from random import Random
+from typing import Any, ClassVar, Literal, NamedTuple
+
+Weight = int | Fraction
+Goal = Literal["balanced", "doubly-stochastic", "values"]
+
+
+class Links(Enum):
+    """Whether messages may also travel against an edge."""
+
+    ONE_WAY = "one-way"
+    MIRROR = "mirror"
+
+
+class View(NamedTuple):
+    """All that an agent knows at the start. Neighbours are in natural order, and never itself."""
+
+    name: str
+    in_neighbours: tuple[str, ...]
+    out_neighbours: tuple[str, ...]
+    weights: Mapping[str, Weight]
+    """The starting weight of each out-edge. A loop is listed under the agent's own name."""
+    parameters: Mapping[str, Any]
+    """The run's options, the same for every agent."""
+    seed: int = 0
+    size: int | None = None
+    """The number of agents, if the algorithm declares `needs_size`."""
+    data: Any = None
+    """This agent's private input, such as its vector to average."""
+
+
+class Inbox(NamedTuple):
+    """Last round's messages by sender, in natural order."""
+
+    forward: Mapping[str, Any]
+    """From in-neighbours."""
+    reverse: Mapping[str, Any]
+    """From out-neighbours, against the edge."""
+
+
+@dataclass(slots=True)
+class Outbox:
+    """This round's messages by receiver.
+
+    A message is built of None, booleans, numbers, fractions, text, bytes, tuples and dictionaries.
+    Lists arrive as tuples.
+    """
+
+    forward: Mapping[str, Any] = field(default_factory=dict)
+    """To out-neighbours."""
+    reverse: Mapping[str, Any] = field(default_factory=dict)
+    """To in-neighbours, against the edge. Needs `Links.MIRROR`."""
+    again: bool = False
+    """Ask for a turn next round, even without mail."""
+    dense: int = 0
+    """For how many more rounds this agent will write to all its neighbours. If every agent says
+    so, those rounds run without waiting for the clock. It changes speed, never the result."""
+    sample: Any = None
+    """Something for the run's trace. No other agent sees it."""
+
+
+class Algorithm:
+    """Subclass this, and write `step`; most algorithms write `start` too.
+
+    An agent gets a turn when it has mail or asked for one. When no agent does, the network is
+    quiet. Then, if any agent has `wants_phase` set, all agents get `next_phase`. Otherwise all
+    get `finish`, and the algorithm is over.
+    """
+
+    links: ClassVar[Links] = Links.ONE_WAY
+    goal: ClassVar[Goal] = "balanced"
+    """What the checker holds the result to."""
+    needs_size: ClassVar[bool] = False
+    adds_loops: ClassVar[bool] = False
+    """Whether the result may have self-loops that the graph lacks."""
+    counts_steps: ClassVar[bool] = False
+    """Whether each round that changes a weight is a step in the paper's sense."""
+    advice: ClassVar[str] = ""
+    """What to tell a user whose run reaches its round limit."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.name = view.name
+        self.in_neighbours = view.in_neighbours
+        self.out_neighbours = view.out_neighbours
+        self.outgoing: dict[str, Weight] = dict(view.weights)
+        """The agent's row of the matrix: its result. A weight of zero means no edge."""
+        self.output: dict[str, Any] = {}
+        """Further results: `regularity`, `value`, `iterations`, or the evidence of a `no`."""
+        self.round = 0
+        """The current round, set before each turn."""
+        self.wants_phase = False
+
+    @cached_property
+    def random(self) -> Random:
+        """This agent's own stream, fixed by the run's seed."""
+        return Random(f"algorithm/{self.view.seed}/{self.name}")
+
+    def break_tie(self, tied: list[str]) -> str:
+        """Choose among equally good neighbours, listed in natural order, as `--ties` says."""
+        if len(tied) > 1 and self.view.parameters.get("ties") == "random":
+            return self.random.choice(tied)
+        return tied[0]
+
+    def start(self) -> Outbox:
+        """The first turn, which every agent gets."""
+        return Outbox()
+
+    def step(self, inbox: Inbox) -> Outbox:
+        """Any later turn."""
+        raise NotImplementedError(f"{type(self).__name__} has no step method")
+
+    def next_phase(self) -> Outbox:
+        """The network fell quiet, and some agent, maybe in another component, wants a phase."""
+        return Outbox()
+
+    def finish(self) -> None:
+        """The network is quiet for good. Put the last touches to `outgoing` and `output`."""
+
+
+class Sequence(Algorithm):
+    """Algorithms that run one after another, each starting from the weights the last one left.
+
+    A stage that ends with a `no` in its output ends the whole sequence. The sequence uses mirror
+    links, needs the size or adds loops if any stage does. It declares its own goal.
+    """
+
+    stages: ClassVar[tuple[type[Algorithm], ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        if any(stage.links is Links.MIRROR for stage in cls.stages):
+            cls.links = Links.MIRROR
+        cls.needs_size = any(stage.needs_size for stage in cls.stages)
+        cls.adds_loops = any(stage.adds_loops for stage in cls.stages)
+        cls.advice = cls.advice or next((stage.advice for stage in cls.stages if stage.advice), "")
+
+
+def stages_of(*algorithms: type[Algorithm]) -> tuple[type[Algorithm], ...]:
+    """The plain algorithms that these stand for, in the order that they run."""
+    return tuple(
+        stage
+        for algorithm in algorithms
+        for stage in (
+            stages_of(*algorithm.stages) if issubclass(algorithm, Sequence) else (algorithm,)
+        )
+    )
