@@ -1,0 +1,104 @@
+"""The second eigenvalue's modulus of a large doubly stochastic matrix, in bounded work.
+
+Plain Arnoldi iteration is unreliable here. In a long, thin network the eigenvalues crowd against
+1, and in a well-knit one they fill a disc, so that it may settle on one that is not the largest.
+Each case has its method below, and each method gives None rather than a doubtful answer.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+
+Vector = NDArray[np.float64]
+
+# The bounds count operations, not seconds, so that every machine gives the same answer.
+FACTOR_ENTRIES = 10_000_000
+FACTOR_OPERATIONS = 2_000_000_000
+PRODUCT_OPERATIONS = 2_000_000_000
+BASIS = 30
+POWER = 48
+
+
+def second_modulus(
+    size: int, rows: Sequence[int], columns: Sequence[int], values: Sequence[float]
+) -> float | None:
+    """|λ₂| of the matrix with these entries, which must be irreducible and aperiodic."""
+    matrix = csr_array((values, (rows, columns)), shape=(size, size))
+    start = np.random.default_rng(0).standard_normal(size)
+    for method in (_nearest_to_one, _largest_of_a_power):
+        try:
+            modulus = method(matrix, start - start.mean())
+        except ArpackError:
+            continue
+        if modulus is not None:
+            return modulus
+    return None
+
+
+def _nearest_to_one(matrix: Any, start: Vector) -> float | None:
+    """Shift and invert at 1, if the matrix has a narrow band and so a cheap factorisation."""
+    size, loop = len(start), matrix.diagonal().min()
+    order = reverse_cuthill_mckee((matrix + matrix.T).tocsr(), symmetric_mode=True)
+    banded = matrix[order][:, order].tocoo()
+    band = int(np.abs(banded.row - banded.col).max())
+    if loop == 0 or size * band > FACTOR_ENTRIES or size * band**2 > FACTOR_OPERATIONS:
+        return None
+    # The shifted matrix is diagonally dominant, so it needs no pivots and keeps its band.
+    shift = 1 + 1e-10
+    shifted = (banded - shift * eye_array(size)).tocsc()
+    factors = splu(shifted, permc_spec="NATURAL", diag_pivot_thresh=0)
+
+    def solve(vector: Vector) -> Vector:
+        solution: Vector = factors.solve(vector - vector.mean())
+        return solution - solution.mean()
+
+    found = shift + 1 / _largest(LinearOperator(matrix.shape, solve, dtype=float), start, 12, 10)
+    modulus = float(np.abs(found).max())
+    # By Gershgorin, every eigenvalue lies within 1 − loop of `loop`. So one of a larger modulus
+    # would lie within `reach` of 1, and would have been found if the search went that far.
+    reach = math.sqrt(max(0, 1 - modulus**2) * (1 - loop) / loop)
+    return modulus if np.abs(found - 1).max() >= reach else None
+
+
+def _largest_of_a_power(matrix: Any, start: Vector) -> float | None:
+    """Arnoldi iteration on a high power, which pulls the largest moduli away from the rest."""
+    cost = matrix.nnz + 3 * len(start) + 10_000
+    restarts = PRODUCT_OPERATIONS // (cost * POWER * BASIS)
+    if not restarts:
+        return None
+
+    def step(vector: Vector) -> Vector:
+        product: Vector = matrix @ vector
+        return product - product.mean()
+
+    # A rough modulus first: dividing by it keeps the power's largest eigenvalue near 1.
+    logarithm = 0.0
+    for _ in range(2 * POWER):
+        start = step(start)
+        length = float(np.linalg.norm(start))
+        if length < 1e-14:
+            return 0.0
+        start /= length
+        logarithm += math.log(length)
+    rough = math.exp(logarithm / (2 * POWER))
+
+    def power(vector: Vector) -> Vector:
+        for _ in range(POWER):
+            vector = step(vector) / rough
+        return vector
+
+    found = _largest(LinearOperator(matrix.shape, power, dtype=float), start, 4, restarts)
+    return float(rough * np.abs(found).max() ** (1 / POWER))
+
+
+def _largest(operator: Any, start: Vector, count: int, restarts: int) -> NDArray[np.complex128]:
+    found: NDArray[np.complex128] = eigs(
+        operator, count, v0=start, ncv=BASIS, maxiter=restarts, tol=1e-8, return_eigenvectors=False
+    )
+    return found
