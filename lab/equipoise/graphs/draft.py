@@ -1,0 +1,92 @@
+"""A graph while it is being read. Every reader fills one, so the rules are the same for all."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from equipoise.graphs.limits import MAX_EDGES, Unreadable, check_size, counted, shown
+from equipoise.graphs.topology import Edge, Weight
+from equipoise_node.protocol.names import MAX_NAME_LENGTH
+
+
+class Draft:
+    def __init__(self) -> None:
+        self.kind = "a graph"
+        """What the input turned out to be, as the note words it."""
+        self.line: int | None = None
+        """Where the reader is, for an error that does not know."""
+        self.vertices: set[str] = set()
+        self.edges: dict[Edge, Weight] = {}
+        self.remarks: list[str] = []
+        self._repeated = self._zeros = self._undirected = 0
+
+    def add_vertex(self, name: str) -> None:
+        if name not in self.vertices:
+            _check_name(name)
+            self.vertices.add(name)
+            check_size(vertices=len(self.vertices))
+
+    def add_edge(self, tail: str, head: str, weight: Weight = 1, *, directed: bool = True) -> None:
+        """Zero is no edge, though its ends are vertices. A repeated edge keeps its largest weight.
+
+        Unlike the first or the last, the largest does not depend on the order of lines. Unlike
+        the sum, it cannot cancel, nor lift two poor links over a minimum weight.
+        """
+        self.add_vertex(tail)
+        self.add_vertex(head)
+        if not weight:
+            self._zeros += 1
+            return
+        is_new = self._put((tail, head), weight)
+        if not directed:
+            self._undirected += 1
+            is_new |= self._put((head, tail), weight)
+        self._repeated += not is_new
+        # Repeats count too, or a short DOT file could ask for billions of them.
+        if len(self.edges) + self._repeated > MAX_EDGES:
+            check_size(edges=len(self.edges) + self._repeated)
+
+    def use_labels(self, labels: Mapping[str, str]) -> None:
+        """Call vertices by their labels. Those that would share a name get `#` and their id."""
+        names = {key: labels.get(key) or key for key in self.vertices}
+        uses = Counter(names.values())
+        shared = [key for key, name in names.items() if uses[name] > 1]
+        names.update({key: f"{names[key]}#{key}" for key in shared})
+        if len(set(names.values())) < len(names) or any(
+            len(name) > MAX_NAME_LENGTH for name in names.values()
+        ):
+            self.remarks.append("vertices go by their ids, as the labels make no usable names")
+            return
+        if shared:
+            self.remarks.append(f"{len(shared):,} vertices that share a label are named label#id")
+        for name in names.values():
+            _check_name(name)
+        self.vertices = set(names.values())
+        self.edges = {(names[u], names[v]): weight for (u, v), weight in self.edges.items()}
+
+    def changes(self) -> list[str]:
+        """Whatever the user would not expect from counting the input's lines."""
+        tallies = (
+            (self._undirected, "undirected link", "counted both ways"),
+            (self._repeated, "duplicate edge", "merged, keeping the largest weight"),
+            (self._zeros, "edge", "of weight zero dropped"),
+        )
+        return self.remarks + [f"{counted(n, noun)} {fate}" for n, noun, fate in tallies if n]
+
+    def _put(self, edge: Edge, weight: Weight) -> bool:
+        known = self.edges.get(edge)
+        if known is None or weight > known:
+            self.edges[edge] = weight
+        return known is None
+
+
+def _check_name(name: str) -> None:
+    if not name:
+        raise Unreadable("a vertex has an empty name")
+    if len(name) > MAX_NAME_LENGTH:
+        raise Unreadable(
+            f"the name {shown(name)} is longer than the limit of {MAX_NAME_LENGTH} characters"
+        )
+    try:
+        name.encode()
+    except UnicodeEncodeError:
+        raise Unreadable(f"the name {shown(name)} is not valid Unicode") from None

@@ -1,0 +1,61 @@
+"""Exact numbers from text and from Python's and NumPy's number types: 0.1 is 1/10."""
+
+import numbers
+import re
+from fractions import Fraction
+
+from equipoise.graphs.limits import MAX_DIGITS, MAX_EXPONENT, Unreadable, shown
+from equipoise.graphs.topology import Weight
+
+_DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?(?:[eEdD]([+-]?[0-9]+))?(%?)")
+_RATIO = re.compile(r"([+-]?[0-9]+)/([0-9]+)")
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+
+
+def is_number(text: str) -> bool:
+    """Whether the text is spelled as a number, usable or not. A decimal comma counts."""
+    text = text.replace("−", "-").replace(",", ".")
+    return any(form.fullmatch(text) for form in (_DECIMAL, _RATIO, _NOT_FINITE))
+
+
+def parse_number(text: str, what: str = "the weight") -> Weight:
+    """An integer, a decimal, a percentage or a ratio such as 1/3."""
+    if len(text) > MAX_DIGITS:
+        raise Unreadable(f"{what} {shown(text)} is longer than the limit of {MAX_DIGITS:,} digits")
+    if text.isascii() and text.isdigit():
+        return int(text)
+    plain = text.strip().replace("−", "-")
+    if found := _DECIMAL.fullmatch(plain):
+        sign, whole, decimals, exponent, percent = found.groups("")
+        if abs(int(exponent or 0)) > MAX_EXPONENT:
+            raise Unreadable(
+                f"{what} {shown(text)} has an exponent past the limit of ±{MAX_EXPONENT}"
+            )
+        digits = int(sign + whole + decimals)
+        shift = int(exponent or 0) - len(decimals) - 2 * len(percent)
+        return _ratio(digits * 10 ** max(shift, 0), 10 ** max(-shift, 0))
+    if (found := _RATIO.fullmatch(plain)) and int(found[2]):
+        return _ratio(int(found[1]), int(found[2]))
+    finite = "finite " if _NOT_FINITE.fullmatch(plain) else ""
+    raise Unreadable(f"{what} {shown(text)} is not a {finite}number")
+
+
+def parse_count(text: str, what: str) -> int:
+    """A size or an index."""
+    if not (text.isascii() and text.isdigit() and len(text) <= MAX_DIGITS):
+        raise Unreadable(f"{what} {shown(text)} is not a whole number")
+    return int(text)
+
+
+def exact(value: object, what: str = "the weight") -> Weight:
+    """A Python value as an exact number. A float counts as the decimal that it prints as."""
+    if isinstance(value, numbers.Rational):
+        return _ratio(int(value.numerator), int(value.denominator))
+    text = str(value)
+    # NumPy's booleans belong to no class of `numbers`.
+    return int(text == "True") if text in ("True", "False") else parse_number(text, what)
+
+
+def _ratio(numerator: int, denominator: int) -> Weight:
+    whole, rest = divmod(numerator, denominator)
+    return Fraction(numerator, denominator) if rest else whole

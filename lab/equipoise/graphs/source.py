@@ -1,0 +1,116 @@
+"""From a path to text: standard input, compression and encodings, for graphs and values alike."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from equipoise.graphs.limits import MAX_BYTES, Unreadable
+
+_PACKERS: dict[re.Pattern[bytes], Callable[[io.BytesIO], Any]] = {
+    re.compile(rb"\x1f\x8b"): gzip.open,
+    re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"): bz2.open,
+    re.compile(rb"\xfd7zXZ\0"): lzma.open,
+}
+# UTF-32 comes first, since one of its marks begins with one of UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
+
+
+def name_of(path: str | os.PathLike[str]) -> str:
+    return "standard input" if path == "-" else os.fspath(path)
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The file's content, unpacked. No more than the limit is ever held."""
+    try:
+        if path != "-":
+            with open(path, "rb") as file:
+                content = file.read(MAX_BYTES + 1)
+        elif sys.stdin is None:
+            raise Unreadable("it is closed")
+        else:
+            content = sys.stdin.buffer.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise Unreadable(f"cannot read it: {getattr(error, 'strerror', error)}") from None
+    for magic, unpack in _PACKERS.items():
+        if len(content) <= MAX_BYTES and magic.match(content):
+            try:
+                with unpack(io.BytesIO(content)) as file:
+                    content = file.read(MAX_BYTES + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise Unreadable(f"the compressed data is damaged: {error}") from None
+            break
+    if len(content) > MAX_BYTES:
+        raise Unreadable(f"larger than the limit of {MAX_BYTES // 10**6} MB, unpacked")
+    return content
+
+
+def decode(content: bytes, remarks: list[str]) -> str:
+    """The text, with its line ends as they are. A guessed encoding is added to `remarks`."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise Unreadable("this is a workbook or a zip archive; save it as CSV, or unpack it")
+    if content[257:263] in (b"ustar\0", b"ustar "):
+        raise Unreadable("this is a tar archive; unpack it and name the file inside")
+    if wide := _wide_encoding(content):
+        try:
+            text = content.decode(wide)
+        except UnicodeDecodeError:
+            raise Unreadable(f"this is not text, or it is damaged {wide.upper()}") from None
+    else:
+        text = _decode_narrow(content, remarks)
+    # Old DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if not text or text.isspace():
+        raise Unreadable("the file is empty")
+    return text
+
+
+def plain_lines(text: str) -> str:
+    """The text with one kind of line end. NUL, which no editor writes, means damage."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
+    if (at := text.find("\0")) >= 0:
+        raise Unreadable("this is not text: it has a NUL byte", text.count("\n", 0, at) + 1)
+    return text
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each separator and digit.
+    even, odd = content[0:2000:2], content[1:2000:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 4 and others.count(0) < len(others) / 20:
+            return encoding
+    return None
+
+
+def _decode_narrow(content: bytes, remarks: list[str]) -> str:
+    # Text in a legacy code page is hardly ever valid UTF-8, while declarations are often stale.
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        content = content.removeprefix(codecs.BOM_UTF8)
+    if declared := _DECLARED.match(content):
+        try:
+            return content.decode(declared[1].decode())
+        except (LookupError, ValueError):
+            pass
+    remarks.append("not UTF-8, so read as Windows-1252")
+    try:
+        return content.decode("cp1252")
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
