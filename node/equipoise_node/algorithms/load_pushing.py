@@ -1,5 +1,6 @@
 """The paper's search for C-regular weights, as its proof describes it."""
 
+from fractions import Fraction
 from typing import Any
 
 from equipoise_node.algorithm import Outbox, View
@@ -40,6 +41,8 @@ class LoadPushing(PushRelabel):
     each verdict together. Gharesifard and Cortés, section 5.2; `docs/algorithms.md` says why the
     rules printed there are not used.
     """
+
+    goal = "doubly-stochastic"
 
     def __init__(self, view: View) -> None:
         super().__init__(view, free_loop=bool(view.parameters.get("self_loops")))
@@ -103,7 +106,9 @@ class LoadPushing(PushRelabel):
 
     def finish(self) -> None:
         if self.best is not None:
-            self.settle(*self.best)
+            row, regularity = self.best
+            self.outgoing = {v: Fraction(weight, regularity) for v, weight in row.items() if weight}
+            self.output["regularity"] = regularity
         else:
             self.output["no"] = self.evidence
             if len(self.view.weights) > self.regularity:

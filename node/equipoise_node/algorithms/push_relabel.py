@@ -16,7 +16,6 @@ After a phase that introduces the weights, two kinds of phase alternate:
 
 from collections.abc import Iterable, Mapping
 from enum import Enum
-from fractions import Fraction
 from math import ceil
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View
@@ -82,7 +81,6 @@ class PushRelabel(Algorithm):
     """The machinery. A subclass sets C and the floors, and decides what follows each phase."""
 
     links = Links.MIRROR
-    goal = "doubly-stochastic"
 
     def __init__(self, view: View, *, free_loop: bool) -> None:
         """With `free_loop`, an agent that has no loop gets one that may weigh nothing."""
@@ -129,12 +127,15 @@ class PushRelabel(Algorithm):
         self.phase, self.phase_start, self.signal = Phase.PUSH, self.round, 0
         self.discharge_source()
 
-    def step(self, inbox: Inbox) -> Outbox:
+    def receive(self, inbox: Inbox) -> None:
         self.target.receive(self.with_loop(inbox.forward, self.source), +1)
         self.source.receive(self.with_loop(inbox.reverse, self.target), -1)
         for _, _, signal in inbox.forward.values():
             if signal > self.signal:
                 self.raise_signal(signal)
+
+    def step(self, inbox: Inbox) -> Outbox:
+        self.receive(inbox)
         if self.phase is Phase.WAVE:
             self.spread_wave()
         elif self.phase is Phase.PUSH and self.round <= self.deadline and not self.signal:
@@ -205,8 +206,3 @@ class PushRelabel(Algorithm):
         )
         looped = self.source.looped is not None or self.target.looped is not None
         return Outbox(forward, reverse, again=target_is_due or looped)
-
-    def settle(self, row: Mapping[str, int], regularity: int) -> None:
-        """Make this row of a C-regular matrix the agent's result."""
-        self.outgoing = {v: Fraction(weight, regularity) for v, weight in row.items() if weight}
-        self.output["regularity"] = regularity
