@@ -54,7 +54,8 @@ def culprits(topology: Topology, evidence: Evidence) -> tuple[tuple[str, ...], t
         agents = set(evidence["closed"])
         edges = _entering(topology, agents, agents)
     elif evidence["kind"] == "overload":
-        agents = {*evidence["senders"], *evidence["receivers"]}
+        _, confined, partners = _shorter_side(topology, evidence)
+        agents = {*confined, *partners}
         edges = _entering(topology, set(evidence["senders"]), set(evidence["receivers"]))
     else:
         agents = {evidence["agent"]}
@@ -82,33 +83,46 @@ def explain_no(topology: Topology, evidence: Evidence) -> str:
     )
 
 
+def _shorter_side(topology: Topology, evidence: Evidence) -> tuple[bool, list[str], list[str]]:
+    """An overload in its shorter telling: whether it is about sending, who, and with whom.
+
+    If S can send only to T, then the agents outside T can receive only from those outside S.
+    """
+    senders, receivers = set(evidence["senders"]), set(evidence["receivers"])
+    names = topology.vertices
+    if len(senders) + len(receivers) <= len(names) + 1:
+        return True, [u for u in names if u in senders], [v for v in names if v in receivers]
+    return False, [v for v in names if v not in receivers], [u for u in names if u not in senders]
+
+
 def _explain_overload(topology: Topology, evidence: Evidence, edges: tuple[Edge, ...]) -> str:
-    senders, receivers = (
-        [name for name in topology.vertices if name in chosen]
-        for chosen in (set(evidence["senders"]), set(evidence["receivers"]))
-    )
+    sending, confined, partners = _shorter_side(topology, evidence)
+    verb, towards = ("send", "to") if sending else ("receive", "from")
     others = named("edge", [*map(arrow, edges)])
-    mend = "allow self-loops (--self-loops)"
-    if not receivers:
-        return f"No edge leaves {named('agent', senders)}, so a row cannot sum to 1; {mend}."
-    confined = f"{named('Agent', senders)} can send only to {named('agent', receivers)}"
-    if len(receivers) < len(senders):
+    cause = f"{named('Agent', confined)} can {verb} only {towards} {named('agent', partners)}"
+    advice = "allow self-loops (--self-loops)"
+    spare = len(partners) - len(confined)
+    if not partners:
+        return f"{named('Agent', confined)} can {verb} {towards} nobody; {advice}."
+    if spare < 0:
         return (
-            f"{confined}, so {len(senders):,} units of weight must go where only "
-            f"{len(receivers):,} can be received; {mend}."
+            f"{cause}, who can {'take' if sending else 'give'} a weight of {len(partners):,} "
+            f"in all where {len(confined):,} is needed; {advice}."
         )
-    if len(receivers) == len(senders):
-        if senders == receivers:
-            # Nothing leaves the set, so loops cannot help.
-            mend = "add a path back, or use --largest-component"
-        return f"{confined}, which leaves no weight for {others}; {mend}."
+    if spare == 0:
+        if confined == partners:
+            # The edges lie on no cycle, so loops cannot help.
+            advice = "add a path back, or use --largest-component"
+        return f"{cause}, which leaves no weight for {others}; {advice}."
     regularity = evidence["regularity"]
-    spare = len(receivers) - len(senders)
-    advice = f"use a larger --regularity, at least {-(-len(edges) // spare)}"
-    cause = f"{confined}, which leaves" if senders else f"{named('Agent', receivers)} can receive"
+    if confined:
+        cause += ", which leaves"
+    else:
+        cause = f"{named('Agent', partners)} can {'receive' if sending else 'send'}"
     return (
         f"{cause} a weight of {regularity * spare} at regularity {regularity}, too little for "
-        f"the {len(edges)} {others} at 1 or more each; {advice}."
+        f"the {len(edges)} {others} at 1 or more each; "
+        f"use a larger --regularity, at least {-(-len(edges) // spare)}."
     )
 
 

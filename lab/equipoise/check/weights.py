@@ -90,11 +90,15 @@ def _totals(topology: Topology, weights: Mapping[Edge, Weight], end: int) -> dic
     return totals
 
 
+def _distance(first: Weight, second: Weight) -> str:
+    return amount(max(first, second) - min(first, second))
+
+
 def _balanced(topology: Topology, weights: Mapping[Edge, Weight]) -> list[str]:
     sent, received = _totals(topology, weights, 0), _totals(topology, weights, 1)
     return few(
         f"agent {name} is not balanced: its in-weight is {amount(received[name])} and its "
-        f"out-weight {amount(sent[name])} (off by {amount(abs(received[name] - sent[name]))})"
+        f"out-weight {amount(sent[name])} (off by {_distance(received[name], sent[name])})"
         for name in topology.vertices
         if sent[name] != received[name]
     )
@@ -105,7 +109,7 @@ def _sums(topology: Topology, weights: Mapping[Edge, Weight], target: int) -> li
     for end, line in enumerate(("out-weights (row)", "in-weights (column)")):
         problems += few(
             f"the {line} of agent {name} sum to {amount(total)}, not {amount(target)} "
-            f"(off by {amount(abs(total - target))})"
+            f"(off by {_distance(total, target)})"
             for name, total in _totals(topology, weights, end).items()
             if total != target
         )

@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from equipoise.cli.analyze import analyze
 from equipoise.cli.output import BAD_INPUT, note
 from equipoise.errors import InputError
 
@@ -13,6 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(analyze)
 
 
 def main() -> None:

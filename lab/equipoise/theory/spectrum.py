@@ -33,12 +33,17 @@ def second_modulus(
     start = np.random.default_rng(0).standard_normal(size)
     for method in (_nearest_to_one, _largest_of_a_power):
         try:
-            modulus = method(matrix, start - start.mean())
+            modulus = method(matrix, _centred(start))
         except ArpackError:
             continue
         if modulus is not None:
             return modulus
     return None
+
+
+def _centred(vector: Vector) -> Vector:
+    """The vector without its mean, which is the part that belongs to the eigenvalue 1."""
+    return vector - float(vector.mean())
 
 
 def _nearest_to_one(matrix: Any, start: Vector) -> float | None:
@@ -55,8 +60,7 @@ def _nearest_to_one(matrix: Any, start: Vector) -> float | None:
     factors = splu(shifted, permc_spec="NATURAL", diag_pivot_thresh=0)
 
     def solve(vector: Vector) -> Vector:
-        solution: Vector = factors.solve(vector - vector.mean())
-        return solution - solution.mean()
+        return _centred(factors.solve(_centred(vector)))
 
     found = shift + 1 / _largest(LinearOperator(matrix.shape, solve, dtype=float), start, 12, 10)
     modulus = float(np.abs(found).max())
@@ -73,14 +77,10 @@ def _largest_of_a_power(matrix: Any, start: Vector) -> float | None:
     if not restarts:
         return None
 
-    def step(vector: Vector) -> Vector:
-        product: Vector = matrix @ vector
-        return product - product.mean()
-
     # A rough modulus first: dividing by it keeps the power's largest eigenvalue near 1.
     logarithm = 0.0
     for _ in range(2 * POWER):
-        start = step(start)
+        start = _centred(matrix @ start)
         length = float(np.linalg.norm(start))
         if length < 1e-14:
             return 0.0
@@ -90,7 +90,7 @@ def _largest_of_a_power(matrix: Any, start: Vector) -> float | None:
 
     def power(vector: Vector) -> Vector:
         for _ in range(POWER):
-            vector = step(vector) / rough
+            vector = _centred(matrix @ vector) / rough
         return vector
 
     found = _largest(LinearOperator(matrix.shape, power, dtype=float), start, 4, restarts)
