@@ -5,6 +5,7 @@ import sys
 import typer
 
 from equipoise.cli.analyze import analyze
+from equipoise.cli.generate import generate
 from equipoise.cli.output import BAD_INPUT, note
 from equipoise.errors import InputError
 
@@ -15,6 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(analyze)
+app.command()(generate)
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from equipoise.graphs.limits import MAX_EDGES, Unreadable, check_size, counted, shown
+from equipoise.graphs.limits import Unreadable, check_size, counted, shown
 from equipoise.graphs.topology import Edge, Weight
 from equipoise_node.protocol.names import MAX_NAME_LENGTH
 
@@ -17,13 +17,26 @@ class Draft:
         self.vertices: set[str] = set()
         self.edges: dict[Edge, Weight] = {}
         self.remarks: list[str] = []
-        self._repeated = self._zeros = self._undirected = 0
+        self._repeated = self._zeros = self._undirected = self._declarations = 0
+        self._declared: set[str] = set()
 
     def add_vertex(self, name: str) -> None:
         if name not in self.vertices:
             _check_name(name)
             self.vertices.add(name)
             check_size(vertices=len(self.vertices))
+
+    def declare(self, name: str) -> None:
+        """Add a vertex in a format that should list each one once."""
+        self.add_vertex(name)
+        self._declared.add(name)
+        self._declarations += 1
+
+    def add_numbered(self, count: int, *, first: int = 1) -> None:
+        """Add the vertices that a header counts, unless the edges number theirs another way."""
+        names = {str(number) for number in range(first, first + count)}
+        if self.vertices <= names:
+            self.vertices = names
 
     def add_edge(self, tail: str, head: str, weight: Weight = 1, *, directed: bool = True) -> None:
         """Zero is no edge, though its ends are vertices. A repeated edge keeps its largest weight.
@@ -42,8 +55,7 @@ class Draft:
             is_new |= self._put((head, tail), weight)
         self._repeated += not is_new
         # Repeats count too, or a short DOT file could ask for billions of them.
-        if len(self.edges) + self._repeated > MAX_EDGES:
-            check_size(edges=len(self.edges) + self._repeated)
+        check_size(edges=len(self.edges) + self._repeated)
 
     def use_labels(self, labels: Mapping[str, str]) -> None:
         """Call vertices by their labels. Those that would share a name get `#` and their id."""
@@ -65,7 +77,10 @@ class Draft:
 
     def changes(self) -> list[str]:
         """Whatever the user would not expect from counting the input's lines."""
+        undeclared = len(self.vertices) - len(self._declared) if self._declared else 0
         tallies = (
+            (self._declarations - len(self._declared), "repeated node", "merged"),
+            (undeclared, "undeclared node", "added"),
             (self._undirected, "undirected link", "counted both ways"),
             (self._repeated, "duplicate edge", "merged, keeping the largest weight"),
             (self._zeros, "edge", "of weight zero dropped"),

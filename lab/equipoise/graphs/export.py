@@ -97,7 +97,7 @@ def _rows(vertices: Sequence[str], weights: Weights) -> Iterator[tuple[str, str,
 def _decimal(weight: Weight) -> str:
     if weight.denominator == 1:
         return str(weight)
-    if 1e-300 < abs(weight) < 1e300:
+    if 1e-300 < max(weight, -weight) < 1e300:
         return repr(float(weight))
     return str(Context(prec=17).divide(weight.numerator, weight.denominator))
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from equipoise.errors import InputError
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats import read_file
+from equipoise.graphs.formats.detect import read_file
 from equipoise.graphs.limits import Unreadable, counted
 from equipoise.graphs.numerals import exact
 from equipoise.graphs.objects import own_vertices, read_object
@@ -100,6 +100,8 @@ def load_with_dropped(
             raise InputError(f"{name}: --min-weight {min_weight} drops every edge")
         lighter = counted(len(draft.edges) - len(edges), "edge")
         changes.append(f"{lighter} lighter than {min_weight} dropped")
+        if set(draft.edges.values()) == {1}:
+            changes.append("every edge weighs 1")
     whole = topology = Topology.of(edges, draft.vertices)
     dropped: tuple[str, ...] = ()
     if largest_component and len(whole.components) > 1:

@@ -52,7 +52,7 @@ def read_weights_csv(text: str, draft: Draft) -> None:
             tail, head = (name.removeprefix("'") for name in row[:2])
             weight, rounded = parse_number(f"{row[3]}/{row[4]}"), parse_number(row[2])
             # Someone who edits one column means it; a spreadsheet's rounding does not.
-            if abs(weight - rounded) * 1000 > abs(weight):
+            if (weight - rounded) ** 2 * 10**6 > weight**2:
                 raise Unreadable(f"the weight {shown(row[2])} is not numerator / denominator")
             draft.add_edge(tail, head, weight)
     except csv.Error as error:

@@ -1,0 +1,134 @@
+"""Adjacency matrices as tables, with labels on the rows, the columns, both or neither."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from equipoise.graphs.draft import Draft
+from equipoise.graphs.limits import Unreadable, check_size, shown
+from equipoise.graphs.numerals import is_number
+from equipoise.graphs.table import MAX_TITLE_ROWS, Decimals, Row, Table, all_numbers
+
+
+class Layout(NamedTuple):
+    title: Sequence[Row]
+    body: Sequence[Row]
+    """The first rows of entries."""
+    side: int
+    column_labels: list[str] | None = None
+    row_labels: bool = False
+    matching: bool = False
+    """Whether rows and columns carry the same labels, which no edge list does by chance."""
+
+    def entries(self) -> list[list[str]]:
+        return [row.cells[self.row_labels :] for row in self.body]
+
+
+def find_layout(table: Table) -> Layout | None:
+    """How the table is a square matrix, if it has the shape of one."""
+    rows = table.sample
+    for at in range(min(MAX_TITLE_ROWS + 1, len(rows))):
+        for layout in _candidates(rows[:at], rows[at:]):
+            # An empty corner and the same words on both sides: a matrix, even if a damaged one.
+            plain = (
+                layout.matching and not rows[at].cells[0] and not all_numbers(rows[at].cells[1:])
+            )
+            if plain or _fits(table, layout):
+                return layout
+        cells = rows[at].cells
+        if is_number(cells[0]) or (
+            len(cells) > 1 and len(rows[-1].cells) < 4 and all_numbers(cells[2:])
+        ):
+            break  # This row may well be an edge, so it is no title.
+    return None
+
+
+def read_adjacency_matrix(text: str, draft: Draft) -> None:
+    table = Table(text)
+    if not table.sample:
+        raise Unreadable("it is empty but for comments")
+    # With no layout that fits, the likeliest is read, to fail at the row that is wrong.
+    read_layout(table, find_layout(table) or next(_candidates([], table.sample)), draft)
+
+
+def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
+    draft.kind = "an adjacency matrix (row → column)"
+    draft.remarks += [f"line {row.line} skipped as a title" for row in layout.title]
+    check_size(vertices=layout.side)
+    heads = _column_names(table, layout, draft)
+    decimals = Decimals(table, {cell for cells in layout.entries()[:50] for cell in cells})
+    tails: set[str] = set()
+    for at, row in enumerate(_rows(table, layout)):
+        draft.line, entries = row.line, row.cells[layout.row_labels :]
+        if at == layout.side:
+            raise Unreadable(f"a matrix with {layout.side} columns has too many rows")
+        # Only a labelled table shows its width, so only there can entries be left blank.
+        if len(entries) > layout.side or (len(entries) < layout.side and not layout.matching):
+            raise Unreadable(f"this row has {len(entries)} entries, not {layout.side}")
+        tail = row.cells[0] if layout.row_labels else heads[at]
+        if tail in tails:
+            raise Unreadable(f"two rows have the label {shown(tail)}")
+        tails.add(tail)
+        draft.add_vertex(tail)
+        for head, cell in zip(heads, entries, strict=False):
+            if cell not in ("0", "", "0.0") and (weight := decimals.parse(cell, "the entry")):
+                draft.add_edge(tail, head, weight)
+    if len(tails) < layout.side:
+        raise Unreadable(f"the matrix ends after {len(tails)} of its {layout.side} rows")
+
+
+def _column_names(table: Table, layout: Layout, draft: Draft) -> list[str]:
+    labels = layout.column_labels
+    if labels and len(set(labels)) < len(labels):
+        raise Unreadable("two columns have the same label")
+    if not layout.row_labels:
+        return labels or [str(at) for at in range(layout.side)]
+    own = [row.cells[0] for row in islice(_rows(table, layout), layout.side)]
+    if labels and set(own) & set(labels):
+        if strangers := set(own) - set(labels):
+            raise Unreadable(f"the row {shown(min(strangers))} has no column of that label")
+        return labels
+    if labels:
+        draft.remarks.append("the columns' labels differ from the rows', whose order they take")
+    return own
+
+
+def _rows(table: Table, layout: Layout) -> Iterator[Row]:
+    labels = set(layout.column_labels or ())
+    start = layout.body[0].line if layout.body else table.sample[-1].line + 1
+    first = max((row.line + 1 for row in table.sample if row.line < start), default=0)
+    return (row for row in table.rows(first) if not row.commented or row.cells[0] in labels)
+
+
+def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
+    top, below = rows[0].cells, rows[1:]
+    firsts = {row.cells[0] for row in below}
+    corner = not is_number(top[0])
+    if corner and below and firsts <= set(top[1:]):
+        yield Layout(title, below, len(top) - 1, top[1:], True, True)
+    cornerless = all(len(row.cells) == len(top) + 1 for row in below)
+    if below and cornerless and firsts <= set(top) and (corner or len(top) > 2):
+        yield Layout(title, below, len(top), top, True, True)
+    if not top[0] and not all_numbers(top[1:]):
+        yield Layout(title, below, len(top) - 1, top[1:], True)
+    if all_numbers(top):
+        yield Layout(title, rows, len(top))
+    elif corner and len(top) > 1 and all_numbers(top[1:]):
+        yield Layout(title, rows, len(top) - 1, None, True)
+    if not all_numbers(top) or top in (
+        [str(at + base) for at in range(len(top))] for base in (0, 1)
+    ):
+        yield Layout(title, below, len(top), top)
+        yield Layout(title, below, len(top), top, True)
+
+
+def _fits(table: Table, layout: Layout) -> bool:
+    if (
+        not layout.body
+        or sum(1 for _ in islice(_rows(table, layout), layout.side + 1)) != layout.side
+    ):
+        return False
+    return all(
+        (layout.matching or len(cells) == layout.side) and all_numbers(set(cells) - {""})
+        for cells in layout.entries()[:50]
+    )

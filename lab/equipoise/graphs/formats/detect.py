@@ -1,0 +1,122 @@
+"""Which reader a file gets: the one that the user names, or its content, or its suffix."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from equipoise.graphs.draft import Draft
+from equipoise.graphs.formats import native
+from equipoise.graphs.formats.adjacency import read_adjacency_matrix
+from equipoise.graphs.formats.dot import COMMENT, read_dot
+from equipoise.graphs.formats.edge_list import read_adjacency_list, read_edge_list
+from equipoise.graphs.formats.gml import read_gml
+from equipoise.graphs.formats.k7 import read_k7
+from equipoise.graphs.formats.markup import read_markup
+from equipoise.graphs.formats.matlab import read_matlab
+from equipoise.graphs.formats.matrix_market import BANNER, read_matrix_market
+from equipoise.graphs.formats.node_link import read_json
+from equipoise.graphs.formats.npy import read_npy
+from equipoise.graphs.formats.pajek import read_pajek
+from equipoise.graphs.formats.tables import looks_plain, read_table
+from equipoise.graphs.formats.tntp import read_tntp
+from equipoise.graphs.limits import Unreadable, shown
+from equipoise.graphs.source import decode, plain_lines, read_bytes
+
+_READERS: dict[str, Callable[[str, Draft], None]] = {
+    "edgelist": read_edge_list,
+    "matrix": read_adjacency_matrix,
+    "adjlist": read_adjacency_list,
+    "k7": read_k7,
+    "mtx": read_matrix_market,
+    "graphml": read_markup,
+    "gexf": read_markup,
+    "gml": read_gml,
+    "dot": read_dot,
+    "pajek": read_pajek,
+    "json": read_json,
+    "netjson": read_json,
+    "tntp": read_tntp,
+}
+FORMATS = (*_READERS, "npy", "mat")
+
+_ALIASES = {
+    **dict.fromkeys(("edges", "snap", "konect"), "edgelist"),
+    **dict.fromkeys(("adjacency", "adjacencymatrix"), "matrix"),
+    **dict.fromkeys(("matrixmarket", "mm"), "mtx"),
+    **dict.fromkeys(("gv", "graphviz"), "dot"),
+    **dict.fromkeys(("net", "paj"), "pajek"),
+    **dict.fromkeys(("nodelink", "nodelinkjson"), "json"),
+    "adjacencylist": "adjlist",
+    "matlab": "mat",
+}
+_REMARKS = r"(?:\s++|[#%][^\n]*+)*+"
+_SIGNATURES = {
+    name: re.compile(pattern, re.IGNORECASE)
+    for name, pattern in {
+        "mtx": rf"\s*(?:[#%][^\n]*+\s*)*?{BANNER.pattern}",
+        "tntp": r"(?:\s++|[~#][^\n]*+)*+<\s*(?:NUMBER OF|FIRST THRU|END OF META|ORIGINAL HEADER)",
+        "graphml": r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf|html|svg)\b)",
+        "k7": r'\s*(?:"?\{[^\n]*+\s*(?=[^\n{}]*pdr)|(?=\W*datetime\W[^\n]*pdr))[^\n{}]*\bsrc\b',
+        "json": r'\s*(?:\{\s*["}]|\[\s*[\[{\]])',
+        "pajek": rf"{_REMARKS}\*\s*(?:vertices|network|arcs|edges|partition|description)",
+        "dot": rf"(?:\s++|{COMMENT})*+(?:strict\s+)?(?:di)?graph\b"
+        rf'(?:\s++|{COMMENT})*+(?:"[^"]*"|[\w.]*+)(?:\s++|{COMMENT})*+\{{(?!\}}\s*\n\s*\w|\')',
+        "gml": rf'{_REMARKS}(?:\w++\s++(?:"[^"]*+"|[^\s\[]++){_REMARKS}){{0,20}}?graph\s*\[',
+    }.items()
+}
+# Formats that would pass for a table and be misread.
+_FOREIGN = re.compile(
+    rf"{_REMARKS}(?:nodedef>|dl\s+n\s*=|dl\s*\n\s*n\s*=|LEDA\.GRAPH"
+    r"|version https://git-lfs|(?:c\b[^\n]*+\s*)*+p (?:sp|edge|max|min) [0-9]+ [0-9])",
+    re.IGNORECASE,
+)
+_SIZE_LINE = re.compile(rf"{_REMARKS}[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+[ \t]*$", re.MULTILINE)
+
+
+def read_file(path: str | os.PathLike[str], format: str | None, draft: Draft) -> None:
+    chosen = None if format is None else _canonical(format)
+    if format is not None and chosen is None:
+        raise Unreadable(f"no format is called {shown(format)}; choose from {', '.join(FORMATS)}")
+    content = read_bytes(path)
+    if chosen == "npy" or (not chosen and content.startswith(b"\x93NUMPY")):
+        return read_npy(content, draft, Path(path))
+    if chosen == "mat" or (not chosen and re.match(rb"MATLAB [0-9.]+ MAT-file", content)):
+        return read_matlab(content, draft)
+
+    text = decode(content, draft.remarks)
+    # In our own files a carriage return may be part of a name.
+    first_line = re.split("[\r\n]", text[:100])[0]
+    if first_line == native.EDGE_LIST_MARK and chosen in (None, "edgelist"):
+        return native.read_edge_list(text, draft)
+    if first_line == native.CSV_HEADER and chosen in (None, "edgelist"):
+        return native.read_weights_csv(text, draft)
+    if first_line == native.DOT_MARK and chosen in (None, "dot"):
+        return read_dot(text, draft)
+
+    text = plain_lines(text)
+    name = re.sub(r"\.(gz|bz2|xz)$", "", Path(path).name.lower())
+    if chosen := chosen or _detect(text, name):
+        return _READERS[chosen](text, draft)
+    return read_table(text, draft, name)
+
+
+def _canonical(format: str) -> str | None:
+    key = re.sub(r"[\W_]", "", format.lower())
+    return key if key in FORMATS else _ALIASES.get(key)
+
+
+def _detect(text: str, file_name: str) -> str | None:
+    """The format, or None for a table, which takes a closer look."""
+    for name, signature in _SIGNATURES.items():
+        if signature.match(text):
+            return name
+    suffix = Path(file_name).suffix
+    if _FOREIGN.match(text) or suffix in (".tgf", ".sif"):
+        raise Unreadable(f"this is in none of the formats {', '.join(FORMATS)}")
+    by_suffix = _canonical(suffix)
+    if by_suffix == "adjlist" or (by_suffix == "mtx" and _SIZE_LINE.match(text)):
+        return by_suffix
+    # A marked format without its mark is damaged, and its own reader can best say how.
+    marked = by_suffix in (*_SIGNATURES, "gexf", "netjson")
+    return by_suffix if marked and not looks_plain(text) else None

@@ -1,0 +1,82 @@
+"""GML. NetworkX's reader refuses repeated edges, shared labels and anything but ASCII."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from equipoise.graphs.draft import Draft
+from equipoise.graphs.formats.syntax import flag
+from equipoise.graphs.limits import Unreadable, check_depth, check_size, shown
+from equipoise.graphs.numerals import parse_number
+from equipoise.graphs.topology import Weight
+
+_TOKEN = re.compile(r'#[^\n]*|"(?:[^"\\]|\\"(?![ \t]*(?:\n|\]))|\\)*+"|[\[\]]|[^\s\[\]"]+|"')
+_KEY = re.compile(r"[^\W\d][\w.:-]*")
+_ENTITY = re.compile(r"&#?\w{1,12};")
+
+
+def read_gml(text: str, draft: Draft) -> None:
+    draft.kind = "GML"
+    labels: dict[str, str] = {}
+    # Held back, because `directed` may come after them.
+    edges: list[tuple[int | None, str, str, Weight, str | None]] = []
+    for path, fields in _lists(text, draft):
+        if path == ["graph", "node"]:
+            if not (key := fields.get("id", fields.get("label"))):
+                raise Unreadable("a node has no id")
+            draft.declare(key)
+            labels[key] = fields.get("label") or fields.get("name", "")
+        elif path == ["graph", "edge"]:
+            if not {"source", "target"} <= fields.keys():
+                raise Unreadable("an edge lacks its source or its target")
+            weight = parse_number(fields.get("weight", fields.get("value", "1")))
+            edges.append(
+                (draft.line, fields["source"], fields["target"], weight, fields.get("directed"))
+            )
+            check_size(edges=len(edges))
+        elif path == ["graph"]:
+            break
+    else:
+        raise Unreadable("no `graph [ ... ]` found")
+    for draft.line, tail, head, weight, own in edges:
+        draft.add_edge(tail, head, weight, directed=flag(own or fields.get("directed", "0")))
+    if len(re.findall(r"(?im)^graph\s*\[", text)) > 1:
+        draft.remarks.append("only the first of the file's graphs is read")
+    draft.use_labels(labels)
+
+
+def _lists(text: str, draft: Draft) -> Iterator[tuple[list[str], dict[str, str]]]:
+    """Each list as it closes: the keys that lead to it, and its plain values."""
+    path: list[str] = []
+    open_lists: list[dict[str, str]] = [{}]
+    key = None
+    line, position = 1, 0
+    for found in _TOKEN.finditer(text):
+        token = found[0]
+        line += text.count("\n", position, found.start())
+        draft.line, position = line, found.start()
+        if token[0] == "#":
+            continue
+        if token == '"':
+            raise Unreadable("a string lacks its closing quote")
+        if key is None and token == "]" and path:
+            yield path, open_lists.pop()
+            path.pop()
+        elif key is None:
+            if not _KEY.fullmatch(token):
+                raise Unreadable(f"expected a key, not {shown(token)}")
+            key = token.lower()
+        elif token == "]":
+            raise Unreadable(f"the key {shown(key)} has no value")
+        elif token == "[":
+            path.append(key)
+            check_depth(len(path))
+            open_lists.append({})
+            key = None
+        else:
+            if token[0] == '"':
+                token = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
+            open_lists[-1].setdefault(key, token.replace('\\"', '"').strip())
+            key = None
+    if path:
+        raise Unreadable(f"the file ends inside {shown(path[-1])}: a ] is missing")

@@ -1,0 +1,134 @@
+"""What a table with no mark of its own is: an edge list, a matrix, or too doubtful to read."""
+
+import re
+from itertools import islice
+
+from equipoise.graphs.draft import Draft
+from equipoise.graphs.formats.adjacency import Layout, find_layout, read_layout
+from equipoise.graphs.formats.columns import Columns, find_columns
+from equipoise.graphs.formats.edge_list import announces_edges, read_edge_table
+from equipoise.graphs.formats.matrix_market import read_matrix_market
+from equipoise.graphs.limits import MAX_EDGES, Unreadable
+from equipoise.graphs.numerals import is_number
+from equipoise.graphs.table import Table, all_numbers
+
+_EDGES_NAME = re.compile(r"edge|\.el$|\.ncol$|^out\.")
+_MATRIX_NAME = re.compile(r"adj|matrix")
+_WHOLE = re.compile(r"[0-9]+(?:[.,]0*)?|[0-9]\.[0-9]+[eE]\+[0-9]+")
+_ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
+_FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+[eE]-[0-9]+|[0-9]+/[0-9]+")
+_BIT = re.compile(r"[01](?:[.,]0*)?(?:[eE]\+0+)?")
+
+
+def read_table(text: str, draft: Draft, file_name: str) -> None:
+    """The content decides. Where it cannot, the file's name may; else the user must."""
+    table = Table(text)
+    if not table.sample or announces_edges(table):
+        return read_edge_table(table, draft)
+    layout, columns = find_layout(table), find_columns(table)
+    says_edges = bool(_EDGES_NAME.search(file_name))
+    verdict = _is_matrix(layout, columns) if layout else False
+    if layout and verdict is None:
+        verdict = bool(_MATRIX_NAME.search(file_name))
+        if verdict == says_edges:
+            shape = f"{layout.side} rows of {layout.side} numbers"
+            raise _ambiguous(f"{shape} could be a matrix or an edge list", "matrix")
+    if layout and verdict:
+        return read_layout(table, layout, draft)
+    if not columns.header and _begins_with_size(table):
+        if all(len(row.cells) == 2 for row in table.sample[1:]):
+            return read_matrix_market(text, draft)
+        if not says_edges:
+            raise _ambiguous("the first row could be an edge or a matrix's size", "mtx")
+    if not columns.named and not says_edges:
+        _refuse_doubtful_columns(table, columns)
+    return read_edge_table(table, draft)
+
+
+def looks_plain(text: str) -> bool:
+    """Whether the text is so regular a table that a misleading suffix can be ignored."""
+    try:
+        rows = [row.cells for row in Table(text).sample]
+    except Unreadable:
+        return False
+    return (
+        len(rows) > 1
+        and len({len(cells) for cells in rows}) == 1
+        and len(rows[0]) > 1
+        and all(all_numbers(cells[2:]) for cells in rows[1:])
+        and not any(set(cell) & set("<>[]{}") for cells in rows for cell in cells)
+    )
+
+
+def _is_matrix(layout: Layout, columns: Columns) -> bool | None:
+    """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
+    if layout.matching:
+        return True
+    side, entries = layout.side, layout.entries()[:50]
+    if columns.named:
+        # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
+        title = columns.header[columns.tail]
+        if not (title[-1].isdigit() or (len(title) == 1 and side > 3)):
+            return False
+    ends = [cell for row in entries for cell in row[:2]]
+    bits = all(_BIT.fullmatch(cell) for row in entries for cell in row)
+    if side < 3:
+        labelled = layout.row_labels or layout.column_labels or layout.title
+        if side == 1 or labelled or sorted(entries) == [["0", "1"], ["1", "0"]]:
+            return False
+        return None if bits or _are_shares(ends) else False
+    if side > 4 or bits or layout.row_labels:
+        # As edges, rows of zeros and ones would have no more than two vertices.
+        return True
+    if not all(map(_WHOLE.fullmatch, ends)):
+        return True if _are_shares(ends) else None
+    zeros = sum(bool(_ZERO.fullmatch(cell)) for row in entries for cell in row)
+    return True if side == 4 and zeros > 2 else None
+
+
+def _are_shares(cells: list[str]) -> bool:
+    """Whether these are numbers from 0 to 1, as weights are and vertices' names are not."""
+    return all(_BIT.fullmatch(cell) or _FRACTION.fullmatch(cell) for cell in cells)
+
+
+def _begins_with_size(table: Table) -> bool:
+    """Whether the first row is `n n m`, and m rows of indices up to n follow."""
+    first = table.sample[0].cells
+    if len(first) != 3 or first[0] != first[1] or not all(map(_is_index, first)):
+        return False
+    side, count = int(first[0]), int(first[2])
+    indices = (cell for row in table.sample[1:] for cell in row.cells[:2])
+    if count < 2 or not all(_is_index(cell) and 1 <= int(cell) <= side for cell in indices):
+        return False
+    rows = (row for row in table.rows() if not row.commented)
+    return sum(1 for _ in islice(rows, min(count, MAX_EDGES) + 2)) == count + 1
+
+
+def _is_index(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 20
+
+
+def _refuse_doubtful_columns(table: Table, columns: Columns) -> None:
+    body = [row for row in table.sample if row.line >= columns.start]
+    rows = [row.cells[columns.tail :] for row in body]
+    if not rows or not all(len(cells) > 1 for cells in rows):
+        return
+    width = min(map(len, rows))
+    numeric = all(all_numbers(cells[1:]) for cells in rows[:50])
+    bits = all(
+        _BIT.fullmatch(cell) for cells in rows for cell in cells[not is_number(cells[0]) : 2]
+    )
+    if numeric and (width > 4 or (bits and len(rows) > 2 and max(map(len, rows)) > 2)):
+        raise _ambiguous("this looks like a matrix, but it is not square", "matrix")
+    if table.separator == "," and width == 4 and not columns.header:
+        wholes = {cells[2] for cells in rows}
+        if wholes in ({"0"}, {"0", "1"}) and all(cells[3].isdigit() for cells in rows):
+            raise Unreadable(
+                "the last two columns could be one weight with a decimal comma; write 0.5 for "
+                "0,5, or say --format edgelist",
+                body[0].line,
+            )
+
+
+def _ambiguous(doubt: str, other: str) -> Unreadable:
+    return Unreadable(f"ambiguous: {doubt}; say --format {other} or --format edgelist")
