@@ -87,6 +87,8 @@ class Algorithm:
     """Whether the result may have self-loops that the graph lacks."""
     counts_steps: ClassVar[bool] = False
     """Whether each round that changes a weight is a step in the paper's sense."""
+    max_links: ClassVar[int | None] = None
+    """The lab refuses a graph with more edges than this, loops aside."""
     advice: ClassVar[str] = ""
     """What to tell a user whose run reaches its round limit."""
 

@@ -7,6 +7,8 @@ import typer
 from equipoise.cli.analyze import analyze
 from equipoise.cli.generate import generate
 from equipoise.cli.output import BAD_INPUT, note
+from equipoise.cli.run import average, run
+from equipoise.cli.verify import verify
 from equipoise.errors import InputError
 
 app = typer.Typer(
@@ -15,7 +17,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(run)
+app.command()(average)
 app.command()(analyze)
+app.command()(verify)
 app.command()(generate)
 
 

@@ -1,0 +1,18 @@
+"""`equipoise-coordinator`: the clock of one deployment."""
+
+from collections.abc import Sequence
+
+from equipoise_coordinator.coordinator import Coordinator
+from equipoise_node.link.options import parser_for
+from equipoise_node.link.service import serve
+from equipoise_node.protocol.topics import COORDINATOR_PRESENCE, COORDINATOR_SUBSCRIPTIONS
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = parser_for("equipoise-coordinator", "Hands out the topology and clocks the rounds.")
+    options = parser.parse_args(arguments)
+    serve(options, "coordinator", COORDINATOR_PRESENCE, COORDINATOR_SUBSCRIPTIONS, Coordinator)
+
+
+if __name__ == "__main__":
+    main()

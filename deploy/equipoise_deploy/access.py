@@ -1,0 +1,63 @@
+"""Who may read and write which topics. This list is what enforces locality."""
+
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from equipoise_node.link.endpoint import account
+from equipoise_node.protocol import topics
+from equipoise_node.protocol.topics import ANY, Topic, presence_of
+
+
+@dataclass(frozen=True)
+class Account:
+    role: str
+    """`agent`, `coordinator` or `lab`."""
+    agent: str
+    user: str
+    subscribes: tuple[str, ...]
+    """The filters that the service subscribes to."""
+    reads: tuple[str, ...]
+    """The same, narrowed to real edges, for a broker that checks each delivery."""
+    writes: tuple[str, ...]
+    secret: str = field(default_factory=lambda: secrets.token_hex(24), repr=False)
+
+
+def accounts(
+    deployment: str, vertices: Iterable[str], links: Iterable[tuple[str, str]], *, mirror: bool
+) -> list[Account]:
+    """The lab's account, the coordinator's, and one for each agent, each with a new secret."""
+    reads: dict[str, list[Topic]] = {}
+    writes: dict[str, list[Topic]] = {}
+    for name in vertices:
+        reads[name] = [Topic(ANY, "tick", name), Topic(ANY, "input", name), presence_of(name)]
+        writes[name] = [
+            Topic(ANY, "done", name),
+            Topic(ANY, "trace", name),
+            Topic(ANY, "result", name),
+            presence_of(name),
+        ]
+    for u, v in links:
+        forward, reverse = Topic(ANY, "forward", v, u), Topic(ANY, "reverse", u, v)
+        for topic in (forward, reverse) if mirror else (forward,):
+            reads[topic.agent].append(topic)
+            writes[topic.writer].append(topic)
+
+    def grant(role: str, agent: str, *lists: Iterable[Topic]) -> Account:
+        subscribes, may_read, may_write = (
+            tuple(topic.spell(deployment) for topic in each) for each in lists
+        )
+        return Account(
+            role, agent, account(deployment, role, agent), subscribes, may_read, may_write
+        )
+
+    def subscriptions(name: str) -> list[Topic]:
+        return [t for t in topics.agent_subscriptions(name) if mirror or t.kind != "reverse"]
+
+    lab, clock = topics.LAB_SUBSCRIPTIONS, topics.COORDINATOR_SUBSCRIPTIONS
+    clock_writes = [Topic(ANY, "tick", ANY), Topic(ANY, "status"), topics.COORDINATOR_PRESENCE]
+    return [
+        grant("lab", "", lab, lab, [Topic(ANY, "request"), Topic(ANY, "input", ANY)]),
+        grant("coordinator", "", clock, clock, clock_writes),
+        *(grant("agent", name, subscriptions(name), reads[name], writes[name]) for name in reads),
+    ]

@@ -1,0 +1,70 @@
+"""A private broker on loopback: its program, its port and its files."""
+
+import getpass
+import os
+import secrets
+import shutil
+import socket
+import sys
+import sysconfig
+from pathlib import Path
+
+from equipoise.errors import InputError
+from equipoise_deploy import mosquitto, nats
+from equipoise_deploy.access import Account
+
+PRIVATE = (None, "nats", "mosquitto")
+
+
+def find_program(wanted: str | None) -> Path:
+    """NATS by default, and Mosquitto where NATS has no wheel."""
+    folders = [
+        sysconfig.get_path("scripts"),
+        sysconfig.get_path("scripts", f"{os.name}_user"),
+        str(Path(sys.executable).parent),
+        os.environ.get("PATH", os.defpath),
+        "/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin",
+    ]
+    programs = {"nats": ["nats-server"], "mosquitto": ["mosquitto"]}
+    for program in programs.get(wanted or "", ["nats-server", "mosquitto"]):
+        if found := shutil.which(program, path=os.pathsep.join(folders)):
+            return Path(found)
+    raise InputError(
+        f"{wanted or 'a broker'} is not installed; install Mosquitto (apt install mosquitto), "
+        "or give --broker URL"
+    )
+
+
+def free_port() -> int:
+    """Below the ephemeral range, so that no outgoing connection takes it during a restart."""
+    while True:
+        port = 20_000 + secrets.randbelow(12_000)
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        return port
+
+
+def prepare(program: Path, folder: Path, port: int, accounts: list[Account]) -> list[str]:
+    """Write the broker's files into a private folder, and return its command."""
+    if program.name == "nats-server":
+        files = {"broker.conf": nats.config(accounts, port=port, store=str(folder / "store"))}
+    else:
+        # As root, Mosquitto would change to a user who cannot read this folder.
+        more = [f"user {getpass.getuser()}"] if os.geteuid() == 0 else []
+        files = {
+            "passwords": mosquitto.passwords(accounts),
+            "access": mosquitto.access_list(accounts),
+            "broker.conf": mosquitto.config(
+                listener=f"{port} 127.0.0.1",
+                passwords=str(folder / "passwords"),
+                access_list=str(folder / "access"),
+                more=more,
+            ),
+        }
+    for name, text in files.items():
+        (folder / name).touch(mode=0o600)
+        (folder / name).write_text(text, encoding="utf-8")
+    return [str(program), "-c", str(folder / "broker.conf")]

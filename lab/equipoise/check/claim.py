@@ -1,0 +1,82 @@
+"""Judges a whole run's answer against its question. A fresh run and a stored one both come here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from equipoise.check.evidence import check_no
+from equipoise.check.values import Vectors, check_average, check_mean_kept, check_minimum
+from equipoise.check.weights import check_weights
+from equipoise.graphs.topology import Edge, Topology, Weight
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    topology: Topology
+    goal: str
+    may_add_loops: bool
+    regularity: int | None
+    """The C that was asked for. With None, a "no" must rule out every C."""
+    task: str | None = None
+    """`average` or `minimise`."""
+    given: Vectors | None = None
+    tolerance: float | None = None
+    """None if a fixed number of iterations was asked for."""
+
+
+def check_refusal(question: Question, evidence: Mapping[str, Any]) -> list[str]:
+    if problems := check_no(question.topology, evidence):
+        return problems
+    if evidence["kind"] == "no-cycle":
+        return []
+    if question.goal != "doubly-stochastic":
+        return ["the evidence does not rule out balanced weights"]
+    if question.may_add_loops and evidence["kind"] == "overload" and not evidence["self_loops"]:
+        return ["the evidence leaves out the self-loops that were allowed"]
+    if question.regularity is not None:
+        # Weights for one C give weights for every larger C, so a "no" holds for all below it.
+        enough = evidence["regularity"] >= question.regularity
+    else:
+        enough = evidence["regularity"] >= _bound(question.topology) and not question.may_add_loops
+    return [] if enough else [f"the evidence only rules out C up to {evidence['regularity']}"]
+
+
+def check_answer(
+    question: Question,
+    weights: Mapping[Edge, Weight] | None,
+    values: Vectors | None,
+    gradients: Vectors | None,
+) -> list[str]:
+    problems: list[str] = []
+    if question.goal != "values":
+        goal: Any = question.goal
+        problems += check_weights(
+            question.topology,
+            weights or {},
+            goal=goal,
+            may_add_loops=question.may_add_loops,
+            regularity=question.regularity if goal == "doubly-stochastic" else None,
+        )
+    if question.task is None:
+        return problems
+    if values is None or set(values) != set(question.topology.vertices):
+        return [*problems, "an agent ended without a value, or with one that is not finite"]
+    lengths = {
+        len(vector) for vectors in (values, question.given or {}) for vector in vectors.values()
+    }
+    if len(lengths) != 1:
+        return [*problems, "the values differ in length"]
+    if question.given is None:
+        if question.tolerance is not None:
+            problems += check_minimum(values, gradients or {}, question.tolerance)
+    elif question.tolerance is not None:
+        problems += check_average(question.given, values, question.tolerance)
+    elif question.goal != "values":
+        problems += check_mean_kept(question.given, values)
+    return problems
+
+
+def _bound(topology: Topology) -> int:
+    """The paper's bound on the least C, for the component where it is largest."""
+    parts = (topology.restricted_to(names) for names in topology.components)
+    return max(1, *(len(part.edges) - len(part.vertices) + 1 for part in parts))

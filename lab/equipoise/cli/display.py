@@ -1,0 +1,118 @@
+"""A run as a person sees it: the progress line, and the result as a table and a verdict."""
+
+import itertools
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from equipoise.check.wording import amount
+from equipoise.cli.output import DONE, NO, UNFINISHED, note, printable, say
+from equipoise.runs.supervisor import Supervisor
+
+_MOST_AGENTS_SHOWN = 100
+_REDRAW_SECONDS = 0.2
+
+
+def exit_status(status: str) -> int:
+    return {"infeasible": NO, "unfinished": UNFINISHED, "invalid": UNFINISHED}.get(status, DONE)
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[Supervisor], None] | None]:
+    """One line on standard error that rewrites itself, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    redraw_at = 0.0
+
+    def draw(supervisor: Supervisor) -> None:
+        nonlocal redraw_at
+        if (began := time.monotonic()) < redraw_at:
+            return
+        epoch, agents = supervisor.epoch, len(supervisor.epoch.rows)
+        if epoch.status.state in ("unknown", "busy", "setup"):
+            line = f"starting: {len(epoch.received)} of {agents} agents have joined"
+        else:
+            line = (
+                f"round {epoch.status.round:,} · {epoch.status.active} of {agents} agents active"
+                f" · imbalance {amount(epoch.imbalance())}"
+            )
+        width = shutil.get_terminal_size().columns - 1
+        print(f"\r\x1b[K{line[:width]}", end="", file=sys.stderr, flush=True)
+        redraw_at = began + max(_REDRAW_SECONDS, 20 * (time.monotonic() - began))
+
+    try:
+        yield draw
+    finally:
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def show(result: Mapping[str, Any]) -> None:
+    if result["status"] == "unfinished":
+        note(f"unfinished: {result['reason']}")
+        return
+    if result["status"] == "infeasible":
+        say(f"No such weights exist (verified). {result['reason']}")
+        return
+    if "values" in result:
+        rows = {name: _numbers(value) for name, value in result["values"].items()}
+        _table("value", rows, "result.json")
+    elif result["weights"]:
+        rows = {
+            tail: [f"{head}={weight}" for _, head, weight in row]
+            for tail, row in itertools.groupby(result["weights"], key=lambda entry: entry[0])
+        }
+        _table("weights of its edges (to=weight)", rows, "weights.csv")
+    for line in _summary(result):
+        say(line)
+
+
+def _numbers(value: Any) -> list[str]:
+    return [f"{x:.10g}" for x in (value if isinstance(value, tuple) else [value])]
+
+
+def _table(heading: str, rows: Mapping[str, list[str]], file: str) -> None:
+    shown = {
+        printable(name).replace("\n", "\\n"): [printable(c).replace("\n", "\\n") for c in cells]
+        for name, cells in itertools.islice(rows.items(), _MOST_AGENTS_SHOWN)
+    }
+    margin = max(map(len, ["agent", *shown])) + 2
+    cell = max(len(each) for cells in shown.values() for each in cells) + 2
+    across = max(1, (shutil.get_terminal_size((100, 24)).columns - margin) // cell)
+    say(f"{'agent':<{margin}}{heading}")
+    for name, cells in shown.items():
+        for first in range(0, len(cells), across):
+            line = "".join(each.ljust(cell) for each in cells[first : first + across])
+            say(f"{'' if first else name:<{margin}}{line.rstrip()}")
+    if len(rows) > len(shown):
+        say(f"… and {len(rows) - len(shown):,} more agents, in the run folder's {file}")
+    say("")
+
+
+def _summary(result: Mapping[str, Any]) -> Iterator[str]:
+    if result["status"] == "invalid":
+        yield textwrap.fill(f"invalid: the result failed the check: {result['reason']}", 100)
+    elif result["status"] != "averaged":
+        regularity = f", C = {result['regularity']}" if result["regularity"] else ""
+        yield f"Weights are {result['status'].replace('-', ' ')} (verified){regularity}."
+    if result["verified"] and "values" in result:
+        yield f"Averaging ended after {result['iterations'] or 0:,} iterations (verified)."
+    steps = f"{result['steps']:,} steps, " if result["steps"] else ""
+    yield (
+        f"{result['algorithm']}, {len(result['agents']):,} agents ({result['backend']}): {steps}"
+        f"{result['rounds']:,} rounds, {result['messages']:,} messages, "
+        f"{result['seconds']['startup'] + result['seconds']['rounds']:.2f} s."
+    )
+    if result["mixing_iterations"] is not None:
+        yield (
+            f"Spectral gap {result['spectral_gap']:.3g}: averaging needs about "
+            f"{result['mixing_iterations']:,} iterations to shrink its error a millionfold."
+        )
+    elif result["spectral_gap"] == 0:
+        yield "Spectral gap 0: the weights are periodic or disconnected, so averaging never settles."
+    if fired := [f"{count:,} {kind}" for kind, count in result["faults"].items() if count]:
+        yield f"Faults that fired: {', '.join(fired)}."

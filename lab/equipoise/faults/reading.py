@@ -1,0 +1,197 @@
+"""Reads a fault file, and refuses every mistake in it before anything starts."""
+
+import difflib
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from equipoise.errors import InputError
+from equipoise.faults.plan import Fault, FaultPlan
+from equipoise.graphs.topology import Edge, Topology
+from equipoise.tomlfile import read_toml
+
+FORMAT = 1
+
+_ON_LETTERS = {"probability", "edges", "direction", "round", "first_round", "last_round"}
+_KEYS: dict[str, tuple[set[str], set[str]]] = {  # those required, and those allowed besides
+    "drop": (set(), _ON_LETTERS | {"burst", "good_loss", "bad_loss"}),
+    "duplicate": (set(), _ON_LETTERS),
+    "corrupt": (set(), _ON_LETTERS),
+    "delay": ({"seconds"}, _ON_LETTERS | {"jitter"}),
+    "partition": ({"agents", "round"}, {"seconds", "last_round"}),
+    "crash": ({"agent", "round"}, {"seconds"}),
+    "pause": ({"agent", "round", "seconds"}, set()),
+    "coordinator-crash": ({"round"}, {"seconds"}),
+    "broker-restart": ({"round"}, {"seconds"}),
+    "cut": ({"edges", "round"}, set()),
+    "leave": ({"agent", "round"}, set()),
+}
+_DAY = 86_400
+_RANGES = {
+    "probability": (0, 1),
+    "good_loss": (0, 1),
+    "bad_loss": (0, 1),
+    "seconds": (0, _DAY),
+    "jitter": (0, _DAY),
+    "burst": (1, 10**9),
+}
+_HEADER = re.compile(r"\s*\[\[\s*fault\s*\]\]")
+
+
+class _Mistake(Exception):
+    pass
+
+
+def load_faults(
+    source: str | os.PathLike[str] | Mapping[str, Any] | None, topology: Topology
+) -> FaultPlan:
+    """`source` is a file, or what such a file holds."""
+    if source is None:
+        return FaultPlan()
+    given = isinstance(source, Mapping)
+    document, text = (dict(source), "") if isinstance(source, Mapping) else read_toml(source)
+    name = "the faults" if given else str(source)
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if _HEADER.match(line)]
+    where = name
+    try:
+        entries, reliable = _top_level(document)
+        faults: list[Fault] = []
+        for number, entry in enumerate(entries, 1):
+            line = f", line {lines[number - 1]}" if len(lines) == len(entries) else ""
+            where = f"{name}{line}: fault {number}"
+            faults.append(_fault(number, entry, topology))
+        where = name
+        if {f.agents[0] for f in faults if f.kind == "leave"} == set(topology.vertices):
+            raise _Mistake("every agent leaves")
+    except _Mistake as mistake:
+        raise InputError(f"{where}: {mistake}") from None
+    return FaultPlan(reliable, tuple(faults), _as_toml(document) if given else text)
+
+
+def _top_level(document: Mapping[str, Any]) -> tuple[list[Any], bool]:
+    if document.get("format", FORMAT) != FORMAT:
+        raise _Mistake(f"format {document['format']!r} needs a newer Equipoise")
+    for key in document:
+        _choose("key", key, ("format", "delivery", "fault"))
+    delivery = _choose(
+        "delivery", document.get("delivery", "reliable"), ("reliable", "best-effort")
+    )
+    entries = document.get("fault", [])
+    if not isinstance(entries, list) or not all(isinstance(e, Mapping) for e in entries):
+        raise _Mistake("write each fault under its own [[fault]], with double brackets")
+    return entries, delivery == "reliable"
+
+
+def _fault(number: int, entry: Mapping[str, Any], topology: Topology) -> Fault:
+    if "kind" not in entry:
+        raise _Mistake(f"it has no kind; choose from {', '.join(_KEYS)}")
+    kind = _choose("kind", entry["kind"], _KEYS)
+    required, optional = _KEYS[kind]
+    for key in entry:
+        _choose(f"key for a {kind}:", key, ["kind", *sorted(required | optional)])
+    if lacking := sorted(required - set(entry)):
+        raise _Mistake(f"a {kind} needs {' and '.join(lacking)}")
+
+    fields: dict[str, Any] = {key: _number(key, entry[key]) for key in _RANGES if key in entry}
+    fields["round"], fields["last_round"] = _rounds(kind, entry)
+    if "agent" in entry:
+        fields["agents"] = (_agent(entry["agent"], topology),)
+    if "agents" in entry:
+        fields["agents"] = tuple(_agent(name, topology) for name in _items("agents", entry))
+    if "edges" in entry:
+        fields["edges"] = tuple(
+            dict.fromkeys(_edge(e, topology, kind) for e in _items("edges", entry))
+        )
+    direction = entry.get("direction", "forward" if "edges" in entry else "both")
+    fields["direction"] = _choose("direction", direction, ("forward", "reverse", "both"))
+    fault = Fault(number, kind, **fields)
+
+    if kind == "partition":
+        if ("seconds" in entry) == ("last_round" in entry):
+            raise _Mistake("a partition needs either seconds or last_round")
+        if not fault.links(topology):
+            raise _Mistake("no edge joins these agents to the rest")
+    if "jitter" in entry and fault.jitter > fault.seconds:
+        raise _Mistake("the delay is seconds ± jitter, so jitter cannot exceed seconds")
+    _check_bursts(fault, entry)
+    return fault
+
+
+def _rounds(kind: str, entry: Mapping[str, Any]) -> tuple[int, int | None]:
+    for key in ("round", "first_round", "last_round"):
+        if key in entry and not (type(entry[key]) is int and 1 <= entry[key] < 2**63):
+            raise _Mistake(f"{key} must be a whole number from 1 up, not {entry[key]!r}")
+    first, last = entry.get("first_round", entry.get("round", 1)), entry.get("last_round")
+    if "round" in entry and "first_round" in _KEYS[kind][1]:
+        if "first_round" in entry or last is not None:
+            raise _Mistake("give round for a single round, or first_round and last_round")
+        last = first
+    if last is not None and last < first:
+        raise _Mistake(f"last_round {last} is before round {first}")
+    return first, last
+
+
+def _check_bursts(fault: Fault, entry: Mapping[str, Any]) -> None:
+    if fault.burst is None:
+        if "good_loss" in entry or "bad_loss" in entry:
+            raise _Mistake("good_loss and bad_loss need burst, the mean length of a burst")
+        return
+    if not fault.good_loss <= fault.probability < fault.bad_loss:
+        raise _Mistake("bursts need a probability from good_loss up to, but below, bad_loss")
+    shortest = (fault.probability - fault.good_loss) / (fault.bad_loss - fault.probability)
+    if fault.burst < shortest * (1 - 1e-9):
+        raise _Mistake(f"to lose this share of the messages, burst must be at least {shortest:.3g}")
+
+
+def _choose(what: str, value: object, choices: Iterable[str]) -> str:
+    known = list(choices)
+    if isinstance(value, str) and value in known:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), known, n=1)
+    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
+    raise _Mistake(f"unknown {what} {value!r}; {hint}")
+
+
+def _number(key: str, value: Any) -> float:
+    low, high = _RANGES[key]
+    numeric = isinstance(value, int | float) and not isinstance(value, bool)
+    if numeric and low <= value <= high:
+        return float(value)
+    hint = f"; for {value}% write {value / 100:g}" if numeric and 1 == high < value <= 100 else ""
+    raise _Mistake(f"{key} must be a number from {low} to {high}, not {value!r}{hint}")
+
+
+def _items(key: str, entry: Mapping[str, Any]) -> list[Any]:
+    if not isinstance(entry[key], list | tuple) or not entry[key]:
+        raise _Mistake(f"{key} must be a list that is not empty")
+    return list(entry[key])
+
+
+def _agent(name: object, topology: Topology) -> str:
+    if type(name) not in (str, int) or str(name) not in topology.vertices:
+        raise _Mistake(f"the graph has no agent {name!r}")
+    return str(name)
+
+
+def _edge(pair: object, topology: Topology, kind: str) -> Edge:
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise _Mistake(f'write edges as pairs, like [["1", "2"]], not {pair!r}')
+    u, v = (_agent(name, topology) for name in pair)
+    if (u, v) not in topology.edges:
+        hint = f", only {v}→{u}" if (v, u) in topology.edges else ""
+        raise _Mistake(f"the graph has no edge {u}→{v}{hint}")
+    if u == v and kind != "cut":
+        raise _Mistake(f"no message travels on the loop {u}→{v}")
+    return u, v
+
+
+def _as_toml(document: Mapping[str, Any]) -> str:
+    """A checked document holds only text, numbers and lists, which JSON spells as TOML does."""
+
+    def lines(table: Mapping[str, Any]) -> str:
+        pairs = ((key, value) for key, value in table.items() if key != "fault")
+        return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in pairs)
+
+    return lines(document) + "".join(f"\n[[fault]]\n{lines(e)}" for e in document.get("fault", []))

@@ -1,0 +1,173 @@
+"""Writes a run folder. docs/runs.md gives the format; `stored.py` reads it."""
+
+import json
+import math
+import shutil
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from equipoise.errors import InputError
+from equipoise.graphs.export import export_weights
+from equipoise.graphs.topology import Edge, Topology
+from equipoise.runs.history import History
+from equipoise.runs.job import Job
+from equipoise.runs.result import FORMAT, Result
+from equipoise.runs.supervisor import Supervisor
+from equipoise.runs.verdict import question_of
+from equipoise_node.algorithms.catalogue import source_file
+
+_OPTIONS = (
+    "backend", "regularity", "self_loops", "initial_weights", "ties", "seed", "max_rounds",
+    "timeout", "fsync",
+)  # fmt: skip
+"""The broker and the credentials are left out: a run folder is made to be passed on."""
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.logs = path / "logs"
+
+    @classmethod
+    def create(cls, path: Path, job: Job) -> "RunFolder":
+        """The folder is whole from the start, so even a run that is killed leaves one."""
+        folder = cls(path)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            if any(path.iterdir()):
+                raise FileExistsError
+            folder.logs.mkdir()  # of two runs that race for one folder, this stops the second
+            folder._begin(job)
+        except FileExistsError:
+            raise InputError(
+                f"{path} exists and is no empty folder; choose another --out"
+            ) from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot write a run folder: {error.strerror}") from None
+        return folder
+
+    def _begin(self, job: Job) -> None:
+        self._write("graph.json", _graph(job.topology))
+        self._write("settings.json", _settings(job, job.topology))
+        if job.plan.text:
+            (self.path / "faults.toml").write_text(job.plan.text, encoding="utf-8")
+        for spec in job.user_code.values():
+            if (source := source_file(spec)) and source.is_file():
+                (self.path / "code").mkdir(exist_ok=True)
+                shutil.copyfile(source, self.path / "code" / source.name)
+        reason = "the run is still going, or was killed before it could write its result"
+        placeholder = Result(
+            algorithm=job.name, backend=job.settings.backend, status="unfinished", reason=reason
+        )
+        self._write("result.json", placeholder.to_json())
+
+    def complete(self, result: Result, history: History, supervisor: Supervisor) -> None:
+        """A failure to write becomes one of the result's warnings: the answer is not lost."""
+        job, final = supervisor.job, supervisor.epoch.topology
+        document = result.to_json()
+        try:
+            if final != job.topology:
+                self._write("final-graph.json", _graph(final))
+                self._write("settings.json", _settings(job, final))
+            self._write("result.json", document)
+            self._write("trace.json", _trace(history, supervisor))
+            if document["weights"] is not None:
+                weights = {(u, v): Fraction(w) for u, v, w in document["weights"]}
+                export_weights(self.path / "weights.csv", final.vertices, weights)
+        except (OSError, InputError) as error:
+            result.warnings.append(f"the run folder {self.path} is incomplete: {error}")
+
+    def _write(self, name: str, document: dict[str, Any]) -> None:
+        draft = self.path / f"{name}.new"
+        draft.write_text(json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
+        draft.replace(self.path / name)
+
+
+def _graph(topology: Topology) -> dict[str, Any]:
+    """Node-link JSON, which any command reads as a graph."""
+    return {
+        "format": FORMAT,
+        "directed": True,
+        "nodes": [{"id": name} for name in topology.vertices],
+        "edges": [
+            {"source": u, "target": v, "weight": str(w)} for (u, v), w in topology.edges.items()
+        ],
+    }
+
+
+def _settings(job: Job, topology: Topology) -> dict[str, Any]:
+    question = dict(vars(question_of(job, topology)))
+    del question["topology"]
+    options = {"algorithm": job.name} | {name: getattr(job.settings, name) for name in _OPTIONS}
+    task = job.task
+    return {
+        "format": FORMAT,
+        "options": options | (task.parameters if task else {}),
+        "question": question,
+        "values": dict(task.data) if task and task.gradient is None else None,
+    }
+
+
+def _trace(history: History, supervisor: Supervisor) -> dict[str, Any]:
+    job = supervisor.job
+    index = {name: i for i, name in enumerate(job.topology.vertices)}
+    kinds = {fault.entry: fault.kind for fault in job.plan.faults}
+
+    def pairs(edges: list[Edge]) -> list[list[int]]:
+        return [[index[u], index[v]] for u, v in edges]
+
+    points = []
+    for point in history.points:
+        faults: dict[str, int] = {}
+        for entry, count in point.faults.items():
+            faults[kinds[entry]] = faults.get(kinds[entry], 0) + count
+        points.append([point.round, str(point.imbalance), point.messages, faults])
+    return {
+        "format": FORMAT,
+        "point_stride": history.point_stride,
+        "points": points,
+        "frame_stride": history.frame_stride,
+        "frames": [
+            {
+                "round": frame.round,
+                "weights": [[index[u], index[v], str(w)] for (u, v), w in frame.weights.items()],
+                "forward": pairs(frame.forward),
+                "reverse": pairs(frame.reverse),
+            }
+            for frame in history.frames
+        ],
+        "events": [
+            {
+                "round": fault.round,
+                "kind": fault.kind,
+                "agents": fault.agents,
+                "edges": fault.links(job.topology) if fault.kind in ("cut", "partition") else [],
+                "seconds": fault.seconds,
+            }
+            for fault in supervisor.fired
+        ],
+        "samples": _plain(history.samples),
+        "attendance": [
+            {"agent": a.agent, "ticks": a.ticks, "seconds": round(a.seconds, 6)}
+            for epoch in supervisor.epochs
+            for a in epoch.status.attendance
+        ],
+        "resends": [
+            {"writer": writer, "reader": reader, "direction": direction, "count": count}
+            for epoch in supervisor.epochs
+            for writer, outcome in epoch.outcomes.items()
+            for direction, reader, count in outcome.resends
+        ],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Whatever an algorithm sampled, in the types that JSON has."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, int | float | str) else str(value)

@@ -1,0 +1,115 @@
+"""Algorithms by name: the built-in ones, installed plug-ins, and classes in a user's file."""
+
+import hashlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from equipoise_node.algorithm import Algorithm
+from equipoise_node.algorithms.averaging import Averaging
+from equipoise_node.algorithms.fast_mixing import FastMixing
+from equipoise_node.algorithms.gradient_tracking import GradientTracking
+from equipoise_node.algorithms.imbalance_correcting import ImbalanceCorrecting
+from equipoise_node.algorithms.load_pushing import LoadPushing
+from equipoise_node.algorithms.mirror_imbalance_correcting import MirrorImbalanceCorrecting
+from equipoise_node.algorithms.self_loop_addition import SelfLoopAddition
+from equipoise_node.algorithms.topology_flooding import TopologyFlooding
+from equipoise_node.algorithms.tree_balancing import TreeBalancing
+
+ENTRY_POINTS = "equipoise.algorithms"
+AVERAGING = "averaging"
+
+BUILT_IN: dict[str, type[Algorithm]] = {
+    "fast-mixing": FastMixing,
+    "topology-flooding": TopologyFlooding,
+    "load-pushing": LoadPushing,
+    "self-loop-addition": SelfLoopAddition,
+    "tree-balancing": TreeBalancing,
+    "imbalance-correcting": ImbalanceCorrecting,
+    "mirror-imbalance-correcting": MirrorImbalanceCorrecting,
+}
+
+
+class LoadError(Exception):
+    """An algorithm or a gradient cannot be loaded. The message says why."""
+
+
+def catalogue(specs: Iterable[str], gradient: str | None) -> dict[str, type[Algorithm]]:
+    """All that an agent will ever run. It is made at the start: no message can add to it."""
+    algorithms = BUILT_IN | {AVERAGING: Averaging}
+    algorithms |= {short_name(spec): load_algorithm(spec) for spec in specs}
+    if gradient:
+        algorithms[short_name(gradient)] = GradientTracking.of(load_function(gradient))
+    return algorithms
+
+
+def source_file(spec: str) -> Path | None:
+    """The file of `FILE.py:name`, or None if `spec` is a plain name."""
+    path, colon, _ = spec.rpartition(":")
+    return Path(path) if colon else None
+
+
+def short_name(spec: str) -> str:
+    """What a run calls it. The folder is left out, since it differs from machine to machine."""
+    path = source_file(spec)
+    return f"{path.name}:{spec.rpartition(':')[2]}" if path else spec
+
+
+def load_algorithm(spec: str) -> type[Algorithm]:
+    if spec in BUILT_IN:
+        return BUILT_IN[spec]
+    found = _from_file(spec) if source_file(spec) else _from_entry_point(spec)
+    if not (isinstance(found, type) and issubclass(found, Algorithm)):
+        raise LoadError(f"{spec} is not a subclass of equipoise_node.Algorithm")
+    return found
+
+
+def load_function(spec: str) -> Any:
+    if not source_file(spec):
+        raise LoadError(f"{spec!r} is not of the form FILE.py:function")
+    found = _from_file(spec)
+    if not callable(found):
+        raise LoadError(f"{spec} is not a function")
+    return found
+
+
+def _from_entry_point(name: str) -> Any:
+    from importlib.metadata import entry_points
+
+    plug_ins = entry_points(group=ENTRY_POINTS)
+    if name not in plug_ins.names:
+        known = ", ".join([*BUILT_IN, *sorted(plug_ins.names)])
+        raise LoadError(f"no algorithm is named {name!r}; choose from {known}, or FILE.py:Class")
+    try:
+        return plug_ins[name].load()
+    except Exception as error:
+        raise LoadError(f"the plug-in {name} fails to load: {error!r}") from None
+
+
+def _from_file(spec: str) -> Any:
+    file, _, attribute = spec.rpartition(":")
+    try:
+        source = Path(file).read_bytes()
+    except OSError as error:
+        raise LoadError(f"cannot read {file}: {error.strerror}") from None
+    # Named by content: the same in every process, as snapshots need, and new after an edit.
+    name = f"equipoise_user_{hashlib.sha256(source).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module_spec = importlib.util.spec_from_loader(name, None, origin=file)
+        assert module_spec is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(module_spec)
+        module.__file__ = file
+        try:
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == file]
+            line = lines[-1] if lines else getattr(error, "lineno", 1)
+            raise LoadError(f"{file}, line {line}: {type(error).__name__}: {error}") from None
+    if not hasattr(sys.modules[name], attribute):
+        raise LoadError(f"{file} defines no {attribute!r}")
+    return getattr(sys.modules[name], attribute)

@@ -1,0 +1,66 @@
+"""A socket for paho that makes one system call for a burst of packets.
+
+paho reads each packet with three calls and writes each with one. Between processes that share
+cores those calls, and the wake-ups that they cause, cost more than all the rest of a message.
+"""
+
+import io
+import socket
+import ssl
+
+_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_MOST_UNSENT = 64 * 2**20
+
+
+class BatchingSocket:
+    def __init__(self, wrapped: socket.socket) -> None:
+        wrapped.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.unsent = bytearray()
+        self._wrapped = wrapped
+        self._received = io.BytesIO()
+        self._size = 0
+        self._ended = False
+
+    def fill(self) -> None:
+        """Read what has come. paho must have taken all that came before."""
+        try:
+            data = self._wrapped.recv(65536)  # more than a TLS record, so none stays half read
+        except _WOULD_BLOCK:
+            return
+        except OSError:
+            data = b""
+        self._received, self._size, self._ended = io.BytesIO(data), len(data), not data
+
+    def has_more(self) -> bool:
+        return self._received.tell() < self._size or self._ended
+
+    def flush(self) -> None:
+        try:
+            while self.unsent:
+                del self.unsent[: self._wrapped.send(self.unsent)]
+        except _WOULD_BLOCK:
+            self._ended = len(self.unsent) > _MOST_UNSENT
+        except OSError:
+            self._ended = True
+
+    # What follows is the interface that paho asks of a socket.
+
+    def recv(self, buffer_size: int) -> bytes:
+        data = self._received.read(buffer_size)
+        if not data and not self._ended:
+            raise BlockingIOError
+        return data
+
+    def send(self, buffer: bytes | bytearray) -> int:
+        self.unsent += buffer
+        return len(buffer)
+
+    def close(self) -> None:
+        self.flush()
+        self._wrapped.close()
+
+    def fileno(self) -> int:
+        return self._wrapped.fileno()
+
+    def setblocking(self, flag: bool) -> None:
+        self._wrapped.setblocking(flag)

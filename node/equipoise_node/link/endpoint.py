@@ -1,0 +1,91 @@
+"""Where a broker is, who we are to it, and what to say when it will not have us."""
+
+import ssl
+from dataclasses import dataclass, field
+from random import Random
+from urllib.parse import unquote, urlsplit
+
+from equipoise_node.protocol.names import escape
+
+KEEP_ALIVE_SECONDS = 20
+DEFAULT_DEPLOYMENT = "default"
+
+
+def account(deployment: str, role: str, agent: str = "") -> str:
+    """The user name of `agent`, of the `coordinator` or of the `lab`."""
+    return "-".join(escape(part) for part in (deployment, role, agent) if part)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+    deployment: str = DEFAULT_DEPLOYMENT
+    tls: bool = False
+    ca_file: str | None = None
+    username: str | None = None
+    secret: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_url(cls, url: str, deployment: str = DEFAULT_DEPLOYMENT) -> "Endpoint":
+        """Raises ValueError, with a message that never repeats a password in the URL."""
+        try:
+            parts = urlsplit(url)
+            port = parts.port
+        except ValueError:
+            raise ValueError("the broker's URL has no valid host and port") from None
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or port == 0:
+            raise ValueError("the broker's URL must look like mqtt://HOST:PORT or mqtts://HOST")
+        tls = parts.scheme == "mqtts"
+        return cls(
+            parts.hostname,
+            port or (8883 if tls else 1883),
+            deployment,
+            tls,
+            username=unquote(parts.username) if parts.username else None,
+            secret=unquote(parts.password) if parts.password else None,
+        )
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def url(self) -> str:
+        """Without the credentials."""
+        return f"{'mqtts' if self.tls else 'mqtt'}://{self.address}"
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+
+    def unreachable(self, error: BaseException) -> "Unreachable":
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return Unreachable(
+                f"the certificate of the broker at {self.address} is not trusted "
+                f"({error.verify_message.rstrip('.')}); check --ca-file and the host's name",
+                final=True,
+            )
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        return Unreachable(f"cannot reach the broker at {self.address}: {cause.lower()}")
+
+    def rejected(self, code: int, name: str) -> "Unreachable":
+        """`code` is paho's reason code for the CONNACK, which uses MQTT 5's numbers."""
+        if code in (134, 135):
+            who = (
+                f"the password of {self.username}" if self.username else "a client with no account"
+            )
+            return Unreachable(f"the broker at {self.address} does not accept {who}", final=True)
+        return Unreachable(f"the broker at {self.address} refused the connection: {name.lower()}")
+
+
+class Unreachable(Exception):
+    """No connection. If `final`, trying again will not help."""
+
+    def __init__(self, message: str, *, final: bool = False) -> None:
+        super().__init__(message)
+        self.final = final
+
+
+def back_off(failures: int, jitter: Random) -> float:
+    """Seconds until the next try. The jitter keeps a whole testbed from knocking at once."""
+    return min(0.02 * 1.5 ** min(failures, 20), 2.0) * jitter.uniform(0.5, 1.0)

@@ -1,0 +1,29 @@
+"""Between messages and what a client library carries: topic text and payload bytes."""
+
+import logging
+from functools import lru_cache
+
+from equipoise_node.protocol.codec import damage, decode, encode
+from equipoise_node.protocol.machine import Publish
+from equipoise_node.protocol.messages import Message
+from equipoise_node.protocol.topics import Topic, parse
+
+_spell = lru_cache(maxsize=8192)(Topic.spell)
+_parse = lru_cache(maxsize=8192)(parse)
+
+
+def outgoing(publication: Publish, deployment: str) -> tuple[str, bytes]:
+    topic, message, flip = publication
+    text = _spell(topic, deployment)
+    payload = encode(text, message)
+    return text, payload if flip is None else damage(payload, flip)
+
+
+def incoming(text: str, payload: bytes, log: logging.Logger) -> tuple[Topic, Message] | None:
+    """A malformed message is logged, and counts as lost."""
+    try:
+        topic = _parse(text)
+        return topic, decode(text, topic.kind, payload)
+    except ValueError as error:
+        log.warning("ignored a malformed message on %r: %s", text[:200], error)
+        return None

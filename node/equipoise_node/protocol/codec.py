@@ -1,0 +1,50 @@
+"""A payload is a CRC-32 of topic and content, then msgpack `[version, type, fields]`."""
+
+from zlib import crc32
+
+from equipoise_node.protocol.messages import CARRIED, Message
+from equipoise_node.protocol.schema import reader_of
+from equipoise_node.protocol.topics import Kind
+from equipoise_node.protocol.values import Malformed, pack, unpack
+
+VERSION = 1
+MAX_PAYLOAD = 4 * 2**20
+MAX_BODY = MAX_PAYLOAD - 1024
+"""The largest value that still fits a payload with its envelope."""
+
+_TAGS = {cls: cls.__name__.lower() for carried in CARRIED.values() for cls in carried}
+_READERS = {
+    kind: {_TAGS[cls]: reader_of(cls) for cls in carried} for kind, carried in CARRIED.items()
+}
+
+
+def encode(topic: str, message: Message) -> bytes:
+    content = pack((VERSION, _TAGS[type(message)], message))
+    return crc32(content, crc32(topic.encode())).to_bytes(4, "big") + content
+
+
+def decode(topic: str, kind: Kind, payload: bytes) -> Message:
+    """The message, checked in full. Raises Malformed, and nothing else, for any other bytes."""
+    if len(payload) > MAX_PAYLOAD:
+        raise Malformed(f"{len(payload)} bytes, and the limit is {MAX_PAYLOAD}")
+    content = payload[4:]
+    if crc32(content, crc32(topic.encode())).to_bytes(4, "big") != payload[:4]:
+        raise Malformed("wrong checksum")
+    envelope = unpack(content)
+    if type(envelope) is not tuple or len(envelope) != 3 or type(envelope[1]) is not str:
+        raise Malformed("not [version, type, fields]")
+    version, tag, fields = envelope
+    if version != VERSION:
+        raise Malformed(f"not protocol version {VERSION}")
+    read = _READERS[kind].get(tag)
+    if read is None:
+        raise Malformed(f"a {kind} topic carries no {tag[:20]!r}")
+    message: Message = read(fields)
+    return message
+
+
+def damage(payload: bytes, bit: int) -> bytes:
+    """The payload with one bit flipped, as a `corrupt` fault leaves it."""
+    damaged = bytearray(payload)
+    damaged[bit // 8 % len(damaged)] ^= 1 << bit % 8
+    return bytes(damaged)

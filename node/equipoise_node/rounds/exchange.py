@@ -1,0 +1,192 @@
+"""One run's rounds, as an agent lives them: wait for a tick and its mail, store, act, report.
+
+Nothing here needs to survive a crash; that is the ledger's job. After a restart the clock ticks
+again, the agent asks for the letters it lacks, and its neighbours ask for theirs.
+"""
+
+import heapq
+import itertools
+import math
+
+from equipoise_node.protocol.machine import Machine, Publish, Record, Store
+from equipoise_node.protocol.messages import (
+    MAX_WINDOW,
+    Block,
+    Letter,
+    Resend,
+    Setup,
+    Tick,
+    Waiting,
+)
+from equipoise_node.protocol.patience import Patience
+from equipoise_node.protocol.topics import Topic
+from equipoise_node.protocol.values import Malformed, unpack_shallow
+from equipoise_node.rounds.ledger import Blocks, Channel, Ledger
+from equipoise_node.rounds.mailbox import Mailbox
+from equipoise_node.rounds.stages import CannotContinue
+
+_MOST_TRIES = 60
+"""An agent stops asking after this many tries, until the clock shows that the run is alive."""
+
+
+class Exchange:
+    def __init__(self, machine: Machine, run: str, name: str, setup: Setup, ledger: Ledger) -> None:
+        self._machine = machine
+        self._setup = setup
+        self._ledger = ledger
+        self._to_clock = Topic(run, "done", name)
+        self._topics: dict[Channel, Topic] = {
+            **{("forward", v): Topic(run, "forward", v, name) for v in setup.out_neighbours},
+            **{("reverse", u): Topic(run, "reverse", u, name) for u in setup.in_neighbours},
+        }
+        self._mailbox = Mailbox(
+            itertools.chain(
+                (("forward", u) for u in setup.in_neighbours),
+                (("reverse", v) for v in setup.out_neighbours),
+            )
+        )
+        self._tick: Tick | None = None
+        self._awaited: int | None = None
+        """The round of the letters that the next turn needs."""
+        self._expected: list[Channel] = []
+        self._missing: set[Channel] = set()
+        self._patience = Patience(shortest=0.01)
+        self._tries = 0
+        self._ask_at = math.inf
+        self._delayed: list[tuple[float, int, Publish]] = []
+        self._serial = itertools.count()
+        self._blocks: dict[int, tuple[tuple[str, ...], float]] = {}
+
+    def report_done(self) -> None:
+        self._machine.publish(self._to_clock, self._ledger.done)
+
+    def on_tick(self, tick: Tick, now: float) -> None:
+        reached = self._ledger.round
+        if tick.last <= reached:
+            self.report_done()
+            return
+        if tick == self._tick:
+            if self._tries >= _MOST_TRIES:
+                self._ask(now)
+            return
+        if not 0 <= tick.last - tick.round < MAX_WINDOW or not (
+            self._mailbox.letters.keys() >= set(self._listed(tick))
+        ):
+            raise Malformed("the tick does not fit this agent's edges")
+        if tick.round > reached:
+            require_round(self._ledger, tick.previous)
+        self._tick = tick
+        self._expect(tick)
+        self._proceed(now)
+
+    def on_letter(self, channel: Channel, letter: Letter, now: float) -> None:
+        round, body, stamp = letter
+        if channel not in self._mailbox.letters:
+            raise Malformed("the writer is no neighbour")
+        if stamp is not None:
+            self._patience.measured(now - stamp)
+        if round < self._ledger.round:
+            return
+        if body:
+            unpack_shallow(body)
+        self._mailbox.put(channel, round, body, self._awaited)
+        if round == self._awaited and channel in self._missing:
+            self._missing.remove(channel)
+            if not self._missing:
+                self._proceed(now)
+
+    def on_resend(self, request: Resend, now: float) -> None:
+        if self._ledger.has_letter(request.round, (request.direction, request.reader)):
+            record = ("resend", request.round, request.direction, request.reader, self._cut(now))
+            self.commit(record, now, request.stamp)
+
+    def on_block(self, block: Block, now: float) -> None:
+        self._blocks.setdefault(block.entry, (block.neighbours, now + block.seconds))
+
+    def on_time(self, now: float) -> None:
+        while self._delayed and self._delayed[0][0] <= now:
+            self._machine.effects.append(heapq.heappop(self._delayed)[2])
+        if self._delayed:
+            self._machine.wake_at(self._delayed[0][0])
+        if now >= self._ask_at:
+            self._ask(now)
+        self._machine.wake_at(self._ask_at)
+
+    def commit(self, record: Record, now: float, stamp: float | None = None) -> None:
+        """Store the record, then act on it. This order is what makes a crash harmless."""
+        effects = self._machine.effects
+        effects.append(Store(record))
+        for channel, round, body, fate in self._ledger.apply(record):
+            publication = Publish(self._topics[channel], Letter(round, body, stamp), fate.flip)
+            if not fate.delay:
+                effects += [publication] * fate.copies
+                continue
+            for _ in range(fate.copies):
+                due = self._machine.wake_at(now + fate.delay)
+                heapq.heappush(self._delayed, (due, next(self._serial), publication))
+
+    def _proceed(self, now: float) -> None:
+        """Take every turn whose mail is complete."""
+        tick = self._tick
+        assert tick is not None
+        while not self._missing:
+            assert self._awaited is not None
+            round = self._awaited + 1
+            turn = tick.turn if round == tick.round else "step"
+            mail = self._mailbox.take(self._expected, self._awaited)
+            self.commit(("turn", round, tick.round, tick.last, turn, *mail, self._cut(now)), now)
+            if round == tick.last:
+                self._tick, self._awaited, self._ask_at = None, None, math.inf
+                self.report_done()
+                return
+            self._expect(tick)
+        self._tries = 0
+        # A tick follows the letters that it names, so one that is missing is likely lost. Inside
+        # a window it is likelier not written yet.
+        wait = self._patience.after(0 if self._awaited == tick.round - 1 else 4)
+        self._ask_at = self._machine.wake_at(now + wait)
+
+    def _expect(self, tick: Tick) -> None:
+        if self._ledger.round < tick.round:
+            self._awaited, self._expected = tick.round - 1, self._listed(tick)
+        else:
+            setup = self._setup
+            self._awaited = self._ledger.round
+            self._expected = self._ledger.channels(setup.in_neighbours, setup.out_neighbours)
+        self._missing = self._mailbox.lacking(self._expected, self._awaited)
+
+    @staticmethod
+    def _listed(tick: Tick) -> list[Channel]:
+        channels: list[Channel] = [("forward", name) for name in dict.fromkeys(tick.forward)]
+        channels += [("reverse", name) for name in dict.fromkeys(tick.reverse)]
+        return channels
+
+    def _ask(self, now: float) -> None:
+        """Ask through the clock, since nothing may travel against a one-way edge."""
+        assert self._awaited is not None
+        missing = [channel for channel in self._expected if channel in self._missing]
+        forward = tuple(name for direction, name in missing if direction == "forward")
+        reverse = tuple(name for direction, name in missing if direction == "reverse")
+        self._machine.publish(self._to_clock, Waiting(self._awaited, forward, reverse, now))
+        self._tries += 1
+        wait = self._patience.after(self._tries) if self._tries < _MOST_TRIES else math.inf
+        self._ask_at = self._machine.wake_at(now + wait)
+
+    def _cut(self, now: float) -> Blocks:
+        if not self._blocks:
+            return {}
+        return {
+            name: entry
+            for entry, (names, until) in self._blocks.items()
+            if now < until
+            for name in names
+        }
+
+
+def require_round(ledger: Ledger, reported: int) -> None:
+    """The clock remembers what each agent reported, so a journal that lost rounds shows."""
+    if ledger.round != reported:
+        raise CannotContinue(
+            f"its journal ends at round {ledger.round}, but it had reported round {reported}; "
+            "the journal is torn or stale, as after a power cut without --fsync"
+        )

@@ -1,0 +1,179 @@
+"""The part of a run that an agent must not lose.
+
+The ledger changes only through `apply`, from records that the journal holds first. It reads no
+clock, so replaying the records rebuilds it exactly: the algorithm's state, the letters that
+neighbours may ask for again, the trace, and every count.
+"""
+
+from typing import Any
+
+from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View
+from equipoise_node.protocol.machine import Record
+from equipoise_node.protocol.messages import MAX_WINDOW, Done, Input, Setup, Turn
+from equipoise_node.protocol.topics import Direction
+from equipoise_node.protocol.values import pack, unpack, unpack_shallow
+from equipoise_node.rounds.injector import UNHARMED, Fate, Injector
+from equipoise_node.rounds.stages import Stages, pack_checked
+
+Channel = tuple[Direction, str]
+Dispatch = tuple[Channel, int, bytes, Fate]
+"""A letter to send: where to, its round, its body, and what the faults do to it."""
+Blocks = dict[str, int]
+
+_SILENCE = Outbox()
+
+
+class Ledger:
+    def __init__(
+        self, name: str, setup: Setup, given: Input, classes: tuple[type[Algorithm], ...]
+    ) -> None:
+        initial = unpack_shallow(given.weights) or {}
+        heads = (*setup.out_neighbours, name) if setup.loop else setup.out_neighbours
+        view = View(
+            name,
+            setup.in_neighbours,
+            setup.out_neighbours,
+            {head: initial.get(head, 1) for head in heads},
+            dict(unpack_shallow(given.parameters)),
+            given.seed,
+            setup.size,
+            unpack_shallow(given.data),
+        )
+        self.stages = Stages(classes, view)
+        self.injector = Injector(name, given.seed, given.faults)
+        self.round = 0
+        self.done = Done(0)
+        """The report on the last tick that this agent completed."""
+        self.messages = 0
+        self.restarts = 0
+        self.resends: dict[Channel, int] = {}
+        self.trace: list[bytes] = []
+        """The entries that the lab may still lack, from number `trace_start` on."""
+        self.trace_start = 0
+        self._setup = setup
+        self._reliable = given.reliable
+        self._has_faults = bool(given.faults)
+        self._links = [stage.links for stage in classes]
+        self._stage = -1
+        self._again = False
+        self._sent: dict[int, dict[Channel, bytes]] = {}
+        self._attempts: dict[int, dict[Channel, int]] = {}
+
+    def channels(self, forward: tuple[str, ...], reverse: tuple[str, ...]) -> list[Channel]:
+        """The channels of the current stage, which has reverse ones only on mirror links."""
+        channels: list[Channel] = [("forward", name) for name in forward]
+        if self._links[self._stage] is Links.MIRROR:
+            channels += [("reverse", name) for name in reverse]
+        return channels
+
+    def has_letter(self, round: int, channel: Channel) -> bool:
+        return channel in self._sent.get(round, ())
+
+    def apply(self, record: Record) -> list[Dispatch]:
+        kind = record[0]
+        if kind == "turn":
+            return self._turn(*record[1:])
+        if kind == "resend":
+            return self._resend(*record[1:])
+        if kind == "finish":
+            self._finish(record[1])
+        elif kind == "restart":
+            self.restarts += 1
+        return []
+
+    def _turn(
+        self,
+        round: int,
+        first: int,
+        last: int,
+        turn: Turn,
+        forward: dict[str, bytes],
+        reverse: dict[str, bytes],
+        blocks: Blocks,
+    ) -> list[Dispatch]:
+        """One of the rounds from `first` to `last` that a tick granted."""
+        if round == first:  # everyone has consumed, and journalled, the letters of first - 2
+            for settled in [sent for sent in self._sent if sent < first - 1]:
+                del self._sent[settled]
+                self._attempts.pop(settled, None)
+        if turn == "stage":
+            self._finish(round)
+            self._stage += 1
+        outbox = _SILENCE
+        if turn != "step" or forward or reverse or self._again:
+            inbox = Inbox(
+                {writer: unpack(body) for writer, body in forward.items()},
+                {writer: unpack(body) for writer, body in reverse.items()},
+            )
+            outbox = self.stages.take_turn(turn, round, inbox)
+        self.round, self._again = round, bool(outbox.again)
+
+        letters: dict[Channel, bytes] = {}
+        for reader, body in self.stages.packed("forward", outbox.forward):
+            letters["forward", reader] = body
+        if outbox.reverse:
+            for reader, body in self.stages.packed("reverse", outbox.reverse):
+                letters["reverse", reader] = body
+        self.messages += len(letters)
+        dispatches, fired = self._post(round, letters, blocks)
+        if round < last:  # inside a window, readers wait for every neighbour
+            for channel in self.channels(self._setup.out_neighbours, self._setup.in_neighbours):
+                if channel not in letters:
+                    letters[channel] = b""
+                    dispatches.append((channel, round, b"", UNHARMED))
+        else:
+            self.done = Done(
+                round,
+                tuple([reader for direction, reader in letters if direction == "forward"]),
+                tuple([reader for direction, reader in letters if direction == "reverse"]),
+                self._again,
+                self.stages.wish,
+                max(0, min(int(outbox.dense), MAX_WINDOW)),
+            )
+        self._sent[round] = letters
+        self._record(round, self.stages.counts_steps, outbox, fired)
+        return dispatches
+
+    def _post(
+        self, round: int, letters: dict[Channel, bytes], blocks: Blocks
+    ) -> tuple[list[Dispatch], tuple[int, ...]]:
+        """Under best-effort delivery a lost letter leaves `letters`, so nobody waits for it."""
+        if not self._has_faults and not blocks:
+            return [(channel, round, body, UNHARMED) for channel, body in letters.items()], ()
+        dispatches: list[Dispatch] = []
+        for channel, body in list(letters.items()):
+            fate = self.injector.fate(*channel, round, 0, blocks.get(channel[1]))
+            dispatches.append((channel, round, body, fate))
+            if fate.lost and not self._reliable:
+                del letters[channel]
+        return dispatches, tuple(entry for *_, fate in dispatches for entry in fate.fired)
+
+    def _resend(
+        self, round: int, direction: Direction, reader: str, blocks: Blocks
+    ) -> list[Dispatch]:
+        channel = (direction, reader)
+        self.resends[channel] = self.resends.get(channel, 0) + 1
+        fate = UNHARMED  # under best effort the letter has had its one draw, and survived it
+        if self._reliable:
+            attempts = self._attempts.setdefault(round, {})
+            attempts[channel] = attempts.get(channel, 0) + 1
+            fate = self.injector.fate(*channel, round, attempts[channel], blocks.get(reader))
+        return [(channel, round, self._sent[round][channel], fate)]
+
+    def _finish(self, round: int) -> None:
+        self.stages.finish()
+        self._record(round, False, _SILENCE, ())
+
+    def _record(self, round: int, counts: bool, outbox: Outbox, fired: tuple[int, ...]) -> None:
+        changes = self.stages.changes()
+        if changes or outbox.forward or outbox.reverse or outbox.sample is not None:
+            entry: tuple[Any, ...] = (  # an Entry
+                round,
+                counts and bool(changes),
+                pack(changes) if changes else b"",
+                self.stages.mask("forward", outbox.forward),
+                self.stages.mask("reverse", outbox.reverse),
+                fired,
+                b"" if outbox.sample is None else pack_checked(outbox.sample, "a sample"),
+            )
+            self.trace.append(pack(entry))

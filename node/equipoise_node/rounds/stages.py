@@ -1,0 +1,141 @@
+"""Calls an algorithm's stages, and holds them to the rules."""
+
+import traceback
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View, Weight
+from equipoise_node.protocol.codec import MAX_BODY
+from equipoise_node.protocol.messages import Turn, Wish
+from equipoise_node.protocol.topics import Direction
+from equipoise_node.protocol.values import MAX_DEPTH, pack, unpack_shallow
+
+
+class CannotContinue(Exception):
+    """This agent cannot go on with the run. The message says why, and goes to the lab."""
+
+
+class Stages:
+    """One agent's algorithm, from its first stage to its last."""
+
+    def __init__(self, classes: tuple[type[Algorithm], ...], view: View) -> None:
+        self.weights: dict[str, Weight] = dict(view.weights)
+        """The row as `changes` last saw it."""
+        self._view = view
+        self._ahead = list(classes)
+        self._current: Algorithm | None = None
+        self._finished = False
+        self._earlier_output: dict[str, Any] = {}
+        self._bits: dict[Direction, dict[str, int]] = {
+            "forward": {name: 1 << i for i, name in enumerate(view.out_neighbours)},
+            "reverse": {name: 1 << i for i, name in enumerate(view.in_neighbours)},
+        }
+
+    @property
+    def output(self) -> dict[str, Any]:
+        return self._earlier_output | (self._current.output if self._current else {})
+
+    @property
+    def counts_steps(self) -> bool:
+        return self._current is not None and self._current.counts_steps
+
+    @property
+    def wish(self) -> Wish:
+        """What this agent would have the clock do, should the network fall quiet now."""
+        assert self._current is not None
+        if self._current.wants_phase:
+            return "phase"
+        return "stage" if self._ahead and "no" not in self._current.output else "end"
+
+    def take_turn(self, turn: Turn, round: int, inbox: Inbox) -> Outbox:
+        try:
+            if turn == "stage":
+                self._earlier_output, self._finished = self.output, False
+                self._current = self._ahead.pop(0)(self._view._replace(weights=dict(self.weights)))
+            algorithm = self._current
+            assert algorithm is not None
+            algorithm.round = round
+            if turn == "step":
+                outbox = algorithm.step(inbox)
+            else:
+                outbox = algorithm.start() if turn == "stage" else algorithm.next_phase()
+        except (Exception, SystemExit) as error:
+            raise _blame(error, f"in round {round}") from None
+        if not isinstance(outbox, Outbox):
+            raise CannotContinue(f"its algorithm returned {outbox!r:.60} instead of an Outbox")
+        if outbox.reverse and algorithm.links is Links.ONE_WAY:
+            raise CannotContinue(
+                f"in round {round} its algorithm wrote backwards on a one-way link; "
+                "declare `links = Links.MIRROR` to allow that"
+            )
+        return outbox
+
+    def finish(self) -> None:
+        if self._current is not None and not self._finished:
+            self._finished = True
+            try:
+                self._current.finish()
+            except (Exception, SystemExit) as error:
+                raise _blame(error, "as it finished") from None
+
+    def changes(self) -> dict[str, Weight]:
+        """The weights that changed since the last call. One that was removed is now zero."""
+        if self._current is None or self._current.outgoing == self.weights:
+            return {}
+        before, now = self.weights, dict(self._current.outgoing)
+        changed = {v: w for v, w in now.items() if before.get(v, 0) != w}
+        for name, weight in changed.items():
+            if name != self._view.name and name not in self._bits["forward"]:
+                raise CannotContinue(f"its algorithm gave a weight to {name!r}, no out-neighbour")
+            if type(weight) not in (int, Fraction):
+                raise CannotContinue(
+                    f"its algorithm set the weight to {name} to {weight!r:.60}, "
+                    "but weights are exact: use int or Fraction"
+                )
+        self.weights = now
+        return changed | {name: 0 for name in before if name not in now}
+
+    def packed(
+        self, direction: Direction, messages: Mapping[str, Any]
+    ) -> Iterator[tuple[str, bytes]]:
+        """Each reader with its message as bytes. A message sent to many is packed once."""
+        if not isinstance(messages, dict | Mapping):
+            raise CannotContinue(f"its algorithm's `{direction}` is not a dictionary by neighbour")
+        readers, previous, body = self._bits[direction], None, b""
+        for reader, value in messages.items():
+            if reader not in readers:
+                side = "out" if direction == "forward" else "in"
+                raise CannotContinue(
+                    f"its algorithm wrote {direction} to {reader!r}, "
+                    f"which is not one of its {side}-neighbours"
+                )
+            if value is not previous or not body:
+                previous, body = value, pack_checked(value, "a message")
+            yield reader, body
+
+    def mask(self, direction: Direction, readers: Mapping[str, Any]) -> bytes:
+        if not readers:
+            return b""
+        bits = self._bits[direction]
+        return sum(map(bits.__getitem__, readers)).to_bytes(len(bits) // 8 + 1, "little")
+
+
+def pack_checked(value: Any, what: str) -> bytes:
+    """The value as bytes that its reader will accept."""
+    try:
+        body = pack(value)
+        if len(body) > MAX_BODY:
+            raise ValueError(f"it takes {len(body)} bytes, and the limit is {MAX_BODY}")
+        if len(body) > MAX_DEPTH:
+            unpack_shallow(body)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise CannotContinue(f"its algorithm made {what} that cannot travel: {error}") from None
+    return body
+
+
+def _blame(error: BaseException, when: str) -> CannotContinue:
+    """The traceback, from the algorithm's own first frame on."""
+    frames = error.__traceback__.tb_next if error.__traceback__ else None
+    lines = traceback.format_exception(type(error), error, frames)
+    return CannotContinue(f"its algorithm raised an exception {when}:\n{''.join(lines).rstrip()}")
