@@ -90,7 +90,7 @@ def _shorter_side(topology: Topology, evidence: Evidence) -> tuple[bool, list[st
     """
     senders, receivers = set(evidence["senders"]), set(evidence["receivers"])
     names = topology.vertices
-    if len(senders) + len(receivers) <= len(names) + 1:
+    if len(senders) + len(receivers) <= len(names):
         return True, [u for u in names if u in senders], [v for v in names if v in receivers]
     return False, [v for v in names if v not in receivers], [u for u in names if u not in senders]
 

@@ -24,7 +24,8 @@ def mending_loops(topology: Topology) -> tuple[str, ...]:
     if len(loops) <= THIN_UP_TO:
         for agent in loops.tolist():
             fewer = loops[loops != agent]
-            if _usable(own.with_loops(fewer))[: len(own.tails)].all():
+            usable = _usable(own.with_loops(fewer))
+            if usable.any() and usable[: len(own.tails)].all():
                 loops = fewer
     # A loop that is itself blocked would spoil the graph, and nothing depends on it.
     loops = loops[_usable(own.with_loops(loops))[len(own.tails) :]]

@@ -12,7 +12,7 @@ from equipoise.theory.cycles import periods
 SHRINK = 1e-6
 DENSE_UP_TO = 600
 # Slow, but sure: the last resort where the sparse methods cannot vouch for an answer.
-DENSE_AT_A_PINCH = 2_500
+DENSE_AT_A_PINCH = 1_200
 # A smaller gap drowns in the rounding error of an eigenvalue near 1.
 SMALLEST_GAP = 1e-13
 
