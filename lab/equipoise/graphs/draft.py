@@ -1,11 +1,15 @@
 """A graph while it is being read. Every reader fills one, so the rules are the same for all."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from unicodedata import normalize
 
 from equipoise.graphs.limits import Unreadable, check_size, counted, shown
 from equipoise.graphs.topology import Edge, Weight
 from equipoise_node.protocol.names import MAX_NAME_LENGTH
+
+_NO_VALUE = re.compile(r"NA|nan|NaN|[nN]/[aA]|null|NULL|None|#N/A|#[A-Z/0]+[!?]")
 
 
 class Draft:
@@ -85,13 +89,27 @@ class Draft:
             (self._repeated, "duplicate edge", "merged, keeping the largest weight"),
             (self._zeros, "edge", "of weight zero dropped"),
         )
-        return self.remarks + [f"{counted(n, noun)} {fate}" for n, noun, fate in tallies if n]
+        counts = [f"{counted(n, noun)} {fate}" for n, noun, fate in tallies if n]
+        return [*self.remarks, *counts, *_doubts(self.vertices)]
 
     def _put(self, edge: Edge, weight: Weight) -> bool:
         known = self.edges.get(edge)
         if known is None or weight > known:
             self.edges[edge] = weight
         return known is None
+
+
+def _doubts(names: set[str]) -> Iterator[str]:
+    """Warnings of names that may be slips. They stay as spelled, since they may also be meant."""
+    ordered = sorted(names)
+    if blank := next(filter(_NO_VALUE.fullmatch, ordered), None):
+        yield f"{shown(blank)} is taken for a vertex's name, not for a missing value"
+    seen: dict[str, str] = {}
+    for name in ordered:
+        loose = normalize("NFKC", name).casefold().strip().removesuffix(".0").removesuffix(".")
+        if (twin := seen.setdefault(loose, name)) != name:
+            yield f"{shown(twin)} and {shown(name)} look alike but are different vertices"
+            return
 
 
 def _check_name(name: str) -> None:

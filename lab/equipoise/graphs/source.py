@@ -26,6 +26,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 
 
@@ -109,8 +112,7 @@ def _decode_narrow(content: bytes, remarks: list[str]) -> str:
             return content.decode(declared[1].decode())
         except (LookupError, ValueError):
             pass
-    remarks.append("not UTF-8, so read as Windows-1252")
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    # What is valid UTF-8 stays so: a stray byte must not garble every other accent in the file.
+    text = content.decode(errors="surrogateescape")
+    remarks.append("bytes that are not UTF-8 read as Windows-1252")
+    return text.translate(_WINDOWS_1252)

@@ -24,6 +24,7 @@ _REMARK = re.compile(r"\s#\s.*")
 _DICTIONARY = re.compile(r"""[\s,;|]\{(?:\}|['"][^'"]*['"]\s*:)""")
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"[+\-−]?[0-9.]+,[0-9]+(?:[eE][+-]?[0-9]+)?%?")
+_GROUPING_SPACE = re.compile(r"(?<=[0-9])[\xa0\u202f](?=[0-9]{3})")
 _GROUPED = {mark: re.compile(rf"[+\-−]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ",."}
 
 
@@ -159,6 +160,8 @@ class Decimals:
         self._semicolons = table.separator == ";"
 
     def parse(self, cell: str, what: str = "the weight") -> Weight:
+        if not cell.isascii():
+            cell = _GROUPING_SPACE.sub("", cell)
         if "," not in cell and "," not in self._marks:
             return parse_number(cell, what)
         mark = max(",.", key=cell.rfind)

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from equipoise.errors import InputError
 from equipoise.graphs.limits import Unreadable, counted, shown
@@ -112,6 +113,10 @@ def _from_mapping(source: Any, skip: Collection[str]) -> Iterator[_Entry]:
 
 def _from_text(text: str, wanted: set[str], skip: set[str], remarks: list[str]) -> Iterator[_Entry]:
     known = wanted | skip
+    # An accent may be one character or two, depending on the system that saved the file.
+    spelling = {normalize(form, name): name for name in known for form in ("NFC", "NFD")}
+    spelling.update({name: name for name in known})
+    known = set(spelling)
     table = Table(text, known)
     above = _rows_above_data(table.sample, known)
     body = table.sample[len(above) :]
@@ -126,7 +131,7 @@ def _from_text(text: str, wanted: set[str], skip: set[str], remarks: list[str]) 
 
     decimals = Decimals(table, (cell for row in body for cell in numbers(row.cells)))
     for line, cells, commented in table.rows(above[-1].line + 1 if above else 0):
-        name = cells[key] if key < len(cells) else ""
+        name = spelling.get(cells[key], cells[key]) if key < len(cells) else ""
         if commented and not (cells[0] in known and cells[1:] and all_numbers(cells[1:])):
             continue
         if header and cells == above[-1].cells:

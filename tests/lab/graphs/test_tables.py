@@ -159,7 +159,21 @@ def test_konect_declares_vertices_that_have_no_edge(read):
 def test_thousands_are_told_from_decimals_by_the_other_rows(read):
     assert read("a\tb\t1,234\nb\ta\t0.5\n")[0].edges["a", "b"] == 1234
     assert read("a\tb\t1,234\nb\ta\t0,5\n")[0].edges["a", "b"] == Fraction("1.234")
+    assert read("a;b;1\xa0234,5\n")[0].edges["a", "b"] == Fraction("1234.5")
     assert read("a;b;1.234,5\nb;a;2\n")[0].edges["a", "b"] == Fraction("1234.5")
+
+
+@pytest.mark.parametrize("twins", [("Hub", "hub"), ("1", "1.0"), ("Zoe\u0308", "Zoë")])
+def test_names_that_look_alike_stay_apart_with_a_note(read, twins):
+    topology, note = read("x {}\n{} x\n".format(*twins))
+    assert set(topology.vertices) == {"x", *twins}
+    assert "look alike" in note
+
+
+def test_a_stray_byte_leaves_the_other_accents_alone(read):
+    topology, note = read("Zoë b\n".encode() + b"b Andr\xe9\n")
+    assert topology.vertices == ("André", "Zoë", "b")
+    assert "Windows-1252" in note
 
 
 def test_three_rows_of_three_numbers_need_the_format(read, refusal):
@@ -192,6 +206,10 @@ def test_three_rows_of_three_numbers_need_the_format(read, refusal):
         (",a,b,c\na,0,1,1\nb,0,0,1\n", "ends after 2 of its 3 rows"),
         (",a,b,c\na,0,1,1\nb,0,x,1\nc,1,0,0\n", "line 3: the entry 'x' is not a number"),
         (",a,b,c\na,0,1,1\nb,0,0,1\nd,1,0,0\n", "the row 'd' has no column"),
+        (",a,b\na,0,1\nb,1,0\nTotal,1,1\n", "line 4: a matrix with 2 columns has too many rows"),
+        ("0,n/a,1,0\n0,0,1,0\n0,0,0,2\n1,0,0,0\n", "not every entry is a number"),
+        ("0,0.5,1\n0,0,1\n0,0,0\n1,0,0\n", "not square"),
+        ("Target,Weight\na,0.5\nb,1\n", "line 1: the header has a column for only one end"),
         ("1 1\n1 0\n", "--format"),
         ("3 3 3\n1 2 5\n2 3 5\n3 1 5\n", "--format mtx"),
         (f"a {'b' * 201}\n", "line 1: the name"),

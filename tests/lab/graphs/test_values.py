@@ -40,6 +40,7 @@ def test_the_graphs_names_settle_what_is_a_separator_a_comment_or_a_header(write
     assert load_values(write("pi 1,5\npi 2,5\n"), ["pi 1", "pi 2"]) == {"pi 1": (5,), "pi 2": (5,)}
     assert load_values(write("pi 1,5\npa 2,5\n"), ["pi", "pa"]) == {"pi": (1.5,), "pa": (2.5,)}
     assert load_values(write("+ 3\n# 1\n# a remark\n"), ["#", "+"]) == {"#": (1,), "+": (3,)}
+    assert load_values(write("Zoe\u0308 1\n"), ["Zoë"]) == {"Zoë": (1,)}
     assert load_values(write("node 1\nid 2\n"), ["id", "node"]) == {"id": (2,), "node": (1,)}
 
 

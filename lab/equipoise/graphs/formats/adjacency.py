@@ -27,20 +27,27 @@ class Layout(NamedTuple):
 def find_layout(table: Table) -> Layout | None:
     """How the table is a square matrix, if it has the shape of one."""
     rows = table.sample
-    for at in range(min(MAX_TITLE_ROWS + 1, len(rows))):
-        for layout in _candidates(rows[:at], rows[at:]):
-            # An empty corner and the same words on both sides: a matrix, even if a damaged one.
-            plain = (
-                layout.matching and not rows[at].cells[0] and not all_numbers(rows[at].cells[1:])
-            )
-            if plain or _fits(table, layout):
+    for at, (_, cells, _) in enumerate(rows[: MAX_TITLE_ROWS + 1]):
+        title, below = rows[:at], rows[at + 1 :]
+        for layout in _candidates(title, rows[at:]):
+            if _fits(table, layout):
                 return layout
-        cells = rows[at].cells
-        if is_number(cells[0]) or (
-            len(cells) > 1 and len(rows[-1].cells) < 4 and all_numbers(cells[2:])
-        ):
-            break  # This row may well be an edge, so it is no title.
+        # An empty corner and the same words on both sides: a matrix, even if a damaged one.
+        shared = {row.cells[0] for row in below}.intersection(cells[1:])
+        if not cells[0] and not all_numbers(shared - {""}):
+            return Layout(title, below, len(cells) - 1, cells[1:], True, True)
+        if not _is_title(cells, len(rows[-1].cells)):
+            break
     return None
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    if not cells[0] or is_number(cells[0]):
+        return False
+    if len(cells) == 1:
+        return True
+    # Two words above a narrow table could be an edge, and words with numbers a labelled row.
+    return not all_numbers(cells[1:]) and (width > 3 or not all_numbers(cells[2:]))
 
 
 def read_adjacency_matrix(text: str, draft: Draft) -> None:

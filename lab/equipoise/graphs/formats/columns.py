@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from equipoise.graphs.limits import shown
+from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import is_number
 from equipoise.graphs.table import BLANK, MAX_TITLE_ROWS, Row, Table, all_numbers, word
 
@@ -153,6 +153,8 @@ def _is_no_edge(row: Row, below: Sequence[Row]) -> bool:
     names = {name for later in data for name in later[:2]}
     if is_number(cells[0]) or names.intersection(cells[:2]):
         return False
+    if len(cells) == 2 and word(cells[1]) == "weight":
+        raise Unreadable("the header has a column for only one end of each edge", row.line)
     if not _could_be_edge(cells):
         return bool(data) or _counts_rows(below)
     # Two words above nothing but numbered vertices.

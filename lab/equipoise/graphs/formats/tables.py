@@ -115,11 +115,12 @@ def _refuse_doubtful_columns(table: Table, columns: Columns) -> None:
         return
     width = min(map(len, rows))
     numeric = all(all_numbers(cells[1:]) for cells in rows[:50])
-    bits = all(
-        _BIT.fullmatch(cell) for cells in rows for cell in cells[not is_number(cells[0]) : 2]
-    )
-    if numeric and (width > 4 or (bits and len(rows) > 2 and max(map(len, rows)) > 2)):
+    ends = [cell for cells in rows for cell in cells[not is_number(cells[0]) : 2]]
+    shares = len(rows) > 2 and max(map(len, rows)) > 2 and _are_shares(ends)
+    if numeric and (width > 4 or shares):
         raise _ambiguous("this looks like a matrix, but it is not square", "matrix")
+    if width == len(rows) > 3 and not numeric and sum(cells.count("0") for cells in rows) > 2:
+        raise _ambiguous("this looks like a matrix, but not every entry is a number", "matrix")
     if table.separator == "," and width == 4 and not columns.header:
         wholes = {cells[2] for cells in rows}
         if wholes in ({"0"}, {"0", "1"}) and all(cells[3].isdigit() for cells in rows):
