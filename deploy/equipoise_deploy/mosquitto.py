@@ -2,8 +2,7 @@
 
 import base64
 import hashlib
-import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from equipoise_deploy.access import Account
 from equipoise_node.protocol.codec import MAX_PAYLOAD
@@ -29,8 +28,25 @@ def config(*, listener: str, passwords: str, access_list: str, more: Iterable[st
     return "\n".join(lines) + "\n"
 
 
+def files(
+    accounts: Collection[Account], *, folder: str, port: int, identity: str | None = None
+) -> dict[str, str]:
+    """All that a broker on every interface reads, by name. With an `identity`, it speaks TLS."""
+    tls = [f"{part}file {folder}/broker.pem" for part in ("cert", "key")] if identity else []
+    return {
+        "mosquitto.conf": config(
+            listener=str(port),
+            passwords=f"{folder}/passwords",
+            access_list=f"{folder}/access",
+            more=tls,
+        ),
+        "passwords": passwords(accounts),
+        "access": access_list(accounts),
+    } | ({"broker.pem": identity} if identity else {})
+
+
 def passwords(accounts: Iterable[Account]) -> str:
-    return "".join(f"{account.user}:{_hashed(account.secret)}\n" for account in accounts)
+    return "".join(f"{account.user}:{_hashed(account)}\n" for account in accounts)
 
 
 def access_list(accounts: Iterable[Account]) -> str:
@@ -42,7 +58,8 @@ def access_list(accounts: Iterable[Account]) -> str:
     )
 
 
-def _hashed(secret: str) -> str:
-    salt = secrets.token_bytes(12)
-    digest = hashlib.pbkdf2_hmac("sha512", secret.encode(), salt, _ITERATIONS)
+def _hashed(account: Account) -> str:
+    # A fixed salt is enough for random secrets, and an unchanged file needs no broker restart.
+    salt = hashlib.sha256(account.user.encode()).digest()[:12]
+    digest = hashlib.pbkdf2_hmac("sha512", account.secret.encode(), salt, _ITERATIONS)
     return f"$7${_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"

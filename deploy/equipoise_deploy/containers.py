@@ -1,0 +1,62 @@
+"""What Compose, a swarm and the docker back end have in common."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from equipoise_deploy.plan import Plan, digest
+
+BROKER_IMAGE = "eclipse-mosquitto:2"
+USER, BROKER_USER = 10001, 1883
+"""As the two images define them."""
+PORT, TLS_PORT = 1883, 8883
+
+HOME = "/home/equipoise"
+JOURNAL = "/journal"
+PRIVATE = "/run/equipoise"
+"""Where each container finds its own credentials, and no other's."""
+SECRET_FILE = f"{PRIVATE}/secret"
+CA_FILE = f"{PRIVATE}/ca.pem"
+
+BROKER_COMMAND = ["/usr/sbin/mosquitto", "-c", f"{PRIVATE}/mosquitto.conf"]
+CONFINED = {"read_only": True, "cap_drop": ["ALL"]}
+
+
+def image_name(context: Mapping[str, bytes]) -> str:
+    """Named by content, so that an old image is never taken for the present code."""
+    return f"equipoise:{digest(context)}"
+
+
+def broker_url(*, tls: bool) -> str:
+    return f"mqtts://broker:{TLS_PORT}" if tls else f"mqtt://broker:{PORT}"
+
+
+def environment(plan: Plan, *, tls: bool = False) -> dict[str, str]:
+    variables = plan.common_variables(broker_url(tls=tls))
+    variables |= {"EQUIPOISE_SECRET_FILE": SECRET_FILE, "EQUIPOISE_JOURNAL": JOURNAL}
+    return variables | ({"EQUIPOISE_CA_FILE": CA_FILE} if tls else {})
+
+
+def collector_arguments(plan: Plan, *, tls: bool = False) -> list[str]:
+    return plan.collector_arguments(
+        f"--broker={broker_url(tls=tls)}",
+        f"--deployment={plan.name}",
+        f"--secret-file={SECRET_FILE}",
+        *([f"--ca-file={CA_FILE}"] if tls else []),
+    )
+
+
+def listening(port: int) -> dict[str, Any]:
+    return _socket_check(f":{port:04X} 0+:0000 0A", "3s")
+
+
+def connected(port: int) -> dict[str, Any]:
+    return _socket_check(f":{port:04X} 01 ", "10s")
+
+
+def _socket_check(pattern: str, interval: str) -> dict[str, Any]:
+    """The kernel's table of sockets tells: a client would need credentials, and far more CPU."""
+    return {
+        "test": ["CMD", "grep", "-Eqs", pattern, "/proc/net/tcp", "/proc/net/tcp6"],
+        "interval": interval,
+        "start_period": "120s",
+    }

@@ -1,0 +1,61 @@
+#!/bin/sh
+# Installs this folder's services and starts them, in place of those from an earlier edition.
+#
+#   sudo sh install.sh            install, or update
+#   sudo sh install.sh --remove   stop and remove
+#   DESTDIR=/mnt sh install.sh    install into a mounted SD card, to start at its next boot
+set -eu
+
+here=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
+root=${DESTDIR:-}
+home='@HOME@'
+units=$root/etc/systemd/system
+
+fail() { echo "error: $1" >&2; exit 2; }
+live() { [ -n "$root" ] || "$@"; }
+
+case ${1:-} in '' | --remove) ;; *) fail "usage: install.sh [--remove]" ;; esac
+[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "this needs root: sudo sh install.sh"
+[ ! "$here" -ef "$root$home" ] || fail "run this from a copy outside $home, which it replaces"
+if [ -z "${1:-}" ]; then
+    live /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "this needs /usr/bin/python3 of version 3.11 or later"
+    if [ -d "$here/mosquitto" ]; then
+        broker_user=$(awk -F: '$1 == "mosquitto" { print $3 ":" $4 }' "$root/etc/passwd") || true
+        [ -n "$broker_user" ] || fail "install the broker first: apt install mosquitto"
+    fi
+fi
+
+for path in "$root$home"/*.service; do
+    [ -e "$path" ] || continue
+    unit=${path##*/}
+    live systemctl stop "$unit" || true
+    rm -f "$units/$unit" "$units/multi-user.target.wants/$unit"
+done
+rm -rf "$root$home"
+
+if [ -z "${1:-}" ]; then
+    # Modes are set here, since a copy by way of a memory stick loses them.
+    umask 022
+    mkdir -p "$root$home" "$units/multi-user.target.wants"
+    (umask 077 && cp -R "$here/." "$root$home")
+    (
+        cd "$root$home"
+        find . -type d -exec chmod 755 {} +
+        find . -type f -exec chmod 600 {} +
+        find . -type f ! -name '*.secret' ! -path './mosquitto/*' -exec chmod 644 {} +
+    )
+    [ ! -d "$here/mosquitto" ] || chown -R "$broker_user" "$root$home/mosquitto"
+    for path in "$root$home"/*.service; do
+        unit=${path##*/}
+        cp "$path" "$units/$unit"
+        ln -sf "/etc/systemd/system/$unit" "$units/multi-user.target.wants/$unit"
+    done
+fi
+
+live systemctl daemon-reload
+for path in "$root$home"/*.service; do
+    [ -e "$path" ] || continue
+    live systemctl restart "${path##*/}"
+    echo "installed ${path##*/}"
+done

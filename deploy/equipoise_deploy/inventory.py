@@ -1,0 +1,67 @@
+"""Which machine runs which agent. docs/deployment.md gives the file's format."""
+
+import ipaddress
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from equipoise_deploy.plan import DeployError
+
+_HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
+HOST_ADVICE = "give a name such as pi-1.local, or an IP address, with no port"
+
+
+class Inventory(NamedTuple):
+    broker: str | None = None
+    """The host of the broker and the coordinator."""
+    agents: Mapping[str, str] | None = None
+    """Each agent's host."""
+
+
+def is_host(text: object) -> bool:
+    if not isinstance(text, str) or len(text) > 253 or "%" in text:
+        return False
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return bool(_HOST_NAME.fullmatch(text))
+    return True
+
+
+def inventory_from(
+    document: Mapping[str, Any],
+    text: str,
+    *,
+    file: str,
+    vertices: Sequence[str],
+    dropped: Sequence[str] = (),
+) -> Inventory:
+    """`document` is the TOML in `text`. What it says of a `dropped` vertex is skipped."""
+
+    def refusal(key: str, cause: str) -> DeployError:
+        found = re.search(rf"""^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=.\]]""", text, re.M)
+        line = text.count("\n", 0, found.start()) + 1 if found else 0
+        return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
+
+    for key in document:
+        if key not in ("format", "broker", "agents"):
+            raise refusal(key, f"unknown key {key!r}; an inventory has format, broker and [agents]")
+    if document.get("format", 1) != 1:
+        raise refusal("format", f"this release reads format 1, not {document['format']!r}")
+    broker, agents = document.get("broker"), document.get("agents")
+    if broker is not None and not is_host(broker):
+        raise refusal("broker", f"{broker!r} is no host; {HOST_ADVICE}")
+    if not isinstance(agents, dict):
+        raise refusal("agents", 'expected a table [agents], with lines such as "1" = "pi-1"')
+    known = {*vertices, *dropped}
+    for agent, host in agents.items():
+        if isinstance(host, dict):
+            raise refusal(agent, "an agent's name that holds a dot must be in quotes")
+        if agent not in known:
+            raise refusal(agent, f"the graph has no agent {agent!r}")
+        if not is_host(host):
+            raise refusal(agent, f"{host!r} is no host; {HOST_ADVICE}")
+    if missing := [name for name in vertices if name not in agents]:
+        more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
+        raise refusal("agents", f"no host is given for {', '.join(map(repr, missing[:5]))}{more}")
+    return Inventory(broker, {name: agents[name] for name in vertices})

@@ -1,0 +1,79 @@
+"""A folder for each machine of a testbed, which installs itself without a network."""
+
+import shlex
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from equipoise_deploy import mosquitto, sources, units
+from equipoise_deploy.authority import certificates
+from equipoise_deploy.folder import PROGRAM, SECRET, Folder
+from equipoise_deploy.inventory import Inventory
+from equipoise_deploy.plan import Plan, service_name
+from equipoise_node.link.endpoint import Endpoint
+
+_COLLECT = """\
+#!/bin/sh
+# Starts the run that `equipoise deploy` was given. Further options are passed on.
+CDPATH='' cd -- "$(dirname -- "$0")" && exec {command} "$@"
+"""
+
+
+def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) -> dict[str, Any]:
+    granted = plan.accounts(folder.keep)
+    tls = certificates(broker.host, folder.keep) if broker.tls else None
+    installer = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
+
+    def add_machine(place: str, program: str, archive: bytes, agents: list[str]) -> str:
+        """The coordinator is the agent named "". Returns where the folder is installed."""
+        home = f"/opt/equipoise/{plan.name}/{place}"
+        folder.add(f"{place}/install.sh", installer.replace("@HOME@", home), PROGRAM)
+        folder.add(f"{place}/{program}", archive, PROGRAM)
+        common = plan.common_variables(broker.url)
+        if tls:
+            folder.add(f"{place}/ca.pem", tls.authority)
+            common["EQUIPOISE_CA_FILE"] = f"{home}/ca.pem"
+        for agent in agents:
+            service = service_name("agent" if agent else "coordinator", agent)
+            name = f"equipoise-{plan.name}-{service}"
+            unit = units.python_unit(
+                name,
+                program=f"{home}/{program}",
+                secret=f"{home}/{service}.secret",
+                variables=common | (plan.variables(agent, home) if agent else {}),
+            )
+            folder.add(f"{place}/{name}.service", unit)
+            folder.add(f"{place}/{service}.secret", granted[service].secret + "\n", SECRET)
+        return home
+
+    hosts: dict[str, list[str]] = defaultdict(list)
+    for agent in plan.vertices:
+        # Host names ignore case, and so do some file systems.
+        host = inventory.agents[agent].lower() if inventory.agents else service_name("agent", agent)
+        hosts[host.replace(":", "-")].append(agent)
+    node = sources.single_file("equipoise_node")
+    for host, agents in hosts.items():
+        add_machine(f"hosts/{host}", "equipoise-node.pyz", node, agents)
+        folder.add_all({each.path: each.source for each in plan.code}, under=f"hosts/{host}/")
+
+    coordinator = sources.single_file("equipoise_coordinator")
+    home = add_machine("broker", "equipoise-coordinator.pyz", coordinator, [""])
+    name = f"equipoise-{plan.name}-broker"
+    folder.add(f"broker/{name}.service", units.broker_unit(name, folder=f"{home}/mosquitto"))
+    identity = tls.broker if tls else None
+    files = mosquitto.files(granted.values(), folder=".", port=broker.port, identity=identity)
+    for file, text in files.items():
+        folder.add(f"broker/mosquitto/{file}", text, SECRET)
+
+    folder.add_all(plan.files)
+    command = shlex.join(["equipoise", *plan.collector_arguments("--deployment=.")])
+    folder.add("collect.sh", _COLLECT.format(command=command), PROGRAM)
+    if tls:
+        folder.add("ca.pem", tls.authority)
+    return folder.write(
+        plan.name,
+        broker=broker.url,
+        one_way=plan.one_way,
+        agents=list(plan.vertices),
+        hosts=dict(hosts),
+    )

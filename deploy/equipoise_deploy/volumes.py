@@ -1,0 +1,50 @@
+"""The work of Compose's `credentials` service, which alone mounts every service's volume."""
+
+import os
+import signal
+from pathlib import Path
+from typing import NoReturn
+
+from equipoise_deploy import containers as c
+from equipoise_deploy import mosquitto
+from equipoise_deploy.folder import SECRET, write_file
+from equipoise_deploy.plan import DeployError, Plan
+
+VOLUMES = "/volumes"
+READY = "/tmp/ready"
+_NOBODY = 65534
+
+
+def serve(plan: Plan, graph: Path) -> NoReturn:
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # process 1 has no default handler
+    _fill(plan, Path(VOLUMES))
+    _share(Path(c.HOME, "runs"), graph.stat().st_gid)
+    os.setgroups([])
+    os.setgid(_NOBODY)
+    os.setuid(_NOBODY)
+    Path(READY).touch()
+    while True:
+        signal.pause()
+
+
+def _fill(plan: Plan, volumes: Path) -> None:
+    def keep(service: str, new: str) -> str:
+        path = volumes / service / "secret"
+        if not path.parent.is_dir():
+            raise DeployError(
+                f"the graph needs a service {service}, which this Compose file lacks; "
+                "write a new one with `equipoise deploy compose`"
+            )
+        if not path.exists() or not path.read_text():
+            write_file(path, new.encode(), SECRET, owner=c.USER)
+        return path.read_text()
+
+    granted = plan.accounts(keep).values()
+    for name, text in mosquitto.files(granted, folder=c.PRIVATE, port=c.PORT).items():
+        write_file(volumes / "broker" / name, text.encode(), SECRET, owner=c.BROKER_USER)
+
+
+def _share(runs: Path, users_group: int) -> None:
+    """Let both the collector and the user write to `runs`, which Docker may have made as root."""
+    os.chown(runs, c.USER, runs.stat().st_gid or users_group)
+    runs.chmod(0o2775)

@@ -1,0 +1,210 @@
+"""One container for each agent, the coordinator and a Mosquitto broker, on this machine."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import secrets
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from equipoise.backends import Beat, brokers
+from equipoise.backends import docker_engine as engine
+from equipoise.backends.docker_plan import services_for
+from equipoise.backends.fleet import Fleet, FleetError
+from equipoise.backends.launcher import MOST_RESTARTS
+from equipoise.backends.network import drive_fleet
+from equipoise.errors import InputError
+from equipoise.faults.plan import BROKER, COORDINATOR, Service
+from equipoise.runs.job import Job
+from equipoise.runs.supervisor import Supervisor
+from equipoise_deploy import containers as c
+from equipoise_deploy import mosquitto, sources
+from equipoise_deploy.plan import service_name
+from equipoise_node.link.endpoint import Endpoint
+
+LABEL = "equipoise.run"
+MOST_AGENTS = 1000
+"""A Linux bridge has 1,023 ports."""
+_WATCH_SECONDS = 0.5
+_STOPPED_FROM_OUTSIDE = (0, 128 + 9, 128 + 15)
+
+_T = TypeVar("_T")
+log = logging.getLogger("equipoise")
+
+
+def check(job: Job) -> None:
+    if job.settings.broker not in (None, "mosquitto"):
+        raise InputError("--backend docker runs a Mosquitto of its own; leave out --broker")
+    if (agents := len(job.topology.vertices)) > MOST_AGENTS:
+        raise InputError(
+            f"one Docker network holds about {MOST_AGENTS:,} containers, and the graph has "
+            f"{agents:,} vertices; use --backend simulate"
+        )
+    services_for(job)
+    engine.connect().close()
+
+
+def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
+    context = sources.build_context()
+    image = c.image_name(context)
+    with contextlib.closing(engine.connect()) as client:
+        try:
+            if not engine.has_image(client, image):
+                log.warning("building the image %s; the first time, this takes minutes", image)
+            for _ in engine.fetch_images(client, image, context):
+                beat(time.monotonic())
+                if supervisor.failure:
+                    return
+        except engine.EngineError as error:
+            reason = f"Docker cannot make the images: {engine.explain(error)}"
+            supervisor.break_off(reason, time.monotonic())
+            return
+        drive_fleet(Containers(client, image, supervisor.job, logs), supervisor, beat, logs)
+
+
+class Containers(Fleet):
+    def __init__(self, client: Any, image: str, job: Job, logs: Path | None) -> None:
+        super().__init__()
+        self._client = client
+        self._image = image
+        self._logs = logs
+        self._plan = replace(services_for(job), one_way=not job.mirror)
+        self._accounts = self._plan.accounts()
+        self._name = f"equipoise-{secrets.token_hex(4)}"
+        self._containers: dict[Service, Any] = {}
+        self._down: set[Service] = set()
+        self._restarts: Counter[Service] = Counter()
+        self._pool = ThreadPoolExecutor(engine.WORKERS)
+        self._watcher: asyncio.Task[None] | None = None
+        lab = self._accounts["lab"]
+        self.endpoint = Endpoint(
+            "127.0.0.1", brokers.free_port(), self._plan.name, username=lab.user, secret=lab.secret
+        )
+        self.broker_wait = 60.0
+
+    async def __aenter__(self) -> "Containers":
+        self._sweeper = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", str(Path(__file__).with_name("docker_sweeper.py"))),
+            f"{LABEL}={self._name}",
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.DEVNULL,
+            stderr=asyncio.subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,
+        )
+        try:
+            create = partial(self._client.networks.create, self._name, labels={LABEL: self._name})
+            await self._call("make a network", create)
+            await self._call("start the broker", self._start_broker)
+        except FleetError:
+            await self.__aexit__()
+            raise
+        self._watcher = asyncio.create_task(self._watch())
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        if self._watcher:
+            self._watcher.cancel()
+            await asyncio.wait([self._watcher])
+        await asyncio.to_thread(self._pool.shutdown, cancel_futures=True)
+        if self._logs:
+            await asyncio.to_thread(self._keep_logs, self._logs)
+        await self._sweeper.communicate(b"done")
+        if self._sweeper.returncode:
+            log.warning("warning: containers with the label %s=%s are left", LABEL, self._name)
+
+    async def lab_connected(self) -> None:
+        services = [COORDINATOR, *(Service("agent", name) for name in self._plan.vertices)]
+        await asyncio.gather(*(self._call(f"start {s}", partial(self._start, s)) for s in services))
+
+    async def kill(self, service: Service) -> None:
+        self._down.add(service)
+        await self._act("kill", service, engine.kill)
+
+    async def revive(self, service: Service) -> None:
+        await self._act("restart", service, lambda container: container.start())
+        self._down.discard(service)
+
+    async def pause(self, service: Service) -> None:
+        await self._act("pause", service, lambda container: container.pause())
+
+    async def resume(self, service: Service) -> None:
+        await self._act("resume", service, lambda container: container.unpause())
+
+    def _start_broker(self) -> None:
+        files = mosquitto.files(self._accounts.values(), folder=c.PRIVATE, port=c.PORT)
+        self._launch(
+            BROKER,
+            c.BROKER_USER,
+            {name: text.encode() for name, text in files.items()},
+            image=c.BROKER_IMAGE,
+            command=c.BROKER_COMMAND,
+            ports={f"{c.PORT}/tcp": (self.endpoint.host, self.endpoint.port)},
+        )
+
+    def _start(self, service: Service) -> None:
+        plan, agent = self._plan, service.agent
+        files = {"secret": self._accounts[service_name(*service)].secret.encode()}
+        self._launch(
+            service,
+            c.USER,
+            files | (plan.files if agent else {}),
+            image=self._image,
+            command=["equipoise-node" if agent else "equipoise-coordinator"],
+            environment=c.environment(plan) | (plan.variables(agent, c.PRIVATE) if agent else {}),
+        )
+
+    def _launch(self, service: Service, user: int, files: Mapping[str, bytes], **more: Any) -> None:
+        host, labels = service_name(*service), {LABEL: self._name}
+        self._containers[service] = engine.launch(
+            self._client, self._name, host, user=user, files=files, labels=labels, **more
+        )
+
+    async def _watch(self) -> None:
+        ours = partial(self._client.api.containers, filters={"label": f"{LABEL}={self._name}"})
+        try:
+            while not self.casualty:
+                await asyncio.sleep(_WATCH_SECONDS)
+                alive = {each["Id"] for each in await self._call("list the containers", ours)}
+                for service, container in list(self._containers.items()):
+                    if container.id not in alive and service not in self._down:
+                        async with self._turns[service]:
+                            await self._on_death(service)
+        except FleetError as error:
+            self.casualty = (Service("run"), f"cannot go on: {error}")
+
+    async def _on_death(self, service: Service) -> None:
+        """As with processes: one that was killed from outside is restarted, and a crash is final."""
+        status = await self._act("find", service, engine.exit_status)
+        if status is None or service in self._down:  # the list was out of date
+            return
+        if status not in _STOPPED_FROM_OUTSIDE:
+            words = await self._act("read the log of", service, engine.last_words)
+            self.casualty = (service, f"died with status {status}: {words}")
+        elif self._restarts[service] < MOST_RESTARTS:
+            self._restarts[service] += 1
+            await self.revive(service)
+        else:
+            self.casualty = (service, f"was killed {MOST_RESTARTS + 1} times, so it was left dead")
+
+    async def _act(self, verb: str, service: Service, action: Callable[[Any], _T]) -> _T:
+        return await self._call(f"{verb} {service}", partial(action, self._containers[service]))
+
+    async def _call(self, what: str, call: Callable[[], _T]) -> _T:
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._pool, call)
+        except engine.EngineError as error:
+            raise FleetError(f"Docker cannot {what}: {engine.explain(error)}") from None
+
+    def _keep_logs(self, folder: Path) -> None:
+        for service, container in self._containers.items():
+            with contextlib.suppress(*engine.EngineError):  # it was removed from outside
+                (folder / f"{service_name(*service)}.log").write_bytes(container.logs())
