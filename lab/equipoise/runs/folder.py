@@ -48,7 +48,7 @@ class RunFolder:
         return folder
 
     def _begin(self, job: Job) -> None:
-        self._write("graph.json", _graph(job.topology))
+        self._write("graph.json", graph_document(job.topology))
         self._write("settings.json", _settings(job, job.topology))
         if job.plan.text:
             (self.path / "faults.toml").write_text(job.plan.text, encoding="utf-8")
@@ -68,7 +68,7 @@ class RunFolder:
         document = result.to_json()
         try:
             if final != job.topology:
-                self._write("final-graph.json", _graph(final))
+                self._write("final-graph.json", graph_document(final))
                 self._write("settings.json", _settings(job, final))
             self._write("result.json", document)
             self._write("trace.json", _trace(history, supervisor))
@@ -84,7 +84,7 @@ class RunFolder:
         draft.replace(self.path / name)
 
 
-def _graph(topology: Topology) -> dict[str, Any]:
+def graph_document(topology: Topology) -> dict[str, Any]:
     """Node-link JSON, which any command reads as a graph."""
     return {
         "format": FORMAT,
