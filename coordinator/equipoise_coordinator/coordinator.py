@@ -34,6 +34,8 @@ class Coordinator(Machine):
         try:
             if conductor and topic.run == conductor.run:
                 self._serve(conductor, topic.agent, message, now)
+            elif topic.kind == "request" and isinstance(message, m.RollCall | m.Foreign):
+                self._presence.announce()
             elif type(message) is m.Hello and topic.kind == "coordinator":
                 self._presence.heard(message, now)
                 if conductor and self._presence.twin:

@@ -18,7 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from equipoise.backends import Beat
 from equipoise.backends.fleet import Fleet, FleetError
 from equipoise.errors import InputError
-from equipoise.faults.plan import Fault
+from equipoise.faults.plan import COORDINATOR, Fault, Service
 from equipoise.runs.settings import Settings
 from equipoise.runs.supervisor import Supervisor
 from equipoise_node.link import wire
@@ -30,8 +30,10 @@ from equipoise_node.link.endpoint import (
     back_off,
 )
 from equipoise_node.link.options import with_credentials
+from equipoise_node.protocol.codec import VERSION
 from equipoise_node.protocol.machine import Note, Publish
-from equipoise_node.protocol.topics import LAB_SUBSCRIPTIONS
+from equipoise_node.protocol.messages import Foreign, Message
+from equipoise_node.protocol.topics import LAB_SUBSCRIPTIONS, Topic
 
 _BEAT_SECONDS = 0.1
 
@@ -164,30 +166,16 @@ class _Session:
         give_up_at = time.monotonic() + self._fleet.broker_wait
         while True:
             try:
-                async with self._new_client(endpoint) as client:
+                async with new_client(endpoint) as client:
                     failures = 0
                     await self._listen(client, endpoint)
             except aiomqtt.MqttError as error:
-                problem = _explain(endpoint, error)
+                problem = explain(endpoint, error)
             self._client, self._outage = None, str(problem)
             if not self._ever_connected and (problem.final or time.monotonic() > give_up_at):
                 raise problem
             await asyncio.sleep(back_off(failures, jitter))
             failures += 1
-
-    def _new_client(self, endpoint: Endpoint) -> aiomqtt.Client:
-        return aiomqtt.Client(
-            endpoint.host,
-            endpoint.port,
-            username=endpoint.username,
-            password=endpoint.secret,
-            identifier=f"{account(endpoint.deployment, 'lab')}-{secrets.token_hex(6)}",
-            tls_context=endpoint.tls_context(),
-            keepalive=KEEP_ALIVE_SECONDS,
-            timeout=5,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=logging.Logger("aiomqtt", logging.CRITICAL),
-        )
 
     async def _listen(self, client: aiomqtt.Client, endpoint: Endpoint) -> None:
         filters = [topic.spell(endpoint.deployment) for topic in LAB_SUBSCRIPTIONS]
@@ -207,11 +195,37 @@ class _Session:
         async for message in client.messages:
             text, payload = message.topic.value, message.payload
             if not message.retain and (arrival := wire.incoming(text, payload, self._log)):
-                self._supervisor.receive(*arrival, time.monotonic())
+                self._receive(*arrival, time.monotonic())
                 self._stirred.set()
 
+    def _receive(self, topic: Topic, message: Message, now: float) -> None:
+        supervisor, name = self._supervisor, topic.agent
+        if type(message) is not Foreign:
+            supervisor.receive(topic, message, now)
+        elif not name or name in supervisor.epoch.topology.vertices:
+            reason = (
+                f"{Service('agent', name) if name else COORDINATOR} speaks protocol version "
+                f"{message.version}, and this release speaks {VERSION}; deploy it again"
+            )
+            supervisor.break_off(reason, now, without=name)
 
-def _explain(endpoint: Endpoint, error: aiomqtt.MqttError) -> Unreachable:
+
+def new_client(endpoint: Endpoint) -> aiomqtt.Client:
+    return aiomqtt.Client(
+        endpoint.host,
+        endpoint.port,
+        username=endpoint.username,
+        password=endpoint.secret,
+        identifier=f"{account(endpoint.deployment, 'lab')}-{secrets.token_hex(6)}",
+        tls_context=endpoint.tls_context(),
+        keepalive=KEEP_ALIVE_SECONDS,
+        timeout=5,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=logging.Logger("aiomqtt", logging.CRITICAL),
+    )
+
+
+def explain(endpoint: Endpoint, error: aiomqtt.MqttError) -> Unreachable:
     if isinstance(error, MqttConnectError) and isinstance(error.rc, ReasonCode):
         return endpoint.rejected(error.rc.value, str(error.rc))
     cause = error.__context__  # aiomqtt keeps only the text of the real error

@@ -19,6 +19,9 @@ from equipoise_node.protocol.machine import Machine, Publish, Record, Store
 from equipoise_node.protocol.messages import Goodbye, Hello
 from equipoise_node.protocol.topics import Topic
 
+RELEASE = "0.1.0"
+"""Spelled out, since the single-file agent has no package metadata."""
+
 Builder = Callable[[Hello, Sequence[Record], str], Machine]
 
 
@@ -34,7 +37,7 @@ def serve(
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
     for number in (signal.SIGTERM, signal.SIGINT):  # as process 1 it has no default handlers
         signal.signal(number, lambda *_: os._exit(0))  # the journal is safe at any instant
-    identity = Hello(secrets.token_hex(6), socket.gethostname(), os.getpid())
+    identity = Hello(secrets.token_hex(6), socket.gethostname(), os.getpid(), release=RELEASE)
     user = account(options.deployment, role, presence.agent)
     try:
         endpoint = endpoint_of(options, user)

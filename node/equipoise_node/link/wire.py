@@ -3,9 +3,9 @@
 import logging
 from functools import lru_cache
 
-from equipoise_node.protocol.codec import damage, decode, encode
+from equipoise_node.protocol.codec import OtherVersion, damage, decode, encode
 from equipoise_node.protocol.machine import Publish
-from equipoise_node.protocol.messages import Message
+from equipoise_node.protocol.messages import Foreign, Message
 from equipoise_node.protocol.topics import Topic, parse
 
 _spell = lru_cache(maxsize=8192)(Topic.spell)
@@ -24,6 +24,9 @@ def incoming(text: str, payload: bytes, log: logging.Logger) -> tuple[Topic, Mes
     try:
         topic = _parse(text)
         return topic, decode(text, topic.kind, payload)
+    except OtherVersion as error:
+        log.warning("cannot read a message on %r: %s", text[:200], error)
+        return topic, Foreign(error.version)
     except ValueError as error:
         log.warning("ignored a malformed message on %r: %s", text[:200], error)
         return None

@@ -18,6 +18,12 @@ _READERS = {
 }
 
 
+class OtherVersion(Malformed):
+    def __init__(self, version: int) -> None:
+        super().__init__(f"protocol version {version}, not {VERSION}")
+        self.version = version
+
+
 def encode(topic: str, message: Message) -> bytes:
     content = pack((VERSION, _TAGS[type(message)], message))
     return crc32(content, crc32(topic.encode())).to_bytes(4, "big") + content
@@ -34,6 +40,8 @@ def decode(topic: str, kind: Kind, payload: bytes) -> Message:
     if type(envelope) is not tuple or len(envelope) != 3 or type(envelope[1]) is not str:
         raise Malformed("not [version, type, fields]")
     version, tag, fields = envelope
+    if type(version) is int and version != VERSION:
+        raise OtherVersion(version)
     if version != VERSION:
         raise Malformed(f"not protocol version {VERSION}")
     read = _READERS[kind].get(tag)

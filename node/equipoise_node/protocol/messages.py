@@ -24,12 +24,23 @@ class Hello(NamedTuple):
     host: str
     pid: int
     rival: str = ""
+    release: str = ""
 
 
 class Goodbye(NamedTuple):
     """A service's will."""
 
     instance: str
+
+
+class RollCall(NamedTuple):
+    """The lab asks a service to say hello."""
+
+
+class Foreign(NamedTuple):
+    """Never sent: it stands for a message of another protocol version."""
+
+    version: int
 
 
 class Poll(NamedTuple):
@@ -229,18 +240,19 @@ class Failure(NamedTuple):
 Message = (
     Hello | Goodbye | Poll | Start | Close | Status | Setup | Tick | Done | Waiting | Resend
     | Letter | Input | Block | Blocked | Trace | Receipt | Collect | Outcome | Failure
+    | RollCall | Foreign
 )  # fmt: skip
 
 CARRIED: dict[Kind, tuple[type[Message], ...]] = {
     "presence": (Hello, Goodbye),
     "coordinator": (Hello, Goodbye),
-    "request": (Poll, Start, Close),
+    "request": (Poll, Start, Close, RollCall),
     "status": (Status,),
     "tick": (Setup, Tick, Resend),
     "done": (Done, Waiting),
     "forward": (Letter,),
     "reverse": (Letter,),
-    "input": (Input, Block, Receipt, Collect, Close),
+    "input": (Input, Block, Receipt, Collect, Close, RollCall),
     "trace": (Trace,),
     "result": (Blocked, Outcome, Failure),
 }

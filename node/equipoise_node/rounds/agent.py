@@ -83,6 +83,8 @@ class Agent(Machine):
         try:
             if topic.run == self._id and self._run:
                 self._serve(self._run, topic, message, now)
+            elif topic.kind == "input" and isinstance(message, m.RollCall | m.Foreign):
+                self._presence.announce()
             elif topic.kind == "presence":
                 self._on_presence(message, now)
             elif topic.run == self._id:
