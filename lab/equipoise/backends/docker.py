@@ -182,7 +182,7 @@ class Containers(Fleet):
             self.casualty = (Service("run"), f"cannot go on: {error}")
 
     async def _on_death(self, service: Service) -> None:
-        """As with processes: one that was killed from outside is restarted, and a crash is final."""
+        """As with processes, one that was killed from outside is restarted. A crash is final."""
         status = await self._act("find", service, engine.exit_status)
         if status is None or service in self._down:  # the list was out of date
             return
