@@ -60,7 +60,10 @@ Broker = Annotated[
         "URL",
     ),
 ]
-Deployment = Annotated[str | None, _in(_WHERE, "--deployment", "For attach: its name.", "NAME")]
+Deployment = Annotated[
+    str | None,
+    _in(_WHERE, "--deployment", "For attach: the folder from `deploy`, or a name.", "DIR|NAME"),
+]
 Username = Annotated[str | None, _in(_WHERE, "--username", "The account on that broker.", "NAME")]
 SecretFile = Annotated[
     str | None,

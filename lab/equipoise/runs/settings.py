@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from equipoise.errors import InputError
 
 if TYPE_CHECKING:
+    from equipoise_deploy.attaching import Testbed
     from equipoise_node.algorithm import Algorithm
 
 BACKENDS = ("processes", "simulate", "docker", "attach")
@@ -45,6 +46,31 @@ class Settings:
         if self.regularity not in (None, "least"):
             regularity = whole_number("--regularity, unless `least`,", self.regularity, 1, math.inf)
             object.__setattr__(self, "regularity", regularity)
+        if self.backend == "attach" and names_a_folder(self.deployment, self.broker):
+            self._fill_in(testbed_in(str(self.deployment)))
+
+    def _fill_in(self, testbed: "Testbed") -> None:
+        """A folder from `deploy systemd` supplies whatever was not given."""
+        object.__setattr__(self, "deployment", testbed.name)
+        for name in ("broker", "secret_file", "ca_file", "one_way"):
+            object.__setattr__(self, name, getattr(self, name) or getattr(testbed, name))
+
+
+def names_a_folder(deployment: str | None, broker: str | None) -> bool:
+    """With a broker, `--deployment` may also be a mere name."""
+    if not deployment:
+        return False
+    return not broker or os.path.isfile(os.path.join(deployment, "deployment.json"))
+
+
+def testbed_in(folder: str) -> "Testbed":
+    from equipoise_deploy.attaching import read_testbed
+    from equipoise_deploy.plan import DeployError
+
+    try:
+        return read_testbed(folder)
+    except DeployError as error:
+        raise InputError(f"--deployment: {error}") from None
 
 
 def whole_number(flag: str, value: object, least: int, below: float = 2**63) -> int:
