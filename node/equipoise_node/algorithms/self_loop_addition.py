@@ -7,6 +7,15 @@ from equipoise_node.algorithms.flooding import MaxFlood
 from equipoise_node.algorithms.imbalance_correcting import ImbalanceCorrecting
 
 
+class Balance(ImbalanceCorrecting):
+    """The same rule, for a user who wants doubly stochastic weights in the end."""
+
+    advice = (
+        "Its balancer can take exponentially many steps. Try --algorithm fast-mixing, "
+        "or topology-flooding if links are strictly one-way."
+    )
+
+
 class TopUp(Algorithm):
     """Given balanced weights, agree on the largest out-weight C, loop the rest, and divide by C."""
 
@@ -35,8 +44,4 @@ class SelfLoopAddition(Sequence):
     """Balance, then top up with self-loops. Gharesifard and Cortés, section 5.1."""
 
     goal = "doubly-stochastic"
-    stages = (ImbalanceCorrecting, TopUp)
-    advice = (
-        "Its balancer can take exponentially many steps. Try --algorithm fast-mixing, "
-        "or topology-flooding if links are strictly one-way."
-    )
+    stages = (Balance, TopUp)
