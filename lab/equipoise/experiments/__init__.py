@@ -1,0 +1,1 @@
+"""Sweeps over graphs, algorithms, faults and seeds. docs/experiments.md is the manual."""

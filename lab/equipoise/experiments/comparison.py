@@ -1,0 +1,185 @@
+"""The comparison page: a figure for each measure, and the table of medians behind them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+from equipoise.experiments.plan import MEASURES, Plan
+from equipoise.experiments.table import Cell, Done, Spread, cells
+from equipoise.report import html, style
+from equipoise.report.style import Chart, plain, short
+
+_MOST_PANELS = 12
+_MOST_ROWS = 3000
+_MOST_FAILURES = 100
+
+
+class Panel(NamedTuple):
+    title: str
+    axis: str
+    """What its x axis shows. Without a label, it lists graphs."""
+
+
+Placed = list[tuple[Any, Cell]]
+
+
+def write_comparison(plan: Plan, done: Done, folder: Path, formats: list[str]) -> list[Path]:
+    """The page, and then the figures in these formats."""
+    found = cells(done)
+    panels = _panels(found)
+    shown = dict(list(panels.items())[:_MOST_PANELS])
+    algorithms = list(dict.fromkeys(trial.algorithm.label for trial in plan.trials))
+    with style.styled():
+        charts = [
+            _chart(measure, shown, algorithms, plan.backend)
+            for measure in plan.measures
+            if any(cell.spread(measure) for placed in shown.values() for _, cell in placed)
+        ]
+        embedded = [html.embedded(chart) for chart in charts]
+        figures = html.save_figures(charts, folder / "figures", formats)
+    notes = []
+    if len(done) < len(plan.trials):
+        notes.append(f"Only {len(done):,} of {len(plan.trials):,} runs are done so far.")
+    if len(panels) > len(shown) or len(found) > _MOST_ROWS:
+        notes.append(
+            f"Thinned: the figures show {len(shown)} of {len(panels):,} panels, and the table "
+            f"{min(len(found), _MOST_ROWS):,} of {len(found):,} rows. results.csv has every run."
+        )
+    measures = [measure for measure in plan.measures if measure != "verified"]
+    failures = [(t, o) for t, o in done if not o.verified]
+    page = html.fill(
+        "experiment.html",
+        ["saving.js"],
+        name=plan.title,
+        plan=plan,
+        statuses=Counter(outcome.status for _, outcome in done),
+        notes=notes,
+        charts=embedded,
+        measures=measures,
+        rows=[(cell, [cell.spread(m) for m in measures]) for cell in found[:_MOST_ROWS]],
+        failures=sorted(failures, key=lambda pair: pair[1].status != "error")[:_MOST_FAILURES],
+        failed=len(failures),
+        plain=plain,
+        short=short,
+    )
+    return [html.save(folder / "report.html", page), *figures]
+
+
+def _panels(found: list[Cell]) -> dict[Panel, Placed]:
+    """The x axis is a swept fault if there is one, else a family's size, else the graphs."""
+    sizes: dict[str, set[int]] = {}
+    for cell in found:
+        sizes.setdefault(cell.graph, set()).add(cell.n)
+    several = len({cell.faults.label for cell in found}) > 1
+    panels: dict[Panel, Placed] = {}
+    for cell in found:
+        graph = plain(cell.graph, 24) + (f", n = {cell.n}" if cell.is_generated else "")
+        faults = [plain(cell.faults.label, 24)] if several or cell.faults.document else []
+        x: Any
+        if cell.faults.parameter:
+            title, axis, x = [graph, *faults], cell.faults.parameter, cell.faults.value
+        elif len(sizes[cell.graph]) > 1:
+            title, axis, x = [plain(cell.graph, 24), *faults], "agents, n", cell.n
+        else:
+            title, axis, x = faults, "", graph
+        panels.setdefault(Panel(" · ".join(title), axis), []).append((x, cell))
+    return panels
+
+
+def _chart(measure: str, panels: dict[Panel, Placed], algorithms: list[str], backend: str) -> Chart:
+    across = 2 if len(panels) == 4 else min(3, len(panels))
+    down = math.ceil(len(panels) / across)
+    figure = Figure(
+        (9.6, 0.3 * math.ceil(len(algorithms) / 3) + (3.2 if down == 1 else 2.6) * down)
+    )
+    grid = figure.subplots(down, across, sharey=True, squeeze=False)
+    label = MEASURES[measure]
+    if measure == "turn_seconds" and backend == "simulate":
+        label = f"virtual {label}"
+    for row in grid:
+        row[0].set_ylabel("verified" if measure == "verified" else label)
+    for axes in grid.flat[len(panels) :]:
+        axes.remove()
+
+    every = [cell for placed in panels.values() for _, cell in placed]
+    values = [value for cell in every for value in cell.spread(measure) or ()]
+    positive = [value for value in values if value] or [1]
+    first = grid[0, 0]
+    if is_log := measure != "verified" and max(positive) > 50 * min(positive):
+        height = dict(zip(values, style.log_heights(first, values), strict=True))
+    else:
+        height = {value: value for value in values}
+        top = 1 if measure == "verified" else max(positive)
+        first.set_ylim(-0.04 * top, 1.08 * top)
+        first.yaxis.set_major_formatter(
+            PercentFormatter(1) if measure == "verified" else FuncFormatter(lambda y, _: short(y))
+        )
+    for axes, (panel, placed) in zip(grid.flat, panels.items(), strict=False):
+        axes.set(title=panel.title, xlabel=panel.axis)
+        _draw(axes, placed, measure, algorithms, height)
+    entries = {name: Line2D([], [], **_look(i)) for i, name in enumerate(algorithms)}
+    style.legend(figure, entries, 3 if len(algorithms) > 4 else 4)
+
+    caption = "A verified answer is weights, or a proof that there are none."
+    if measure != "verified":
+        caption = "Medians over the seeds. Thick bars span the middle half, thin ones every run."
+        if is_log:
+            caption += " The scale is logarithmic."
+        if any(cell.verified < len(cell.outcomes) for cell in every):
+            caption += (
+                " Only verified runs count: a marker is hollow where some were not, and "
+                "missing where none was."
+            )
+    return Chart(measure, label[0].upper() + label[1:], caption, figure)
+
+
+def _look(number: int) -> dict[str, Any]:
+    return {
+        "color": style.COLOURS[number % len(style.COLOURS)],
+        "marker": style.MARKERS[number % len(style.MARKERS)],
+        "markersize": 5,
+        "linewidth": 1.3,
+    }
+
+
+def _draw(
+    axes: Axes, placed: Placed, measure: str, algorithms: list[str], height: dict[float, float]
+) -> None:
+    xs = list(dict.fromkeys(x for x, _ in placed))
+    if is_list := isinstance(xs[0], str):
+        position = {x: float(i) for i, x in enumerate(xs)}
+        tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(xs) > 3 else {}
+        axes.set_xticks(range(len(xs)), xs, **tilt)
+        axes.set_xlim(-0.5, len(xs) - 0.5)
+        nudge = 0.6 / len(algorithms)
+    else:
+        position, reach = {x: x for x in xs}, (max(xs) - min(xs)) or 1
+        if len(xs) <= 8:
+            axes.set_xticks(xs, [f"{x:g}" for x in xs])
+        elif all(isinstance(x, int) for x in xs):
+            style.whole_ticks(axes.xaxis)
+        axes.set_xlim(min(xs) - 0.06 * reach, max(xs) + 0.06 * reach)
+        nudge = 0.035 * reach / len(algorithms)  # or equal results would hide each other
+    for number, algorithm in enumerate(algorithms):
+        shift, look = nudge * (number - (len(algorithms) - 1) / 2), _look(number)
+        own = {position[x] + shift: cell for x, cell in placed if cell.algorithm == algorithm}
+        at = sorted(own)
+        least, lower, medians, upper, most = _columns((own[x].spread(measure) for x in at), height)
+        axes.vlines(at, least, most, color=look["color"], lw=0.8)
+        axes.vlines(at, lower, upper, color=look["color"], lw=3, alpha=0.5)
+        axes.plot(at, medians, linestyle="" if is_list else "-", **look)
+        partly = [i for i, x in enumerate(at) if own[x].verified < len(own[x].outcomes)]
+        if measure != "verified":
+            axes.plot(at, medians, linestyle="", markevery=partly, mfc="white", **look)
+
+
+def _columns(spreads: Iterable[Spread | None], height: dict[float, float]) -> list[list[float]]:
+    rows = [[height[value] for value in s] if s else [math.nan] * 5 for s in spreads]
+    return [[row[k] for row in rows] for k in range(5)]

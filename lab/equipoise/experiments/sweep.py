@@ -1,0 +1,89 @@
+"""Carries an experiment out, or on: makes the runs that are missing, and writes the results."""
+
+import os
+import signal
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from equipoise.backends import backend_named
+from equipoise.errors import InputError
+from equipoise.experiments.comparison import write_comparison
+from equipoise.experiments.plan import Plan
+from equipoise.experiments.store import Outcome, Store
+from equipoise.experiments.table import results_csv
+from equipoise.experiments.workers import run_all
+from equipoise.report.html import save
+
+
+class Summary(NamedTuple):
+    planned: int
+    made: int
+    """The runs that this command made, as against those that it found done."""
+    statuses: Counter[str]
+    csv: Path
+    report: Path
+    figures: list[Path]
+
+    @property
+    def is_complete(self) -> bool:
+        return self.statuses.total() == self.planned
+
+
+def carry_out(
+    plan: Plan,
+    folder: Path,
+    *,
+    jobs: int | None,
+    retry: bool,
+    formats: list[str],
+    watch: Callable[[int, int, int], None],
+) -> Summary:
+    """`watch` is told how many runs are done, how many there are, and how many ended in error.
+
+    After Ctrl-C or SIGTERM it writes the results so far, and the summary is not complete.
+    """
+    if plan.backend == "attach" and (jobs or 1) > 1:
+        raise InputError("a deployment serves one run at a time, so attach takes no --jobs")
+    backend_named(plan.backend)  # imported once here, rather than in every worker
+    store, trials = Store(folder), {trial.id: trial for trial in plan.trials}
+    with store.held():
+        found = {id: outcome for id, trial in trials.items() if (outcome := store.load(trial))}
+        for id in [id for id in found if retry and found[id].status in ("error", "unfinished")]:
+            store.forget(trials[id])
+            del found[id]
+        so_far = Counter(outcome.status for outcome in found.values())
+
+        def tick(outcomes: list[Outcome]) -> None:
+            so_far.update(outcome.status for outcome in outcomes)
+            watch(so_far.total(), len(trials), so_far["error"])
+
+        tick([])
+        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            run_all(
+                (trial for id, trial in trials.items() if id not in found),
+                store,
+                jobs=jobs or (_cores() if plan.backend == "simulate" else 1),
+                max_seconds=plan.max_seconds,
+                tick=tick,
+            )
+        except KeyboardInterrupt:
+            pass
+        finally:
+            signal.signal(signal.SIGTERM, earlier)
+
+        done = [(trial, outcome) for trial in plan.trials if (outcome := store.load(trial))]
+        csv = save(folder / "results.csv", results_csv(done))
+        report, *figures = write_comparison(plan, done, folder, formats)
+    made = len({trial.id for trial, _ in done} - found.keys())
+    statuses = Counter(outcome.status for _, outcome in done)
+    return Summary(len(plan.trials), made, statuses, csv, report, figures)
+
+
+def _cores() -> int:
+    """Those that this process may use, where the system tells."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,74 @@
+"""Fills a template into one HTML file that needs nothing else, and saves figures beside it."""
+
+import base64
+import hashlib
+import os
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from equipoise.errors import InputError
+from equipoise.report.style import Chart, render
+
+FORMATS = ("svg", "pdf", "png")
+
+
+def check_formats(formats: Iterable[str]) -> list[str]:
+    """Each of `formats` may list several, with commas."""
+    names = [name.strip().lower() for each in formats for name in each.split(",")]
+    for name in names:
+        if name not in FORMATS:
+            raise InputError(f"--figures takes {', '.join(FORMATS)}, not {name!r}")
+    return list(dict.fromkeys(names))
+
+
+def embedded(chart: Chart) -> dict[str, str]:
+    """A chart for a template. As an image rather than inline, its SVG can run nothing."""
+    svg, pdf = (base64.b64encode(render(chart.figure, f)).decode() for f in ("svg", "pdf"))
+    words = {"name": chart.name, "title": chart.title, "caption": chart.caption}
+    return words | {
+        "svg": f"data:image/svg+xml;base64,{svg}",
+        "pdf": f"data:application/pdf;base64,{pdf}",
+    }
+
+
+def fill(template: str, scripts: Sequence[str], **values: Any) -> bytes:
+    """The page's policy lets it run these scripts alone, and fetch nothing."""
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    folder = files(__package__) / "templates"
+    script = "\n".join((folder / name).read_text(encoding="utf-8") for name in scripts)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = environment.get_template(template).render(script=script, digest=digest, **values)
+    return page.encode(errors="backslashreplace")
+
+
+def save_figures(charts: Iterable[Chart], folder: Path, formats: Sequence[str]) -> list[Path]:
+    return [
+        save(folder / f"{chart.name}.{format}", render(chart.figure, format))
+        for chart in charts
+        for format in formats
+    ]
+
+
+def save(path: Path, content: bytes) -> Path:
+    """Whole or not at all, so that an interruption leaves the earlier file."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    return path

@@ -1,0 +1,98 @@
+"""The drawing of a run's graph, as geometry that the page and the saved figure both use."""
+
+import math
+from collections import Counter
+from itertools import chain, islice
+
+import networkx as nx
+import numpy as np
+
+from equipoise.graphs.topology import Edge
+from equipoise.report.layout import Array, place
+from equipoise.report.record import Record
+
+WIDTH, HEIGHT = 1000, 640
+MOST_AGENTS = 2500
+MOST_EDGES = 6000
+LABELLED_AGENTS = 80
+LABELLED_EDGES = 40
+
+
+class Scene:
+    def __init__(self, record: Record) -> None:
+        graph = record.run.graph
+        everything = dict.fromkeys(chain(graph.edges, *(f.weights for f in record.trace.frames)))
+        self.agents = _chosen_agents(record)
+        self.index = index = {name: i for i, name in enumerate(self.agents)}
+        within = [(u, v) for u, v in everything if u in index and v in index]
+        self.edges = sorted(_chosen_edges(record, within), key=lambda e: (index[e[0]], index[e[1]]))
+        self.omitted = len(graph.vertices) - len(self.agents), len(everything) - len(self.edges)
+
+        self.radius = min(26.0, 105 / math.sqrt(len(self.agents)))
+        margin = 3.6 * self.radius + 8
+        box = np.array([WIDTH, HEIGHT]) - 2 * margin
+        links = [(index[u], index[v]) for u, v in within if u != v]
+        self.points = margin + place(len(self.agents), links, box, 4.2 * self.radius)
+
+        self._outward = np.zeros_like(self.points)
+        for u, v in links:
+            along = _unit(self.points[v] - self.points[u])
+            self._outward[u] -= along
+            self._outward[v] += along
+        self.curves = [self._curve(u, v, (v, u) in everything) for u, v in self.edges]
+        """For each edge, the four points of a cubic Bézier curve that ends where its arrow starts."""
+
+    @property
+    def arrow(self) -> float:
+        """The length of an arrowhead."""
+        return 0.62 * self.radius
+
+    def _curve(self, u: str, v: str, two_way: bool) -> Array:
+        start, end, radius = self.points[self.index[u]], self.points[self.index[v]], self.radius
+        if u == v:
+            out = _unit(self._outward[self.index[u]])
+            left, right = _unit(out + 0.55 * _normal(out)), _unit(out - 0.55 * _normal(out))
+            reach = [left, 3.5 * left, 3.5 * right, (1 + self.arrow / radius) * right]
+            loop: Array = start + radius * np.array(reach)
+            return loop
+        bend = min(0.16 * math.dist(start, end), 1.7 * radius) if two_way else 0
+        middle = (start + end) / 2 + bend * _normal(_unit(end - start))
+        start = start + radius * _unit(middle - start)
+        end = end + (radius + self.arrow) * _unit(middle - end)
+        return np.array([start, (start + 2 * middle) / 3, (end + 2 * middle) / 3, end])
+
+
+def _chosen_agents(record: Record) -> list[str]:
+    """All, or a connected part around whoever is at fault."""
+    graph = record.run.graph
+    if len(graph.vertices) <= MOST_AGENTS:
+        return list(graph.vertices)
+    whole = nx.Graph(graph.links)
+    whole.add_nodes_from(graph.vertices)
+    seeds = [*chain(*record.blamed_edges), *record.blamed_agents] or [graph.components[0][0]]
+    near = dict.fromkeys(chain(seeds, *nx.bfs_layers(whole, list(dict.fromkeys(seeds)))))
+    kept = set(islice(near, MOST_AGENTS))
+    return [name for name in graph.vertices if name in kept]
+
+
+def _chosen_edges(record: Record, edges: list[Edge]) -> list[Edge]:
+    """All, or those at fault or cut, and then each agent's heaviest, second heaviest, and so on."""
+    if len(edges) <= MOST_EDGES:
+        return edges
+    weights = record.weights_after()
+    marked = {*record.blamed_edges, *(e for event in record.trace.events for e in event.edges)}
+    taken: Counter[str] = Counter()
+    rank = {}
+    for edge in sorted(edges, key=lambda edge: weights.get(edge, 0), reverse=True):
+        taken[edge[0]] += 1
+        rank[edge] = 0 if edge in marked else taken[edge[0]]
+    return sorted(edges, key=rank.__getitem__)[:MOST_EDGES]
+
+
+def _unit(vector: Array) -> Array:
+    length = math.hypot(*vector)
+    return vector / length if length > 1e-6 else np.array([0.0, -1.0])
+
+
+def _normal(vector: Array) -> Array:
+    return np.array([-vector[1], vector[0]])

@@ -1,0 +1,121 @@
+"""What a run's page says in words: the verdict, the facts, and the command that repeats it."""
+
+import shlex
+from typing import Any, NamedTuple
+
+from equipoise.check.evidence import explain_no
+from equipoise.check.wording import arrow, named
+from equipoise.graphs.limits import counted
+from equipoise.report.record import Event, Record
+from equipoise.report.style import plain
+from equipoise.runs.settings import Settings
+from equipoise.runs.stored import reading
+
+_FLAGS = (
+    "backend", "regularity", "self_loops", "initial_weights", "ties", "seed", "max_rounds",
+    "timeout", "fsync",
+)  # fmt: skip
+
+
+class Verdict(NamedTuple):
+    status: str
+    """As the checker finds it now, whatever result.json claims."""
+    sentence: str
+    detail: str = ""
+
+
+def verdict(record: Record) -> Verdict:
+    run, question = record.run, record.run.question
+    status = run.result["status"]
+    if status == "unfinished":
+        return Verdict(status, "The run did not finish.", _sentence(run.result["reason"] or ""))
+    if record.problems:
+        reasons = "; ".join(map(str, record.problems))
+        return Verdict("invalid", "The result failed the check.", _sentence(reasons))
+    if record.is_no:
+        goal = question.goal.replace("-", " ") if record.has_weights else "balanced"
+        limit = "" if question.may_add_loops or goal == "balanced" else " without self-loops"
+        evidence = run.result["evidence"]
+        if evidence["kind"] == "no-cycle":
+            limit = ""
+        elif question.regularity:
+            limit = f" with C = {question.regularity}"
+        detail = explain_no(question.topology, evidence)
+        return Verdict(status, f"No {goal} weights{limit} exist, and the proof holds.", detail)
+    deeds = [f"found {status.replace('-', ' ')} weights"] if record.has_weights else []
+    if question.task and question.tolerance is None:
+        deeds.append("ran the iterations asked for")
+    elif question.task:
+        deeds.append("agreed on the mean" if question.task == "average" else "found a minimum")
+    agents = counted(len(question.topology.vertices), "agent")
+    rounds = counted(record.rounds, "round")
+    return Verdict(status, f"{agents} {' and '.join(deeds)} in {rounds}, and the check passes.")
+
+
+def facts(record: Record) -> dict[str, str]:
+    run, result = record.run, record.run.result
+    found = {"agents": f"{len(run.graph.vertices):,}", "edges": f"{len(run.graph.links):,}"}
+    with reading(run.path / "result.json"):
+        found = {"algorithm": result["algorithm"], "back end": result["backend"]} | found
+        for key in ("rounds", "steps", "messages", "iterations"):
+            if result.get(key):
+                found[key] = f"{result[key]:,}"
+        if result["regularity"] and not record.problems:
+            found["denominator C"] = result["regularity"]
+        if record.gap is not None:
+            found["spectral gap"] = f"{record.gap:.3g}"
+        if seconds := result["seconds"]:
+            found["seconds"] = f"{seconds['startup'] + seconds['rounds']:,.2f}"
+        if record.plan.faults:
+            found["delivery"] = "reliable" if record.plan.reliable else "best-effort"
+            fired = [f"{count:,} {kind}" for kind, count in result["faults"].items() if count]
+            found["faults that fired"] = ", ".join(fired) or "none"
+        return {key: plain(str(value), 200) for key, value in found.items()}
+
+
+def describe(event: Event) -> str:
+    agents = named("agent", [plain(name) for name in event.agents])
+    edges = named("edge", [plain(arrow(edge), 50) for edge in event.edges])
+    return {
+        "crash": f"{agents} crashes",
+        "pause": f"{agents} pauses",
+        "leave": f"{agents} leaves",
+        "cut": f"cut of {edges}",
+        "partition": f"partition around {agents}",
+        "coordinator-crash": "the coordinator crashes",
+        "broker-restart": "the broker restarts",
+    }.get(event.kind, event.kind)
+
+
+def repeating_command(record: Record) -> tuple[str, str]:
+    """A shell command to give in the run folder, and what else it takes, if anything."""
+    run = record.run
+    if run.question.task == "minimise":
+        return "", (
+            "This run came from equipoise.minimise, which has no command. Its options are in "
+            "settings.json; the agents' private data is not kept."
+        )
+    with reading(run.path / "settings.json"):
+        options = run.settings["options"]
+        algorithm = options["algorithm"]
+        words = ["equipoise", "average" if run.question.task else "run", "graph.json"]
+        words += ["--algorithm", f"code/{algorithm}" if ":" in algorithm else algorithm]
+        changed: dict[str, Any] = {
+            name: options[name] for name in _FLAGS if options[name] != getattr(Settings, name)
+        }
+        if run.question.task:
+            limit = "tolerance" if options["iterations"] is None else "iterations"
+            changed |= {"values": "values.txt", limit: options[limit]}
+        if (run.path / "faults.toml").exists():
+            changed["faults"] = "faults.toml"
+        for name, value in changed.items():
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+        needs = "Add --broker and the account, which a run folder never holds."
+        return shlex.join(words), needs if options["backend"] == "attach" else ""
+
+
+def _sentence(text: str) -> str:
+    """It may begin with an algorithm's name, which must keep its spelling."""
+    first = text.partition(" ")[0]
+    text = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
+    return text.rstrip(".") + "." if text else ""
