@@ -1,0 +1,99 @@
+"""What the deployment tests share: commands, the simulator's answer, and awkward graphs."""
+
+import json
+import secrets
+import shutil
+import subprocess
+import time
+from functools import cache
+
+from tests.support import EXAMPLES, cli, require
+
+FIVE = EXAMPLES / "five-agents.edges"
+HOSTILE = [
+    'a"b', "it's", "$(touch pwned)", "${HOME}", "$X", "%i %%", "../up", "line\nbreak", "Ab", "aB",
+    "{{.Node.ID}}", "--", "back\\slash\\", "é😀\u2028", "no", "*x: #y",
+]  # fmt: skip
+
+GRADIENT = "def pull(x, target):\n    return [a - target for a in x]\n"
+
+
+def sh(*command, check=True, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert not check or done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done
+
+
+def docker(*arguments):
+    return sh("docker", *arguments).stdout.strip()
+
+
+def inspect(*names):
+    return json.loads(docker("inspect", *names))
+
+
+def require_docker():
+    works = shutil.which("docker") and sh("docker", "info", check=False).returncode == 0
+    require(works, "a running Docker engine")
+
+
+@cache
+def compose_command():
+    if shutil.which("docker") and sh("docker", "compose", "version", check=False).returncode == 0:
+        return ("docker", "compose")
+    require(shutil.which("docker-compose"), "Docker Compose")
+    return ("docker-compose",)
+
+
+def unique():
+    return f"eq{secrets.token_hex(3)}"
+
+
+def eventually(condition, seconds=300):
+    """The condition's first true value. It is asked seldom, since asking runs a command."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.25)
+    return value
+
+
+def deploy(kind, graph, out, *options):
+    done = cli("deploy", kind, graph, "--out", out, "--json", *options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def answer(result):
+    """What must be the same wherever the agents run."""
+    assert result["verified"], result["reason"]
+    return [result.get(key) for key in ("status", "weights", "values", "rounds", "messages")]
+
+
+def simulated(tmp_path, graph, *options, command="run"):
+    out = tmp_path / unique()
+    done = cli(command, graph, "--backend", "simulate", "--json", "--out", out, *options)
+    return answer(json.loads(done.stdout))
+
+
+def ring_file(path, names):
+    """A ring with one chord, in a format that can hold any name."""
+    pairs = [*zip(names, [*names[1:], names[0]], strict=True), (names[0], names[2])]
+    edges = [{"source": u, "target": v} for u, v in pairs]
+    nodes = [{"id": name} for name in names]
+    path.write_text(json.dumps({"directed": True, "nodes": nodes, "edges": edges}))
+    return path
+
+
+def own_algorithm(folder):
+    """A user's file, under a name that a shell, Compose or systemd would like to expand."""
+    path = folder / "my $HOME %i {{x}}.py"
+    shutil.copyfile(EXAMPLES / "repeating_balancer.py", path)
+    return f"{path}:RepeatingBalancer"
+
+
+def slow_links(folder, seconds):
+    """A fault file that makes a run last long enough to interfere with."""
+    path = folder / "slow.toml"
+    path.write_text(f'[[fault]]\nkind = "delay"\nseconds = {seconds}\n')
+    return path

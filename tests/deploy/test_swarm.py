@@ -1,0 +1,61 @@
+"""A stack, deployed on a swarm of one node that the test makes and leaves."""
+
+import json
+
+import pytest
+
+from tests.deploy import rigs
+from tests.deploy.rigs import answer, deploy, docker, eventually, inspect, sh, simulated
+from tests.support import require
+
+
+@pytest.fixture
+def stack():
+    rigs.require_docker()
+    state = docker("info", "--format", "{{.Swarm.LocalNodeState}}")
+    require(state == "inactive", "an engine that is in no swarm yet")
+    had_bridge = "docker_gwbridge" in docker("network", "ls")
+    name = rigs.unique()
+    ours = ("--filter", f"label=com.docker.stack.namespace={name}")
+    docker("swarm", "init", "--advertise-addr", "127.0.0.1", "--listen-addr", "127.0.0.1:2377")
+    try:
+        yield name
+    finally:
+        try:
+            sh("docker", "stack", "rm", name, check=False)
+            eventually(lambda: not docker("ps", "-aq", *ours))
+        finally:
+            docker("swarm", "leave", "--force")
+        for volume in docker("volume", "ls", "-q", *ours).split():
+            docker("volume", "rm", volume)
+        if not had_bridge:
+            sh("docker", "network", "rm", "docker_gwbridge", check=False)
+
+
+def test_a_stack_gives_the_simulators_weights(stack, tmp_path):
+    names = ["1", "{{.Node.ID}}", "${HOME}", "a very long name, with a line\nbreak"]
+    graph, out = rigs.ring_file(tmp_path / "ring.json", names), tmp_path / "out"
+    host = docker("node", "inspect", "self", "--format", "{{.Description.Hostname}}")
+    inventory = tmp_path / "inventory.toml"
+    lines = [f'broker = "{host}"', "[agents]", *(f'{json.dumps(n)} = "{host}"' for n in names)]
+    inventory.write_text("\n".join(lines))
+    own = ("--algorithm", rigs.own_algorithm(tmp_path))
+    written = deploy("swarm", graph, out, "--inventory", inventory, "--timeout", 200, *own)
+
+    docker("build", "--tag", written["image"], out / "image")
+    docker("stack", "deploy", "--resolve-image", "never", "-c", out / "stack.yml", stack)
+    service = f"label=com.docker.swarm.service.name={stack}_collector"
+    collector = eventually(
+        lambda: docker("ps", "-aq", "--filter", service, "--filter", "status=exited")
+    )
+    assert docker("wait", collector) == "0", sh("docker", "logs", collector)
+    docker("cp", f"{collector}:/home/equipoise/runs", tmp_path / "runs")
+    (file,) = tmp_path.glob("runs/*/result.json")
+    result = json.loads(file.read_text())
+    assert answer(result) == simulated(tmp_path, graph, *own)
+    assert {agent["host"] for agent in result["agents"].values()} == {host}
+
+    task = inspect(f"{stack}_agent-1")[0]["Spec"]["TaskTemplate"]
+    assert task["Placement"]["Constraints"] == [f"node.hostname == {host}"]
+    given = {secret["File"]["Name"].split("/")[3] for secret in task["ContainerSpec"]["Secrets"]}
+    assert given == {"secret", "ca.pem", "code"}

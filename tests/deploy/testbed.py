@@ -1,0 +1,125 @@
+"""Machines made of network namespaces, which install a bundle and run its units' commands.
+
+They hang on a bridge in a namespace of its own, so no packet can leave. Each has its own /opt.
+"""
+
+import os
+import pwd
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+from tests.deploy.rigs import sh, unique
+from tests.support import require
+
+ARM_ROOT = Path(os.environ.get("EQUIPOISE_CACHE", "/var/cache/equipoise"), "armhf")
+ARM_PYTHON = ["qemu-arm-static", "-L", str(ARM_ROOT), str(ARM_ROOT / "usr/bin/python3")]
+
+
+def read_unit(path):
+    """A unit's settings, and its variables with their specifiers still in place."""
+    lines = [line.split("=", 1) for line in path.read_text().splitlines() if "=" in line]
+    words = []
+    for text in (value for key, value in lines if key == "Environment"):
+        words += [text[1:-1]] if text.startswith('"') else text.split()
+    plain = (re.sub(rb"\\x(..)", lambda x: bytes.fromhex(x[1].decode()), w.encode()) for w in words)
+    return dict(lines), dict(word.decode().split("=", 1) for word in plain)
+
+
+def install(bundle, root):
+    """As onto a mounted SD card, whose system has Mosquitto."""
+    (root / "etc").mkdir(parents=True, exist_ok=True)
+    shutil.copy("/etc/passwd", root / "etc")
+    sh("sh", bundle / "install.sh", env=os.environ | {"DESTDIR": str(root)})
+    return sorted(root.glob("etc/systemd/system/*.service"))
+
+
+class Machines:
+    def __init__(self, folder):
+        require(os.geteuid() == 0, "root, to make network namespaces")
+        for program in ("ip", "nft", "setpriv", "/usr/sbin/mosquitto", "/usr/bin/python3"):
+            require(shutil.which(program), program)
+        self.folder, self.prefix = folder, unique()
+        self.namespaces, self.processes = [], {}
+
+    def __enter__(self):
+        switch = self._namespace("switch")
+        sh("ip", "-n", switch, "link", "add", "name", "hub", "up", "type", "bridge")
+        return self
+
+    def __exit__(self, *error):
+        for service in list(self.processes):
+            self.kill(service)
+        for namespace in self.namespaces:
+            sh("ip", "netns", "delete", namespace)
+
+    def _namespace(self, host):
+        sh("ip", "netns", "add", f"{self.prefix}-{host}")
+        self.namespaces.append(f"{self.prefix}-{host}")
+        return self.namespaces[-1]
+
+    def add(self, host):
+        """Returns its address."""
+        number, switch = len(self.namespaces), self.namespaces[0]
+        own, port, address = self._namespace(host), f"port{number}", f"10.77.0.{number}"
+        sh("ip", "-n", switch, "link", "add", port, "type", "veth", "peer", "eth0", "netns", own)
+        sh("ip", "-n", switch, "link", "set", port, "master", "hub", "up")
+        sh("ip", "-n", own, "address", "add", f"{address}/24", "dev", "eth0")
+        for device in ("eth0", "lo"):
+            sh("ip", "-n", own, "link", "set", device, "up")
+        return address
+
+    def on(self, host):
+        return ["ip", "netns", "exec", f"{self.prefix}-{host}"]
+
+    def boot(self, host, bundle, *, python=None):
+        for unit in install(bundle, self.folder / host):
+            self.start(host, unit.stem.split("-", 2)[2], python=python)
+
+    def start(self, host, service, *, python=None):
+        """Do what systemd would: hand over the credential, change user, and run ExecStart."""
+        root = self.folder / host
+        (unit,) = root.glob(f"etc/systemd/system/*-{service}.service")
+        settings, variables = read_unit(unit)
+        user = pwd.getpwnam(settings.get("User", "nobody"))
+        private = root / "opt" / service
+        private.mkdir(exist_ok=True, mode=0o700)
+        if "LoadCredential" in settings:
+            name, source = settings["LoadCredential"].split(":")
+            shutil.copy(root / source[1:], private / name)
+            os.chown(private / name, user.pw_uid, user.pw_gid)
+        os.chown(private, user.pw_uid, user.pw_gid)
+        meanings = {"%": "%", "d": f"/opt/{service}", "S": f"/opt/{service}"}
+        variables = {k: re.sub("%(.)", lambda x: meanings[x[1]], v) for k, v in variables.items()}
+        program, *arguments = settings["ExecStart"].split()
+        enter = 'mount --bind "$1/opt" /opt && cd "$2" && hostname "$3" && shift 3 && exec "$@"'
+        command = [
+            *self.on(host), "unshare", "--uts", "sh", "-c", enter, "sh",
+            root, settings.get("WorkingDirectory", "/"), host,
+            "setpriv", "--reuid", str(user.pw_uid), "--regid", str(user.pw_gid), "--clear-groups",
+            "--pdeathsig", "KILL", *(python or [program]), *arguments,
+        ]  # fmt: skip
+        with (self.folder / f"{service}.log").open("ab") as log:
+            self.processes[service] = subprocess.Popen(
+                command, env={"PATH": os.environ["PATH"], **variables}, stdout=log, stderr=log
+            )
+
+    def kill(self, service):
+        process = self.processes.pop(service)
+        process.kill()
+        process.wait()
+
+    def log(self, service):
+        return (self.folder / f"{service}.log").read_text()
+
+    def lose_packets(self, host, percent):
+        rule = f"numgen random mod 100 < {percent} counter drop"
+        chain = f"chain arrivals {{ type filter hook input priority 0; iifname eth0 {rule}; }}"
+        sh(*self.on(host), "nft", "-f", "-", input=f"table inet lossy {{\n{chain}\n}}\n")
+
+    def stop_losing(self, host):
+        """Returns how many packets were lost."""
+        rules = sh(*self.on(host), "nft", "list table inet lossy").stdout
+        sh(*self.on(host), "nft", "delete table inet lossy")
+        return int(re.search(r"packets (\d+)", rules)[1])
