@@ -50,16 +50,16 @@ class Draft:
         """
         self.add_vertex(tail)
         self.add_vertex(head)
-        if not weight:
+        if weight:
+            is_new = self._put((tail, head), weight)
+            if not directed:
+                self._undirected += 1
+                is_new |= self._put((head, tail), weight)
+            self._repeated += not is_new
+        else:
             self._zeros += 1
-            return
-        is_new = self._put((tail, head), weight)
-        if not directed:
-            self._undirected += 1
-            is_new |= self._put((head, tail), weight)
-        self._repeated += not is_new
-        # Repeats count too, or a short DOT file could ask for billions of them.
-        check_size(edges=len(self.edges) + self._repeated)
+        # What is dropped counts too, so that the limit also bounds the time spent reading.
+        check_size(edges=len(self.edges) + self._repeated + self._zeros)
 
     def use_labels(self, labels: Mapping[str, str]) -> None:
         """Call vertices by their labels. Those that would share a name get `#` and their id."""

@@ -9,7 +9,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from equipoise.graphs.limits import Unreadable, shown
+from equipoise.graphs.limits import MAX_VERTICES, Unreadable, shown
 from equipoise.graphs.numerals import is_number, parse_number
 from equipoise.graphs.topology import Weight
 
@@ -19,6 +19,7 @@ MAX_TITLE_ROWS = 10
 _SAMPLE_ROWS = 1000
 _COMMENT_MARKS = ("#", "%", "//")
 _LINE = re.compile(r"^[^\n]*?\S[^\n]*", re.MULTILINE)
+_ROW_START = re.compile(r"^(?:[^\S\n]|[,;|])*+(?!#|%|//)\S", re.MULTILINE)
 _HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _REMARK = re.compile(r"\s#\s.*")
 _DICTIONARY = re.compile(r"""[\s,;|]\{(?:\}|['"][^'"]*['"]\s*:)""")
@@ -51,7 +52,9 @@ class Table:
             elif not content and len(self.comments) < _SAMPLE_ROWS:
                 self.comments.append(line.strip())
         hint = _HINT.fullmatch(content[0]) if content else None
-        self._start = hint is not None
+        self.quoted = bool(content) and content[0].startswith('"')
+        """Whether the very first cell is in quotes."""
+        self._has_hint = hint is not None
         self.separator = hint[1] if hint else _separator(content, names)
         self._cell = _cell_pattern(self.separator)
         self._margin, self._aligned = 0, False
@@ -61,7 +64,7 @@ class Table:
 
     def rows(self, start: int = 0) -> Iterator[Row]:
         """The rows from the line `start` on, comments included: one may prove to be data."""
-        text, position, line, skip = self._text, 0, 1, self._start
+        text, position, line, skip = self._text, 0, 1, self._has_hint
         while found := _LINE.search(text, position):
             line += text.count("\n", position, found.start())
             commented = found[0].lstrip().startswith(_COMMENT_MARKS)
@@ -72,8 +75,14 @@ class Table:
             if skip and not commented:
                 skip = False
             elif line >= start and (cells := self._tidy(cells)):
+                if len(cells) > MAX_VERTICES + 1:
+                    raise Unreadable(f"more columns than the limit of {MAX_VERTICES:,}", line)
                 yield Row(line, cells, commented)
             line += text.count("\n", found.start(), position)
+
+    def count_rows(self, most: int) -> int:
+        """How many rows there are, up to `most`, without the cost of splitting them."""
+        return sum(1 for _ in islice(_ROW_START.finditer(self._text), most)) - self._has_hint
 
     def split(self, line: str) -> list[str]:
         """The cells of one line, such as a comment; none if its quotes do not pair."""

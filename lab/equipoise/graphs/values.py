@@ -173,13 +173,7 @@ def _header(table: Table, above: Sequence[Row], body: Sequence[Row]) -> list[str
     if not above or not body:
         return []
     cells, width = above[-1].cells, max(len(row.cells) for row in body)
-    counts = [row.cells[0] for row in body] == [str(at + 1) for at in range(len(body))]
-    if (
-        len(cells) == width - 1 > 1
-        and counts
-        and table.separator == BLANK
-        and _vertex_titles(cells)
-    ):
+    if len(cells) == width - 1 > 1 and table.quoted and _vertex_titles(cells):
         return ["", *cells]  # R gives the column of row names no title at all.
     fits = len(cells) == width if table.separator == BLANK else len(cells) > 1
     return cells if fits else []

@@ -118,6 +118,12 @@ def test_the_k7_trace_gives_the_published_mean_delivery_ratios():
     assert all(abs(trace[link] - rounded[link]) <= Fraction(1, 10_000) for link in trace)
 
 
+def test_every_row_of_a_tntp_network_is_an_edge(read):
+    topology, note = read("<NUMBER OF NODES> 2\n75 76 900 0 0 ;\n76 75 0 1 1 ;\n")
+    assert (topology.vertices, list(topology.edges.values())) == (("75", "76"), [900, 1])
+    assert "1 link of capacity zero kept" in note
+
+
 def test_gml_with_a_repeated_edge(read):
     edge = "edge [ source 1 target 2 ]"
     topology, note = read(f"graph [ directed 1 node [ id 1 ] node [ id 2 ] {edge} {edge} ]")

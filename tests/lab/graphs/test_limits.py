@@ -51,9 +51,13 @@ def test_vertices_are_counted_while_reading(refusal):
     assert "line 100001: more vertices than the limit of 200,000" in refusal(text)
 
 
+def test_too_many_rows_are_refused_before_any_is_read(refusal):
+    assert refusal("from,to\n" + "a,b\n" * 2_000_001) == ": more edges than the limit of 2,000,000"
+
+
 def test_edges_are_counted_while_reading(refusal, monkeypatch):
     monkeypatch.setattr(limits, "MAX_EDGES", 3)
-    assert "line 4: more edges than the limit" in refusal("a b\nb c\nc a\na c\nc b\n")
+    assert "line 4: more edges than the limit" in refusal("*Vertices 3\n*Edges\n1 2\n2 3\n")
 
 
 def test_a_npy_header_is_not_believed(refusal):

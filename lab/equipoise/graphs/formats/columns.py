@@ -24,13 +24,12 @@ _WEIGHTS = (
 _AFFIX = re.compile(r"nodes?|vertex|agent|station|neuron|edge|link|name|label|addr(?:ess)?|id$|^id")
 _INDEX = re.compile(r"|unnamed0|index|(?:edge|link|row)?(?:id|no|nr|number)?")
 _NO_WEIGHT = re.compile(r".*(?:time|date|year|stamp|id|key|type|label|name|channel|colou?r)|ts?")
-_NUMBERED = re.compile(r"(\D+)[0-9]+")
 
 
 @dataclass(frozen=True)
 class Columns:
     start: int
-    """The line of the first row of data."""
+    """The data begins on this line or after it."""
     tail: int = 0
     head: int = 1
     weight: int | None = 2
@@ -56,8 +55,10 @@ def find_columns(table: Table) -> Columns:
         return _after_title(columns, rows[: at - 1])
     if table.comments:
         cells = table.split(table.comments[-1].lstrip("#%/ \t"))
-        columns = _by_header(table, Row(0, cells), rows[at:])
-        if columns and columns.named and len(cells) == len(rows[at].cells):
+        columns = _by_header(table, Row(rows[at].line - 1, cells), rows[at:])
+        # Prose has `from` and `to` as well, but hardly ever side by side.
+        adjacent = columns and columns.named and abs(columns.tail - columns.head) == 1
+        if columns and adjacent and len(cells) == len(rows[at].cells):
             return _after_title(columns, rows[:at])
     columns = Columns(rows[at].line)
     if _counts_rows(rows[at:]):
@@ -75,45 +76,63 @@ def _by_header(table: Table, row: Row, body: Sequence[Row]) -> Columns | None:
     """The columns if `row` is the header of `body`, or None if it cannot be."""
     header = row.cells
     widths = [len(later.cells) for later in body] or [len(header)]
-    if min(widths) == len(header) + 1 and _is_counter([later.cells[0] for later in body]):
-        # R gives the column of row names no title at all.
+    if len(header) > 1 and min(widths) == len(header) + 1 and _has_row_names(table, body):
         header = ["", *header]
     if len(header) < 2 or (table.separator == BLANK and len(header) > max(widths) + 1):
         return None
     words = [word(cell) for cell in header]
-    cores = [_AFFIX.sub("", each) for each in words]
-    tail, head = _first_of(_TAILS, cores), _first_of(_HEADS, cores)
-    named = tail is not None and head is not None
-    rest = [at for at, each in enumerate(words) if at or not _INDEX.fullmatch(each)]
-    weight = _first_of(_WEIGHTS, cores)
-    if tail is None or head is None:
-        # Unknown words: the ends come in the order of the file, unless one of them is known.
-        free = [at for at in rest if at not in (tail, head, weight)]
-        free = free if len(free) >= (tail is None) + (head is None) else [0, 1]
-        tail = free.pop(0) if tail is None else tail
-        head = next(at for at in free if at != tail) if head is None else head
-        stems = [_NUMBERED.fullmatch(words[at]) for at in (tail, head)]
-        named = all(stems) and [words[at][-1] for at in (tail, head)] == ["1", "2"]
-        named = named and words[tail][:-1] == words[head][:-1]
-    if tail == head or max(tail, head) >= max(widths):
+    tail, head, named = _ends(words)
+    if max(tail, head) >= max(widths):
         return None
-    others = [at for at in rest if at not in (tail, head)]
-    if weight in (None, tail, head):
-        weight = None
-        if len(others) == 1 and not _NO_WEIGHT.fullmatch(words[others[0]]):
-            cells = [cell for later in body for cell in later.cells[others[0] :][:1] if cell]
-            weight = others[0] if any(is_number(c) or c.startswith("{") for c in cells) else None
+    others = [at for at in _without_index(words) if at not in (tail, head)]
+    weight = _first_of(_WEIGHTS, words)
+    if weight not in others:
+        only = len(others) == 1 and not _NO_WEIGHT.fullmatch(words[others[0]])
+        cells = (cell for later in body for at in others for cell in later.cells[at : at + 1])
+        weight = others[0] if only and any(map(_is_weight, filter(None, cells))) else None
     remark = f"edges run from column {shown(header[tail])} to {shown(header[head])}"
     if weight is not None:
         remark += f", with weights from {shown(header[weight])}"
     elif others:
         remark += ", and no other column is taken for a weight"
-    start = body[0].line if body and not row.line else row.line + 1
-    return Columns(start, tail, head, weight, header, named, (remark,))
+    return Columns(row.line + 1, tail, head, weight, header, named, (remark,))
+
+
+def _has_row_names(table: Table, body: Sequence[Row]) -> bool:
+    """Whether the column that a header leaves out is R's row names, rather than a weight."""
+    named = table.quoted or not all_numbers(row.cells[2] for row in body)
+    return named and _is_counter([row.cells[0] for row in body])
+
+
+def _ends(words: Sequence[str]) -> tuple[int, int, bool]:
+    """The columns of an edge's tail and head, and whether their titles say so."""
+    tail, head = _first_of(_TAILS, words), _first_of(_HEADS, words)
+    if tail is not None and head is not None:
+        return tail, head, True
+    # Unknown titles stand for the missing ends, in the order of the file.
+    taken = tail, head, _first_of(_WEIGHTS, words)
+    free = [at for at in _without_index(words) if at not in taken]
+    if len(free) < (tail is None) + (head is None):
+        return 0, 1, False
+    tail = free.pop(0) if tail is None else tail
+    head = free.pop(0) if head is None else head
+    return tail, head, bool(_stem(words[tail], words[head]))
+
+
+def _stem(first: str, second: str) -> str:
+    """What two titles share, if they are a pair such as `V1` and `V2` or `node a` and `node b`."""
+    stem, endings = first[:-1], (first[-1:] + second[-1:]).lower()
+    paired = endings == "12" or (endings == "ab" and len(stem) > 2)
+    return stem if paired and stem == second[:-1] and not re.search("[0-9]", stem) else ""
+
+
+def _without_index(words: Sequence[str]) -> range:
+    return range(bool(_INDEX.fullmatch(words[0])), len(words))
 
 
 def _first_of(choices: Sequence[str], words: Sequence[str]) -> int | None:
-    return next((words.index(choice) for choice in choices if choice in words), None)
+    cores = [_AFFIX.sub("", each) for each in words]
+    return next((cores.index(choice) for choice in choices if choice in cores), None)
 
 
 def _is_header(columns: Columns, above: Sequence[Row], body: Sequence[Row]) -> bool:
@@ -132,8 +151,8 @@ def _is_header(columns: Columns, above: Sequence[Row], body: Sequence[Row]) -> b
         return False
     if any(taken.intersection(cells[:2]) or all_numbers(cells) for cells in edges_above):
         return False
-    stem = _NUMBERED.fullmatch(titles[0])
-    return not (stem and (edges_above or any(name.startswith(stem[1]) for name in names)))
+    stem = _stem(*titles)
+    return not (stem and (edges_above or any(name.startswith(stem) for name in names)))
 
 
 def _could_be_edge(cells: Sequence[str]) -> bool:

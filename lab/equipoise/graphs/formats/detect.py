@@ -54,21 +54,21 @@ _REMARKS = r"(?:\s++|[#%][^\n]*+)*+"
 _SIGNATURES = {
     name: re.compile(pattern, re.IGNORECASE)
     for name, pattern in {
-        "mtx": rf"\s*(?:[#%][^\n]*+\s*)*?{BANNER.pattern}",
-        "tntp": r"(?:\s++|[~#][^\n]*+)*+<\s*(?:NUMBER OF|FIRST THRU|END OF META|ORIGINAL HEADER)",
-        "graphml": r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf|html|svg)\b)",
-        "k7": r'\s*(?:"?\{[^\n]*+\s*(?=[^\n{}]*pdr)|(?=\W*datetime\W[^\n]*pdr))[^\n{}]*\bsrc\b',
-        "json": r'\s*(?:\{\s*["}]|\[\s*[\[{\]])',
-        "pajek": rf"{_REMARKS}\*\s*(?:vertices|network|arcs|edges|partition|description)",
+        "mtx": rf"\s*+(?:[#%][^\n]*+\s*+)*?{BANNER.pattern}",
+        "tntp": r"(?:\s++|[~#][^\n]*+)*+<\s*+(?:NUMBER OF|FIRST THRU|END OF META|ORIGINAL HEADER)",
+        "graphml": r"\s*+<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf|html|svg)\b)",
+        "k7": r'\s*+(?:"?\{[^\n]*+\s*+(?=[^\n{}]*pdr)|(?=\W*+datetime\W[^\n]*pdr))[^\n{}]*\bsrc\b',
+        "json": r'\s*+(?:\{\s*+["}]|\[\s*+[\[{\]])',
+        "pajek": rf"{_REMARKS}\*\s*+(?:vertices|network|arcs|edges|partition|description)",
         "dot": rf"(?:\s++|{COMMENT})*+(?:strict\s+)?(?:di)?graph\b"
-        rf'(?:\s++|{COMMENT})*+(?:"[^"]*"|[\w.]*+)(?:\s++|{COMMENT})*+\{{(?!\}}\s*\n\s*\w|\')',
-        "gml": rf'{_REMARKS}(?:\w++\s++(?:"[^"]*+"|[^\s\[]++){_REMARKS}){{0,20}}?graph\s*\[',
+        rf'(?:\s++|{COMMENT})*+(?:"[^"]*"|[\w.]*+)(?:\s++|{COMMENT})*+\{{(?!\}}[ \t]*\n\s*+\w|\')',
+        "gml": rf'{_REMARKS}(?:\w++\s++(?:"[^"]*+"|[^\s\[]++){_REMARKS}){{0,20}}?graph\s*+\[',
     }.items()
 }
 # Formats that would pass for a table and be misread.
 _FOREIGN = re.compile(
-    rf"{_REMARKS}(?:nodedef>|dl\s+n\s*=|dl\s*\n\s*n\s*=|LEDA\.GRAPH"
-    r"|version https://git-lfs|(?:c\b[^\n]*+\s*)*+p (?:sp|edge|max|min) [0-9]+ [0-9])",
+    rf"{_REMARKS}(?:nodedef>|dl\s+n\s*+=|LEDA\.GRAPH"
+    r"|version https://git-lfs|(?:c\b[^\n]*+\s*+)*+p (?:sp|edge|max|min) [0-9]+ [0-9])",
     re.IGNORECASE,
 )
 _SIZE_LINE = re.compile(rf"{_REMARKS}[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+[ \t]*$", re.MULTILINE)

@@ -142,6 +142,9 @@ class _Parser:
         if first is None and self._next.kind in ("subgraph", "{"):
             title = self._name() if self._accept("subgraph") and self._next.kind == _NAME else None
             members = set() if title is None else self._subgraphs.setdefault(title, set())
+            # Naming a large subgraph again and again is as much work as that many edges.
+            self._edges += len(members)
+            check_size(edges=self._edges)
             if title is None or self._next.kind == "{":
                 members |= self._block(defaults, depth + 1)
             return members

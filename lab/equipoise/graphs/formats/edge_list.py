@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.columns import Columns, find_columns
-from equipoise.graphs.limits import Unreadable, check_size, counted, shown
+from equipoise.graphs.limits import MAX_EDGES, Unreadable, check_size, counted, shown
 from equipoise.graphs.numerals import parse_count, parse_number
 from equipoise.graphs.table import BLANK, Decimals, Row, Table, word
 from equipoise.graphs.topology import Weight
@@ -37,6 +37,8 @@ def read_edge_table(table: Table, draft: Draft) -> None:
     if not table.sample:
         raise Unreadable("it is empty but for comments (quote a name that begins with # or %)")
     columns = find_columns(table)
+    above = sum(row.line < columns.start for row in table.sample)
+    check_size(edges=table.count_rows(above + MAX_EDGES + 1) - above)
     draft.remarks += columns.remarks
     reader = _RowReader(table, columns, draft)
     commented = []

@@ -1,12 +1,11 @@
 """What a table with no mark of its own is: an edge list, a matrix, or too doubtful to read."""
 
 import re
-from itertools import islice
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.adjacency import Layout, find_layout, read_layout
 from equipoise.graphs.formats.columns import Columns, find_columns
-from equipoise.graphs.formats.edge_list import announces_edges, read_edge_table
+from equipoise.graphs.formats.edge_list import announces_edges, read_adjacency_list, read_edge_table
 from equipoise.graphs.formats.matrix_market import read_matrix_market
 from equipoise.graphs.limits import MAX_EDGES, Unreadable
 from equipoise.graphs.numerals import is_number
@@ -14,6 +13,7 @@ from equipoise.graphs.table import Table, all_numbers
 
 _EDGES_NAME = re.compile(r"edge|\.el$|\.ncol$|^out\.")
 _MATRIX_NAME = re.compile(r"adj|matrix")
+_OWNER = re.compile(r"[^:]+:")
 _WHOLE = re.compile(r"[0-9]+(?:[.,]0*)?|[0-9]\.[0-9]+[eE]\+[0-9]+")
 _ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
 _FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+[eE]-[0-9]+|[0-9]+/[0-9]+")
@@ -25,6 +25,8 @@ def read_table(text: str, draft: Draft, file_name: str) -> None:
     table = Table(text)
     if not table.sample or announces_edges(table):
         return read_edge_table(table, draft)
+    if all(_OWNER.fullmatch(row.cells[0]) for row in table.sample):
+        return read_adjacency_list(text, draft)
     layout, columns = find_layout(table), find_columns(table)
     says_edges = bool(_EDGES_NAME.search(file_name))
     verdict = _is_matrix(layout, columns) if layout else False
@@ -100,8 +102,7 @@ def _begins_with_size(table: Table) -> bool:
     indices = (cell for row in table.sample[1:] for cell in row.cells[:2])
     if count < 2 or not all(_is_index(cell) and 1 <= int(cell) <= side for cell in indices):
         return False
-    rows = (row for row in table.rows() if not row.commented)
-    return sum(1 for _ in islice(rows, min(count, MAX_EDGES) + 2)) == count + 1
+    return table.count_rows(min(count, MAX_EDGES) + 2) == count + 1
 
 
 def _is_index(cell: str) -> bool:
