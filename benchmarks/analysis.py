@@ -1,6 +1,6 @@
 """How `analyze` grows from 10,000 to 100,000 edges, and how long it takes on a real graph.
 
-Run `python benchmarks/analysis.py`. EQUIPOISE_DATA names the folder of public data.
+Run `python benchmarks/analysis.py`, on Linux. EQUIPOISE_DATA names the folder of public data.
 """
 
 import os
@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
+from multiprocessing import get_context
 from pathlib import Path
 
 from equipoise.graphs.families import generate
@@ -16,7 +16,6 @@ from equipoise.theory import analyze
 
 DATA = Path(os.environ.get("EQUIPOISE_DATA", Path(__file__).resolve().parents[2] / "shared"))
 EDGES = (10_000, 100_000)
-REPEATS = 3
 # A label, a family, its edges per vertex, and the degree to ask for if it takes one.
 SHAPES = [
     ("random, degree 3", "random", 3, 3),
@@ -27,19 +26,18 @@ SHAPES = [
 ]
 
 
-def processor_seconds(path: Path) -> float:
-    start = time.process_time()
-    analyze(path)
-    return time.process_time() - start
+def peak_bytes() -> int:
+    # Not getrusage, whose peak a new process inherits from its parent.
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 
-def peak_bytes(path: Path) -> int:
-    """The most that Python and NumPy held at once, without the interpreter and the imports."""
-    tracemalloc.start()
+def cost(path: Path) -> tuple[float, int]:
+    """Processor seconds and growth of peak memory, to read and analyse the file after a warm-up."""
+    analyze(generate("ladder", 5))
+    start, before = time.process_time(), peak_bytes()
     analyze(path)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+    return time.process_time() - start, peak_bytes() - before
 
 
 def write_graph(folder: str, family: str, vertices: float, degree: float | None) -> Path:
@@ -50,11 +48,14 @@ def write_graph(folder: str, family: str, vertices: float, degree: float | None)
     return path
 
 
-def command_seconds(path: Path) -> float:
-    start = time.perf_counter()
+def command_seconds(path: Path) -> tuple[float, float]:
+    """The whole command's time, on the clock and on the processor."""
     program = Path(sys.executable).with_name("equipoise")
+    before = os.times()
     subprocess.run([program, "analyze", path], check=True, capture_output=True)
-    return time.perf_counter() - start
+    after = os.times()
+    used = after.children_user + after.children_system
+    return after.elapsed - before.elapsed, used - before.children_user - before.children_system
 
 
 def main() -> None:
@@ -62,10 +63,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for label, family, density, degree in SHAPES:
             paths = [write_graph(folder, family, edges / density, degree) for edges in EDGES]
-            # The two sizes take turns, so that a busy moment slows both.
-            turns = [[processor_seconds(path) for path in paths] for _ in range(REPEATS)]
-            short, long = map(min, zip(*turns, strict=True))
-            small, large = map(peak_bytes, paths)
+            with get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+                (short, small), (long, large) = fresh.map(cost, paths, chunksize=1)
             print(
                 f"  {label:<20} time {long / short:4.1f} times (to {long:.1f} s), "
                 f"memory {large / small:4.1f} times (to {large / 1e6:.0f} MB)",
@@ -73,8 +72,8 @@ def main() -> None:
             )
     email = DATA / "graphs/clean/email-eu-core.edges"
     if email.exists():
-        seconds = min(command_seconds(email) for _ in range(REPEATS))
-        print(f"equipoise analyze {email.name}: {seconds:.1f} s, start-up included")
+        clock, processor = min(command_seconds(email) for _ in range(3))
+        print(f"equipoise analyze {email.name}: {clock:.1f} s ({processor:.1f} s of processor)")
     else:
         print(f"{email.name} is not under EQUIPOISE_DATA, so it was not measured")
 

@@ -147,6 +147,8 @@ def _largest_components(topology: Topology, labels: Labels) -> Iterator[Componen
     if len(topology.components) == 1:
         return
     for names in topology.components[:LISTED_COMPONENTS]:
+        if len(names) == 1:
+            return
         part = topology.restricted_to(names)
         ds = support(part).ds
         yield Component(

@@ -50,7 +50,7 @@ class Analysis:
     mending_loops: list[Hashable] | None = field(repr=False)
     """A few agents whose loops make it doubly stochasticable. None if no loops would."""
     largest_components: list[Component] = field(repr=False)
-    """Up to ten of them, if there are several."""
+    """If there are several components, up to ten that have more than one agent."""
     evidence: dict[str, dict[str, Any]] = field(repr=False)
     """The proof of each "no", and that `ds` and `p` are least, by the name of the answer."""
     reasons: dict[str, str] = field(repr=False)
