@@ -1,0 +1,89 @@
+"""What the benchmarks share: running a command, weighing its processes, and taking turns."""
+
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+HERE = Path(__file__).resolve().parent
+DATA = Path(os.environ.get("EQUIPOISE_DATA", HERE.parent.parent / "shared")).resolve()
+EQUIPOISE = str(Path(sys.executable).parent / "equipoise")
+
+
+class Measured(NamedTuple):
+    result: dict[str, Any]
+    seconds: float
+    megabytes: float
+
+
+def family(pid: int) -> list[int]:
+    """This process and all below it."""
+    found = [pid]
+    for task in Path(f"/proc/{pid}/task").glob("*"):
+        with contextlib.suppress(OSError):
+            for child in (task / "children").read_text().split():
+                found += family(int(child))
+    return found
+
+
+def memory(pid: int, field: str = "Pss") -> float:
+    """In megabytes. PSS divides each shared page among the processes that share it."""
+    try:
+        text = Path(f"/proc/{pid}/smaps_rollup").read_text()
+        return int(text.split(f"\n{field}:")[1].split()[0]) / 1024
+    except (OSError, IndexError):
+        return 0.0
+
+
+@contextlib.contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+def measure(command: Sequence[object], *, weigh: bool = False) -> Measured:
+    """Run a command that prints JSON. Weighing takes time, so time it in a run of its own."""
+    with (
+        scratch() as folder,
+        (folder / "out").open("w+") as out,
+        (folder / "err").open("w+") as err,
+    ):
+        began, peak = time.perf_counter(), 0.0
+        with subprocess.Popen(
+            list(map(str, command)), stdout=out, stderr=err, cwd=folder
+        ) as process:
+            while weigh and process.poll() is None:
+                peak = max(peak, sum(map(memory, family(process.pid))))
+                time.sleep(0.2)
+        seconds = time.perf_counter() - began
+        printed = (folder / "out").read_text()
+        if process.returncode:
+            raise RuntimeError(f"{command} failed: {printed[:900]}{(folder / 'err').read_text()}")
+        return Measured(json.loads(printed), seconds, peak)
+
+
+def generated(folder: Path, kind: str, size: int) -> Path:
+    path = folder / f"{kind}-{size}.edges"
+    path.write_bytes(subprocess.check_output([EQUIPOISE, "generate", kind, str(size)]))
+    return path
+
+
+def alternate(title: str, contenders: Mapping[str, Callable[[], float]], repeats: int) -> None:
+    """Print each one's median and range, and its median as a ratio to the first one's."""
+    figures: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(repeats):
+        for name, contender in contenders.items():
+            figures[name].append(contender())
+    print(f"\n{title}, median (range) of {repeats}")
+    base = statistics.median(next(iter(figures.values())))
+    for name, values in figures.items():
+        median = statistics.median(values)
+        spread = f"({min(values):.4g} to {max(values):.4g})"
+        print(f"  {name:<34}{median:>9.4g} {spread:<22} ratio {median / base:.3g}", flush=True)
