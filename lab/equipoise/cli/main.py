@@ -1,13 +1,18 @@
 """The `equipoise` command: it lists the subcommands and turns errors into exit statuses."""
 
+import io
 import sys
 
 import typer
 
 from equipoise.cli.analyze import analyze
+from equipoise.cli.deploy import compose_credentials, deploy
+from equipoise.cli.experiment import experiment
 from equipoise.cli.generate import generate
 from equipoise.cli.output import BAD_INPUT, note
+from equipoise.cli.report import report
 from equipoise.cli.run import average, run
+from equipoise.cli.status import status
 from equipoise.cli.verify import verify
 from equipoise.errors import InputError
 
@@ -21,10 +26,17 @@ app.command()(run)
 app.command()(average)
 app.command()(analyze)
 app.command()(verify)
+app.command()(report)
+app.command()(experiment)
 app.command()(generate)
+app.command()(deploy)
+app.command()(status)
+app.command(hidden=True)(compose_credentials)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not exist in the locale's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:

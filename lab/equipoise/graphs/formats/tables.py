@@ -64,8 +64,8 @@ def looks_plain(text: str) -> bool:
 
 def _is_matrix(layout: Layout, columns: Columns) -> bool | None:
     """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
-    if layout.matching:
-        return True
+    if layout.matching:  # labels without a single entry are an edge list with short rows
+        return any(any(cells) for cells in layout.entries()) or layout.side > 2
     side, entries = layout.side, layout.entries()[:50]
     if columns.named:
         # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
