@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint chaos bench
 
 demo: .venv/installed  ## The paper's five agents, one process each, over MQTT
 	$(BIN)/equipoise run examples/five-agents.edges --algorithm self-loop-addition
@@ -14,6 +14,16 @@ lint: .venv/tools-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+chaos: .venv/installed  ## 10,000 seeded fault schedules
+	$(BIN)/python -m tests.chaos
+
+bench: .venv/installed  ## Every benchmark; run it on an idle machine
+	$(BIN)/python -m benchmarks.peer
+	$(BIN)/python -m benchmarks.rounds
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.analysis
+	$(BIN)/python -m benchmarks.algorithms
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
