@@ -1,5 +1,6 @@
 """Writes a run folder. docs/runs.md gives the format; `stored.py` reads it."""
 
+import csv
 import json
 import math
 import shutil
@@ -52,6 +53,13 @@ class RunFolder:
         self._write("settings.json", _settings(job, job.topology))
         if job.plan.text:
             (self.path / "faults.toml").write_text(job.plan.text, encoding="utf-8")
+        if job.task and job.task.gradient is None:
+            # CSV for `--values`, but not by name: a spreadsheet might run a vertex as a formula.
+            with (self.path / "values.txt").open(
+                "w", encoding="utf-8", errors="backslashreplace", newline=""
+            ) as file:
+                rows = ([name, *vector] for name, vector in job.task.data.items())
+                csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
         for spec in job.user_code.values():
             if (source := source_file(spec)) and source.is_file():
                 (self.path / "code").mkdir(exist_ok=True)
