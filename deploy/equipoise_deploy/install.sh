@@ -9,6 +9,7 @@ set -eu
 here=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
 root=${DESTDIR:-}
 home='@HOME@'
+files='@FILES@'
 units=$root/etc/systemd/system
 
 fail() { echo "error: $1" >&2; exit 2; }
@@ -41,6 +42,10 @@ if [ -z "${1:-}" ]; then
     (umask 077 && cp -R "$here/." "$root$home")
     (
         cd "$root$home"
+        # A folder that was copied over an earlier one still has agents that have moved away.
+        for file in *.service *.secret; do
+            case " $files " in *" $file "*) ;; *) rm -f "./$file" ;; esac
+        done
         find . -type d -exec chmod 755 {} +
         find . -type f -exec chmod 600 {} +
         find . -type f ! -name '*.secret' ! -path './mosquitto/*' -exec chmod 644 {} +

@@ -23,11 +23,12 @@ def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) ->
     granted = plan.accounts(folder.keep)
     tls = certificates(broker.host, folder.keep) if broker.tls else None
     installer = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
+    broker_name = f"equipoise-{plan.name}-broker"
 
     def add_machine(place: str, program: str, archive: bytes, agents: list[str]) -> str:
         """The coordinator is the agent named "". Returns where the folder is installed."""
         home = f"/opt/equipoise/{plan.name}/{place}"
-        folder.add(f"{place}/install.sh", installer.replace("@HOME@", home), PROGRAM)
+        own = [f"{broker_name}.service"] if place == "broker" else []
         folder.add(f"{place}/{program}", archive, PROGRAM)
         common = plan.common_variables(broker.url)
         if tls:
@@ -44,6 +45,9 @@ def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) ->
             )
             folder.add(f"{place}/{name}.service", unit)
             folder.add(f"{place}/{service}.secret", granted[service].secret + "\n", SECRET)
+            own += [f"{name}.service", f"{service}.secret"]
+        script = installer.replace("@HOME@", home).replace("@FILES@", " ".join(own))
+        folder.add(f"{place}/install.sh", script, PROGRAM)
         return home
 
     hosts: dict[str, list[str]] = defaultdict(list)
@@ -58,8 +62,8 @@ def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) ->
 
     coordinator = sources.single_file("equipoise_coordinator")
     home = add_machine("broker", "equipoise-coordinator.pyz", coordinator, [""])
-    name = f"equipoise-{plan.name}-broker"
-    folder.add(f"broker/{name}.service", units.broker_unit(name, folder=f"{home}/mosquitto"))
+    unit = units.broker_unit(broker_name, folder=f"{home}/mosquitto")
+    folder.add(f"broker/{broker_name}.service", unit)
     identity = tls.broker if tls else None
     files = mosquitto.files(granted.values(), folder=".", port=broker.port, identity=identity)
     for file, text in files.items():

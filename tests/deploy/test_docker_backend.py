@@ -76,7 +76,7 @@ def test_a_users_gradient_reaches_the_containers(tmp_path):
     result = equipoise.minimise(
         graph, f"{file}:pull", targets, start=[0], step_size=0.1, backend="docker"
     )
-    assert [x for (x,) in result.values.values()] == pytest.approx([3] * 3, abs=1e-3)
+    assert list(result.values.values()) == pytest.approx([3] * 3, abs=1e-3)
 
 
 def test_code_that_dies_in_a_container_is_named(tmp_path):

@@ -121,11 +121,12 @@ def test_installing_again_replaces_what_was_there(tmp_path):
     (out / "hosts/pi-1/agent-1.secret").chmod(0o777)  # as after a FAT memory stick
     assert len(install(out / "hosts/pi-1", card)) == 2
     assert [mode(path) for path in card.rglob("*.secret")] == [0o600, 0o600]
+    sent = shutil.copytree(out / "hosts/pi-1", tmp_path / "sent")
 
     text = (EXAMPLES / "inventory.toml").read_text()
     inventory.write_text(text.replace('2 = "pi-1"', '2 = "pi-2"'))
     deploy("systemd", FIVE, out, "--inventory", inventory)
-    install(out / "hosts/pi-1", card)
+    install(shutil.copytree(out / "hosts/pi-1", sent, dirs_exist_ok=True), card)
     assert len(list(card.rglob("*agent-1*"))) == 4
     assert not list(card.rglob("*agent-2*"))
 

@@ -99,7 +99,7 @@ def test_the_agents_minimise_with_the_users_gradient(bed):
         "graph, gradient, folder = sys.argv[1:]\n"
         "result = equipoise.minimise(graph, gradient, {str(i): i for i in range(1, 6)}, start=[0],"
         " step_size=0.05, tolerance=1e-4, backend='attach', deployment=folder)\n"
-        "print(json.dumps([x for x, in result.values.values()]))"
+        "print(json.dumps(list(result.values.values())))"
     )
     done = bed.laptop(sys.executable, "-c", script, FIVE, f"{bed.gradient}:pull", bed.out)
     assert json.loads(done.stdout) == pytest.approx([3] * 5, abs=0.01)
