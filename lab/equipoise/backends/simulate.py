@@ -156,6 +156,10 @@ class Simulation:
         will = Publish(presence_of(name) if name else COORDINATOR_PRESENCE, Goodbye(host.instance))
         self.transmit(will)
 
+    def stop_broker(self, seconds: float) -> None:
+        self._broker_up = False
+        self.later(seconds, self._restore_broker)
+
     def _host(self, service: Service) -> Host:
         return Host(service, keeps_journal=self.may_crash(service))
 
@@ -213,8 +217,7 @@ class Simulation:
         self._busy_until[target] = self.now + seconds
         host = self.agents[target.agent] if target.agent else self.coordinator
         if target == BROKER:
-            self._broker_up = False
-            self.later(seconds, self._restore_broker)
+            self.stop_broker(seconds)
         elif fault.kind == "pause":
             host.backlog = []
             self.later(seconds, partial(self._resume, host))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from equipoise.check.evidence import check_no
+from equipoise.check.structure import check_rules_out
 from equipoise.check.values import Vectors, check_average, check_mean_kept, check_minimum
 from equipoise.check.weights import check_weights
 from equipoise.graphs.topology import Edge, Topology, Weight
@@ -25,20 +25,12 @@ class Question:
 
 
 def check_refusal(question: Question, evidence: Mapping[str, Any]) -> list[str]:
-    if problems := check_no(question.topology, evidence):
-        return problems
-    if evidence["kind"] == "no-cycle":
-        return []
-    if question.goal != "doubly-stochastic":
+    if question.goal != "doubly-stochastic" and evidence.get("kind") != "no-cycle":
         return ["the evidence does not rule out balanced weights"]
-    if question.may_add_loops and evidence["kind"] == "overload" and not evidence["self_loops"]:
-        return ["the evidence leaves out the self-loops that were allowed"]
-    if question.regularity is not None:
-        # Weights for one C give weights for every larger C, so a "no" holds for all below it.
-        enough = evidence["regularity"] >= question.regularity
-    else:
-        enough = evidence["regularity"] >= _bound(question.topology) and not question.may_add_loops
-    return [] if enough else [f"the evidence only rules out C up to {evidence['regularity']}"]
+    regularity, loops = question.regularity, question.may_add_loops
+    if regularity is None and not loops:  # if any C works, the paper's bound does
+        regularity = regularity_bound(question.topology)
+    return check_rules_out(question.topology, evidence, regularity=regularity, self_loops=loops)
 
 
 def check_answer(
@@ -76,7 +68,10 @@ def check_answer(
     return problems
 
 
-def _bound(topology: Topology) -> int:
-    """The paper's bound on the least C, for the component where it is largest."""
-    parts = (topology.restricted_to(names) for names in topology.components)
-    return max(1, *(len(part.edges) - len(part.vertices) + 1 for part in parts))
+def regularity_bound(topology: Topology) -> int:
+    """The paper's bound on the least C, edges − vertices + 1, where a component's is largest."""
+    spare = [1 - len(names) for names in topology.components]
+    component = {name: i for i, names in enumerate(topology.components) for name in names}
+    for tail, _ in topology.edges:
+        spare[component[tail]] += 1
+    return max(1, *spare)

@@ -113,6 +113,6 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
             f"{result['mixing_iterations']:,} iterations to shrink its error a millionfold."
         )
     elif result["spectral_gap"] == 0:
-        yield "Spectral gap 0: the weights are periodic or disconnected, so averaging never settles."
+        yield "Spectral gap 0: these weights are periodic or disconnected, so never average."
     if fired := [f"{count:,} {kind}" for kind, count in result["faults"].items() if count]:
         yield f"Faults that fired: {', '.join(fired)}."

@@ -35,6 +35,7 @@ app.command(hidden=True)(compose_credentials)
 
 
 def main() -> None:
+    sys.set_int_max_str_digits(200_000)  # exact weights can outgrow the default of 4,300
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not exist in the locale's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

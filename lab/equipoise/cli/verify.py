@@ -29,7 +29,6 @@ def verify(
     elif status == "infeasible":
         say(f"No such weights exist (verified). {reason}")
     else:
-        say(
-            f"Verified: {status.replace('-', ' ')}, on {len(stored.question.topology.vertices)} agents."
-        )
+        agents = len(stored.question.topology.vertices)
+        say(f"Verified: {status.replace('-', ' ')}, on {agents:,} agents.")
     raise Exit(UNFINISHED if problems else NO if status == "infeasible" else DONE)

@@ -73,8 +73,8 @@ class RunFolder:
     def complete(self, result: Result, history: History, supervisor: Supervisor) -> None:
         """A failure to write becomes one of the result's warnings: the answer is not lost."""
         job, final = supervisor.job, supervisor.epoch.topology
-        document = result.to_json()
         try:
+            document = result.to_json()
             if final != job.topology:
                 self._write("final-graph.json", graph_document(final))
                 self._write("settings.json", _settings(job, final))
@@ -83,7 +83,7 @@ class RunFolder:
             if document["weights"] is not None:
                 weights = {(u, v): Fraction(w) for u, v, w in document["weights"]}
                 export_weights(self.path / "weights.csv", final.vertices, weights)
-        except (OSError, InputError) as error:
+        except (OSError, ValueError) as error:
             result.warnings.append(f"the run folder {self.path} is incomplete: {error}")
 
     def _write(self, name: str, document: dict[str, Any]) -> None:

@@ -1,10 +1,10 @@
 """A run that is ready to start: its graph, options, algorithms and faults fit each other."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from equipoise.check.claim import regularity_bound
 from equipoise.errors import InputError
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.topology import Topology, Weight
@@ -184,10 +184,3 @@ class Job:
                     f"the data of agent {name} takes more than {MAX_BODY // 2:,} bytes; "
                     "give it the name of a file to read instead"
                 )
-
-
-def regularity_bound(topology: Topology) -> int:
-    """The paper's bound, edges − vertices + 1: if any C has C-regular weights, this one has."""
-    component = {name: i for i, names in enumerate(topology.components) for name in names}
-    edges = Counter(component[u] for u, _ in topology.edges)
-    return max(1, *(edges[i] - len(names) + 1 for i, names in enumerate(topology.components)))

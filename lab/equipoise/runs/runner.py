@@ -14,12 +14,10 @@ from typing import Any
 from equipoise.backends import backend_named
 from equipoise.errors import InputError
 from equipoise.faults.plan import KINDS
-from equipoise.graphs.topology import Topology
 from equipoise.runs import verdict as verdicts
 from equipoise.runs.folder import RunFolder
 from equipoise.runs.history import History
 from equipoise.runs.job import Job
-from equipoise.runs.obstacles import obstacle
 from equipoise.runs.result import Result
 from equipoise.runs.supervisor import Supervisor
 
@@ -43,15 +41,9 @@ def execute(
     """`watch` is called a few times a second. After Ctrl-C the result says `INTERRUPTED`."""
     backend = backend_named(job.settings.backend)
     backend.check(job)
-    obstacles: list[verdicts.Verdict | None] = []
-
-    def find_obstacle(topology: Topology) -> verdicts.Verdict | None:
-        obstacles.append(obstacle(job, topology))
-        return obstacles[-1]
-
-    supervisor = Supervisor(job, run or new_run_id(), find_obstacle, time.perf_counter)
-    if (first := obstacles[0]) and first["status"] == "unfinished":
-        raise InputError(first["reason"])
+    supervisor = Supervisor(job, run or new_run_id(), time.perf_counter)
+    if supervisor.obstacle and supervisor.obstacle["status"] == "unfinished":
+        raise InputError(supervisor.obstacle["reason"])
     folder = RunFolder.create(out, job) if out else None
     if not supervisor.finished:
         with _interruptions() as interrupted:
@@ -63,19 +55,16 @@ def execute(
                     watch(supervisor)
 
             backend.drive(supervisor, beat, folder.logs if folder else None)
-    result, history = conclude(supervisor, obstacles[-1], labels or {}, out)
+    result, history = conclude(supervisor, labels, out)
     if folder:
         folder.complete(result, history, supervisor)
     return result
 
 
 def conclude(
-    supervisor: Supervisor,
-    obstacle: verdicts.Verdict | None,
-    labels: Mapping[str, Hashable],
-    out: Path | None,
+    supervisor: Supervisor, labels: Mapping[str, Hashable] | None = None, out: Path | None = None
 ) -> tuple[Result, History]:
-    job, epoch = supervisor.job, supervisor.epoch
+    job, epoch, obstacle = supervisor.job, supervisor.epoch, supervisor.obstacle
     rounds = max(epoch.status.round if "running" in supervisor.times else 0, epoch.first_round - 1)
     if supervisor.failure:
         verdict = verdicts.unfinished(supervisor.failure)
@@ -114,7 +103,7 @@ def conclude(
         folder=out,
         _vertices=epoch.topology.vertices,
         _agents=_agents(supervisor),
-        _labels=labels,
+        _labels=labels or {},
         **verdict,
     )
     return result, history

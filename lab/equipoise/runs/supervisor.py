@@ -14,6 +14,7 @@ from equipoise.graphs.topology import Topology
 from equipoise.runs.diagnosis import diagnose
 from equipoise.runs.epoch import Epoch
 from equipoise.runs.job import Job
+from equipoise.runs.obstacles import obstacle
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.topics import Topic
@@ -26,14 +27,8 @@ _SALVAGE_SECONDS = 1.5
 
 
 class Supervisor(Machine):
-    def __init__(
-        self,
-        job: Job,
-        run: str,
-        obstacle: Callable[[Topology], object],
-        stopwatch: Callable[[], float],
-    ) -> None:
-        """`obstacle` says why a topology needs no run, if so. `stopwatch` is for the record only."""
+    def __init__(self, job: Job, run: str, stopwatch: Callable[[], float]) -> None:
+        """`stopwatch` is for the record only: no decision depends on it."""
         super().__init__()
         self.job = job
         self.epochs: list[Epoch] = []
@@ -46,7 +41,6 @@ class Supervisor(Machine):
         self.times: dict[Any, float] = {"began": stopwatch()}
         """When the clock began `running`, reached each stage, and `stopped`."""
         self._run = run
-        self._obstacle = obstacle
         self._stopwatch = stopwatch
         self._scheduled = [fault for fault in job.plan.faults if not fault.on_letters]
         self._online: dict[str, str] = {}
@@ -133,7 +127,9 @@ class Supervisor(Machine):
         self._released = self._held = first_round - 1
         self._collecting = None
         self._inputs = self.job.inputs(topology)
-        self.finished = bool(self._obstacle(topology))
+        self.obstacle = obstacle(self.job, topology)
+        """The verdict on the last topology, if it needs no run."""
+        self.finished = self.obstacle is not None
 
     def _on_status(self, status: m.Status, now: float) -> None:
         epoch = self.epoch

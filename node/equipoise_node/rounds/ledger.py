@@ -128,7 +128,7 @@ class Ledger:
                 tuple([reader for direction, reader in letters if direction == "reverse"]),
                 self._again,
                 self.stages.wish,
-                max(0, min(int(outbox.dense), MAX_WINDOW)),
+                max(0, min(outbox.dense, MAX_WINDOW)),
             )
         self._sent[round] = letters
         self._record(round, self.stages.counts_steps, outbox, fired)

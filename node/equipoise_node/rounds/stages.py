@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from operator import is_
 from typing import Any
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View, Weight
@@ -64,6 +65,8 @@ class Stages:
             raise _blame(error, f"in round {round}") from None
         if not isinstance(outbox, Outbox):
             raise CannotContinue(f"its algorithm returned {outbox!r:.60} instead of an Outbox")
+        if type(outbox.dense) is not int:
+            raise CannotContinue("its algorithm's `dense` is not a whole number of rounds")
         if outbox.reverse and algorithm.links is Links.ONE_WAY:
             raise CannotContinue(
                 f"in round {round} its algorithm wrote backwards on a one-way link; "
@@ -81,11 +84,14 @@ class Stages:
 
     def changes(self) -> dict[str, Weight]:
         """The weights that changed since the last call. One that was removed is now zero."""
-        if self._current is None or self._current.outgoing == self.weights:
+        if self._current is None:
             return {}
-        before, now = self.weights, dict(self._current.outgoing)
-        changed = {v: w for v, w in now.items() if before.get(v, 0) != w}
-        for name, weight in changed.items():
+        before, now = self.weights, self._current.outgoing
+        if not isinstance(now, dict):
+            raise CannotContinue("its algorithm's `outgoing` is not a dictionary by neighbour")
+        if all(map(is_, now.values(), before.values())) and now == before:
+            return {}
+        for name, weight in now.items():
             if name != self._view.name and name not in self._bits["forward"]:
                 raise CannotContinue(f"its algorithm gave a weight to {name!r}, no out-neighbour")
             if type(weight) not in (int, Fraction):
@@ -93,7 +99,8 @@ class Stages:
                     f"its algorithm set the weight to {name} to {weight!r:.60}, "
                     "but weights are exact: use int or Fraction"
                 )
-        self.weights = now
+        self.weights = dict(now)
+        changed = {v: w for v, w in now.items() if before.get(v, 0) != w}
         return changed | {name: 0 for name in before if name not in now}
 
     def packed(
