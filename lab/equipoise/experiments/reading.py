@@ -86,9 +86,12 @@ def load_plan(source: str | os.PathLike[str]) -> Plan:
 
 def _settings(section: Section, keys: dict[str, tuple[type, ...]], settings: Settings) -> Settings:
     for key in (key for key in keys if key in section.table):
-        value = section.one(key, *keys[key])
+        value: Any = section.one(key, *keys[key])
         with section.blamed(key):
-            value = str(section.file(value)) if key.endswith("_file") else value
+            if key.endswith("_file") or (
+                key == "deployment" and os.path.isdir(section.file(value))
+            ):
+                value = str(section.file(value))
             settings = replace(settings, **{key: value})
     return settings
 

@@ -1,5 +1,6 @@
 """Carries an experiment out, or on: makes the runs that are missing, and writes the results."""
 
+import importlib
 import os
 import signal
 from collections import Counter
@@ -46,7 +47,9 @@ def carry_out(
     """
     if plan.backend == "attach" and (jobs or 1) > 1:
         raise InputError("a deployment serves one run at a time, so attach takes no --jobs")
-    backend_named(plan.backend)  # imported once here, rather than in every worker
+    # Imported once here, rather than by every worker.
+    backend_named(plan.backend)
+    importlib.import_module("networkx")
     store, trials = Store(folder), {trial.id: trial for trial in plan.trials}
     with store.held():
         found = {id: outcome for id, trial in trials.items() if (outcome := store.load(trial))}

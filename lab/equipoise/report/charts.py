@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,10 +49,10 @@ def progress(record: Record) -> Chart | None:
     whole_ticks(axes.yaxis)
     entries: dict[str, Any] = {}
     for number, (kind, series) in enumerate(rates.items()):
-        entries[f"messages hit by {kind}"] = panels[-1].stairs(
+        entries[f"{kind} (messages)"] = panels[-1].stairs(
             series,
             bounds + 0.5,
-            color=style.COLOURS[number + 1],
+            color=(style.GREY, style.INK, style.BLUE)[number % 3],
             linestyle=["-", "--", ":", "-."][number % 4],
         )
         panels[-1].set_ylabel("faults\nper round")
@@ -60,7 +60,7 @@ def progress(record: Record) -> Chart | None:
     panels[-1].set(xlabel="round", xlim=(0, last + 0.5))
     whole_ticks(panels[-1].xaxis)
     figure.align_ylabels()
-    style.legend(figure, entries, 5)
+    style.legend(figure, entries, 6)
     caption = "V is the sum over the agents of |in-weight − out-weight|." * record.has_weights
     if width > 1:
         caption += f" Counts are means over {width:,} rounds."
@@ -135,7 +135,7 @@ def matrix(record: Record) -> Chart | None:
     bar = figure.colorbar(image, label="weight", shrink=0.8)
     if not is_linear:
         powers = range(int(limits[0]), int(limits[1]) + 1, int(limits[1] - limits[0]) // 7 + 1)
-        bar.set_ticks(list(powers), labels=[style.power_of_ten(power) for power in powers])
+        bar.set_ticks(list(powers), labels=style.powers_of_ten(powers))
     ticks = range(0, len(names), math.ceil(len(names) / 16))
     labels = [plain(names[tick], 14) for tick in ticks]
     axes.set_xticks(ticks, labels, rotation=90 if sum(map(len, labels)) > 24 else 0)
@@ -201,7 +201,9 @@ def slowest(record: Record) -> Chart | None:
         return None
     virtual = record.run.result["backend"] == "simulate"
     unit = "virtual seconds" if virtual else "seconds"
-    figure = _ranking(record.trace.waits, f"{unit} that the clock waited", style.BLUE)
+    waits = sorted(record.trace.waits.items(), key=lambda pair: pair[1], reverse=True)
+    top = [(plain(name, 30), seconds) for name, seconds in waits[:_MOST_RANKED]]
+    figure = _ranking(top, f"{unit} that the clock waited", style.BLUE)
     median = float(np.median(list(record.trace.waits.values())))
     caption = f"Summed over each agent's turns. The median agent took {short(median)} {unit}."
     return Chart("slowest", "The slowest agents", caption, figure)
@@ -210,8 +212,10 @@ def slowest(record: Record) -> Chart | None:
 def resends(record: Record) -> Chart | None:
     if not (counts := resends_by_edge(record)):
         return None
-    by_name = {f"{plain(u, 16)} → {plain(v, 16)}": n for (u, v), n in counts.most_common()[::-1]}
-    figure = _ranking(by_name, "messages sent again", style.ORANGE)
+    top = [
+        (f"{plain(u, 16)} → {plain(v, 16)}", n) for (u, v), n in counts.most_common(_MOST_RANKED)
+    ]
+    figure = _ranking(top, "messages sent again", style.ORANGE)
     whole_ticks(figure.axes[0].xaxis)
     caption = f"{counts.total():,} in all, with the edge or against it."
     return Chart("resends", "The edges with most resends", caption, figure)
@@ -224,14 +228,14 @@ def resends_by_edge(record: Record) -> Counter[tuple[str, str]]:
     return +counts
 
 
-def _ranking(values: Mapping[str, float], label: str, colour: str) -> Figure:
-    top = sorted(values, key=values.__getitem__, reverse=True)[:_MOST_RANKED]
-    figure = Figure((_HALF, 0.9 + 0.24 * max(len(top), 5)))
+def _ranking(top: Sequence[tuple[str, float]], label: str, colour: str) -> Figure:
+    names, values = zip(*top, strict=True)
+    figure = Figure((_HALF, 4.1))
     axes = figure.add_subplot(xlabel=label)
-    bars = axes.barh(range(len(top)), [values[name] for name in top], 0.7, color=colour)
-    axes.bar_label(bars, [short(values[name]) for name in top], padding=3, size=8)
-    axes.set_yticks(range(len(top)), [plain(name, 36) for name in top])
-    axes.invert_yaxis()
+    bars = axes.barh(range(len(top)), values, min(0.7, len(top) / 12), color=colour)
+    axes.bar_label(bars, list(map(short, values)), padding=3, size=8)
+    axes.set_yticks(range(len(top)), names)
+    axes.set_ylim(len(top) - 0.4, -0.6)
     axes.margins(x=0.16)
     axes.grid(False, axis="y")
     return figure

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ _INCHES = 7.0
 _POINTS_PER_UNIT = 72 * _INCHES / WIDTH
 _MOST_VECTOR_EDGES = 1500
 _SHADES = LinearSegmentedColormap.from_list("imbalance", [style.SKY, "white", style.ORANGE])
-_MIDDLE = np.array([1, 3, 3, 1]) / 8
 
 
 def graph(record: Record, scene: Scene, round: int | None = None) -> Chart:
@@ -31,26 +31,26 @@ def graph(record: Record, scene: Scene, round: int | None = None) -> Chart:
     left = {name for event in lasting if event.kind == "leave" for name in event.agents}
     cut = {edge for event in lasting for edge in event.edges}
 
-    figure = Figure((_INCHES, _INCHES * HEIGHT / WIDTH + 0.25), layout="none")
+    figure = Figure((_INCHES, _INCHES * HEIGHT / WIDTH + 0.25))
+    figure.set_layout_engine("none")
     strip = 0.25 / figure.get_figheight()
     axes = figure.add_axes((0, strip, 1, 1 - strip), xlim=(0, WIDTH), ylim=(HEIGHT, 0))
     axes.set_axis_off()
     blamed, heaviest = set(record.blamed_edges), max(weights.values(), default=1) or 1
     paths, heads, colours, widths, dashes = [], [], [], [], []
-    for edge, curve in zip(scene.edges, scene.curves, strict=True):
+    for edge, curve, (x, y) in zip(scene.edges, scene.curves, scene.label_points, strict=True):
         if edge not in weights and edge not in record.run.graph.edges:
             continue
         gone = edge in cut or not left.isdisjoint(edge)
-        share = math.sqrt(abs(weights.get(edge, 0) / heaviest))
+        share = math.sqrt(min(1, max(0, weights.get(edge, 0) / Fraction(heaviest))))
         paths.append(Path(curve, [Path.MOVETO, *[Path.CURVE4] * 3]))
         heads.append(_head(curve, scene.arrow))
         colours.append(style.BLAME if edge in blamed else style.RED if gone else style.GREY)
         width = 0.2 if edge in blamed else 0.03 + 0.12 * share
-        widths.append(width * scene.radius * _POINTS_PER_UNIT)
+        widths.append(max(0.35, width * scene.radius * _POINTS_PER_UNIT))
         dashes.append("--" if gone else "-")
         if record.has_weights and len(scene.edges) <= LABELLED_EDGES and edge in weights:
             box = {"fc": "white", "ec": "none", "pad": 1}
-            x, y = _MIDDLE @ curve
             axes.text(x, y, brief(weights[edge]), ha="center", va="center", bbox=box)
     dense = len(paths) > _MOST_VECTOR_EDGES
     look: dict[str, Any] = {"edgecolors": colours, "linewidths": widths, "linestyles": dashes}
@@ -75,7 +75,7 @@ def graph(record: Record, scene: Scene, round: int | None = None) -> Chart:
         offset_transform=axes.transData,
         facecolors=_SHADES(0.5 + np.sign(ratios) * (0.15 + 0.35 * np.abs(ratios))),
         edgecolors=[style.BLAME if each else style.INK for each in at_fault],
-        linewidths=np.where(at_fault, 0.26, 0.07) * scene.radius * _POINTS_PER_UNIT,
+        linewidths=np.where(at_fault, 0.26, 0.07) * max(12, scene.radius) * _POINTS_PER_UNIT,
         rasterized=dense,
         zorder=2,
     )
@@ -92,7 +92,7 @@ def graph(record: Record, scene: Scene, round: int | None = None) -> Chart:
     def disc(colour: str) -> Line2D:
         return Line2D([], [], ls="", marker="o", ms=8, mfc=colour, mec=style.INK)
 
-    key = {}
+    key: dict[str, Line2D] = {}
     if ratios.any():
         key |= {"receives more": disc(style.ORANGE), "sends more": disc(style.SKY)}
     if blamed or at_fault.any():

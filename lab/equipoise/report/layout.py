@@ -51,7 +51,8 @@ def _first_guess(hops: Array) -> Array:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     points: Array = np.linalg.svd(centred, full_matrices=False)[0][:, :2]
     points = points * hops.max() / np.ptp(points, axis=0).max()
-    return points + np.random.default_rng(0).normal(scale=0.05, size=points.shape)
+    points += np.random.default_rng(0).normal(scale=0.05, size=points.shape)
+    return points
 
 
 def _distances(points: Array) -> Array:

@@ -59,6 +59,10 @@ class Record:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.run = run = open_run(folder)
+        for file, graph in {"graph": run.graph, "final-graph": run.question.topology}.items():
+            with reading(run.path / f"{file}.json"):
+                if not graph.vertices:
+                    raise ValueError("it has no vertex")
         self.problems = run.problems()
         self.is_no = run.result["status"] == "infeasible" and not self.problems
         self.blamed_agents, self.blamed_edges = (
@@ -78,6 +82,8 @@ class Record:
                 given = run.settings["options"]["initial_weights"]
             start = {edge: weight if given else 1 for edge, weight in run.graph.edges.items()}
             self.trace.frames.append(Frame(0, start, [], []))
+        elif run.result["status"] != "unfinished" and self.trace.points:
+            self._add_last_round()
         # A partition that lasts some rounds is the agents' own doing, so no event records it.
         self.trace.events += [
             Event(f.kind, f.round, f.last_round, list(f.agents), f.links(run.graph))
@@ -85,6 +91,14 @@ class Record:
             if f.kind == "partition" and f.last_round and f.round <= self.rounds
         ]
         self.trace.events.sort(key=lambda event: event.round)
+
+    def _add_last_round(self) -> None:
+        """A trace leaves quiet rounds out, but the replay should end where the run did."""
+        frames, points = self.trace.frames, self.trace.points
+        if frames[-1].round < self.rounds:
+            frames.append(Frame(self.rounds, {}, [], []))
+        if points[-1].round < self.rounds:
+            points.append(Point(self.rounds, points[-1].imbalance, 0, {}))
 
     def weights_after(self, round: float = math.inf) -> dict[Edge, Weight]:
         """As of the last frame that is not later than this round."""

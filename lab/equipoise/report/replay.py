@@ -29,6 +29,7 @@ def replay_data(record: Record, scene: Scene, most_bytes: int) -> tuple[str, int
         "edges": [[index[u], index[v]] for u, v in scene.edges],
         "added": [slot[edge] for edge in scene.edges if edge not in record.run.graph.edges],
         "curves": [curve.round(1).ravel().tolist() for curve in scene.curves],
+        "labelPoints": [point.round(1).tolist() for point in scene.label_points],
         "blamedAgents": [index[name] for name in record.blamed_agents if name in index],
         "blamedEdges": [slot[edge] for edge in record.blamed_edges if edge in slot],
         "events": [

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from itertools import chain, islice
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -29,7 +30,7 @@ class Scene:
         self.omitted = len(graph.vertices) - len(self.agents), len(everything) - len(self.edges)
 
         self.radius = min(26.0, 105 / math.sqrt(len(self.agents)))
-        margin = 3.6 * self.radius + 8
+        margin = self.radius * np.array([4.7, 3.6]) + 4  # room for a loop and its label
         box = np.array([WIDTH, HEIGHT]) - 2 * margin
         links = [(index[u], index[v]) for u, v in within if u != v]
         self.points = margin + place(len(self.agents), links, box, 4.2 * self.radius)
@@ -40,12 +41,29 @@ class Scene:
             self._outward[u] -= along
             self._outward[v] += along
         self.curves = [self._curve(u, v, (v, u) in everything) for u, v in self.edges]
-        """For each edge, the four points of a cubic Bézier curve that ends where its arrow starts."""
+        """For each edge, the four points of a Bézier curve that ends where its arrow starts."""
+        self.label_points = self._label_points()
 
     @property
     def arrow(self) -> float:
         """The length of an arrowhead."""
         return 0.62 * self.radius
+
+    def _label_points(self) -> list[Array]:
+        """Beyond a loop; on any other edge, as near the middle as keeps clear of the others."""
+        points = [_along(curve, [0.5])[0] for curve in self.curves]
+        few = len(self.edges) <= LABELLED_EDGES
+        dotted = [_along(curve, np.linspace(0, 1, 40)) for curve in self.curves if few]
+        for i, (u, v) in enumerate(self.edges):
+            if u == v:
+                outward = _unit(points[i] - self.points[self.index[u]])
+                points[i] = points[i] + self.radius * outward * (1.1, 0.55)
+            elif few:
+                others = np.vstack([self.points, *dotted[:i], *dotted[i + 1 :]])
+                spots = _along(self.curves[i], [0.5, 0.42, 0.58, 0.34, 0.66])
+                room = np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)
+                points[i] = spots[np.minimum(room, 1.5 * self.radius).argmax()]
+        return points
 
     def _curve(self, u: str, v: str, two_way: bool) -> Array:
         start, end, radius = self.points[self.index[u]], self.points[self.index[v]], self.radius
@@ -87,6 +105,14 @@ def _chosen_edges(record: Record, edges: list[Edge]) -> list[Edge]:
         taken[edge[0]] += 1
         rank[edge] = 0 if edge in marked else taken[edge[0]]
     return sorted(edges, key=rank.__getitem__)[:MOST_EDGES]
+
+
+def _along(curve: Array, shares: Any) -> Array:
+    t = np.array(shares)[:, None]
+    points: Array = (
+        np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3]) @ curve
+    )
+    return points
 
 
 def _unit(vector: Array) -> Array:

@@ -88,15 +88,17 @@ def short(number: float) -> str:
     return f"{number:,.0f}" if 100 <= abs(number) < 1e12 else f"{number:.3g}"
 
 
-def power_of_ten(exponent: float) -> str:
-    whole = round(exponent)
-    return short(10.0**whole) if -2 <= whole <= 4 else "10" + str(whole).translate(_SUPERSCRIPTS)
+def powers_of_ten(exponents: Sequence[int]) -> list[str]:
+    """Labels in one notation: written out if all are short enough."""
+    if all(-3 <= exponent <= 5 for exponent in exponents):
+        return [short(10.0**exponent) for exponent in exponents]
+    return [f"10{str(exponent).translate(_SUPERSCRIPTS)}" for exponent in exponents]
 
 
 def log10(number: Weight | float) -> float:
     """Weights can outgrow a float, but their logarithms cannot."""
-    top, bottom = abs(number).as_integer_ratio()
-    return math.log10(top) - math.log10(bottom)
+    top, bottom = number.as_integer_ratio()
+    return math.log10(abs(top)) - math.log10(bottom)
 
 
 def whole_ticks(axis: Any) -> None:
@@ -110,8 +112,8 @@ def log_heights(axes: Axes, values: Sequence[Weight | float]) -> list[float]:
     known = [height for height in logs if height is not None] or [0]
     low, high = math.floor(min(known)), math.ceil(max(known))
     step = max(1, math.ceil((high - low) / 6))
-    ticks: list[float] = list(range(low, max(high, low + 1) + step, step))
-    labels = [power_of_ten(tick) for tick in ticks]
+    ticks = list(range(low, max(high, low + 1) + step, step))
+    labels = powers_of_ten(ticks)
     if None in logs:
         ticks, labels = [low - step, *ticks], ["0", *labels]
     axes.set_yticks(ticks, labels)

@@ -8,6 +8,7 @@ from equipoise.check.wording import arrow, named
 from equipoise.graphs.limits import counted
 from equipoise.report.record import Event, Record
 from equipoise.report.style import plain
+from equipoise.runs.job import regularity_bound
 from equipoise.runs.settings import Settings
 from equipoise.runs.stored import reading
 
@@ -38,7 +39,7 @@ def verdict(record: Record) -> Verdict:
         evidence = run.result["evidence"]
         if evidence["kind"] == "no-cycle":
             limit = ""
-        elif question.regularity:
+        elif question.regularity and question.regularity < regularity_bound(question.topology):
             limit = f" with C = {question.regularity}"
         detail = explain_no(question.topology, evidence)
         return Verdict(status, f"No {goal} weights{limit} exist, and the proof holds.", detail)
@@ -60,6 +61,8 @@ def facts(record: Record) -> dict[str, str]:
         for key in ("rounds", "steps", "messages", "iterations"):
             if result.get(key):
                 found[key] = f"{result[key]:,}"
+        if record.is_traced:
+            found["resends"] = f"{record.trace.resends.total():,}"
         if result["regularity"] and not record.problems:
             found["denominator C"] = result["regularity"]
         if record.gap is not None:

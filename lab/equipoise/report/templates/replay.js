@@ -94,11 +94,11 @@ function fillTable(frame, cut) {
   }
   byId("weights").tBodies[0].replaceWith(body);
   const remarks = [];
-  if (chosen !== null && data.hasWeights) remarks.push(`in − out = ${state.imbalances[chosen]}`);
+  if (chosen !== null && data.hasWeights) remarks.push(`In − out = ${state.imbalances[chosen]}.`);
   if (edges.length > MOST_ROWS) {
     remarks.push(`The first ${MOST_ROWS} of ${grouped(edges.length)} edges.`);
   }
-  if (chosen === null) remarks.push("Click an agent to see its own.");
+  if (data.hasWeights) remarks.push("Shaded rows have just changed.");
   byId("balance").textContent = remarks.join(" ");
 }
 

@@ -52,7 +52,7 @@ class Stage {
         cx,
         cy,
         r: data.radius,
-        "stroke-width": data.radius * (blamed ? 0.28 : 0.07),
+        "stroke-width": Math.max(12, data.radius) * (blamed ? 0.28 : 0.07),
       });
       shape(disc, "title", {}, data.agents[i]);
       disc.addEventListener("click", () => onChoose(i));
@@ -123,6 +123,8 @@ class Stage {
     const heaviest = Math.max(...sizes);
     this.edges.forEach(({ group, line }, i) => {
       const classes = ["edge"];
+      const [from, to] = this.data.edges[i];
+      if (from === to && this.edges.length > 2 * this.data.labelled.agents) classes.push("faint");
       if (cut.has(i)) classes.push("cut");
       if (this.blamedEdges.has(i)) classes.push("blamed");
       if (chosen !== null) classes.push(this.data.edges[i].includes(chosen) ? "chosen" : "aside");
@@ -130,8 +132,8 @@ class Stage {
       group.style.display = this.exists(i) ? "" : "none";
       const share = 10 ** ((sizes[i] - heaviest) / 2) || 0;
       const marked = this.blamedEdges.has(i) || cut.has(i);
-      const width = (marked ? 0.2 : 0.03 + 0.12 * share) * this.data.radius;
-      line.setAttribute("stroke-width", Math.max(marked ? 2 : 0.3, width).toFixed(2));
+      const width = (marked ? 0.2 : 0.04 + 0.12 * share) * Math.max(11, this.data.radius);
+      line.setAttribute("stroke-width", width.toFixed(2));
     });
   }
 
@@ -152,13 +154,14 @@ class Stage {
 
   drawMessages() {
     const { frame } = this.moment;
-    const r = this.data.radius * (this.data.edges.length > this.data.labelled.edges ? 0.17 : 0.24);
+    const crowded = this.data.edges.length > this.data.labelled.edges;
+    const r = Math.max(10, this.data.radius) * (crowded ? 0.18 : 0.24);
     const dot = ([x, y]) => `M${x - r},${y}a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
     const s = 1.25 * r;
     const diamond = ([x, y]) => `M${x - s},${y}l${s},${s}l${s},${-s}l${-s},${-s}z`;
     const marks = (edges, mark, t) => edges.map((i) => mark(along(this.data.curves[i], t))).join("");
-    this.forward.setAttribute("d", marks(frame.forward, dot, 0.8));
-    this.reverse.setAttribute("d", marks(frame.reverse, diamond, 0.2));
+    this.forward.setAttribute("d", marks(frame.forward, dot, 0.85));
+    this.reverse.setAttribute("d", marks(frame.reverse, diamond, 0.15));
   }
 
   // Labels appear once few enough are in view to be read, and always for the chosen agent.
@@ -171,13 +174,17 @@ class Stage {
       shape(this.labels, "text", { x, y, "font-size": size, class: classes }, text);
     this.labels.replaceChildren();
 
-    const middles = data.curves.map((curve) => along(curve, 0.5));
+    const middles = data.labelPoints;
     let edges = [...middles.keys()].filter((i) => this.exists(i) && inView(middles[i]));
     if (chosen !== null) edges = edges.filter((i) => data.edges[i].includes(chosen));
     const size = Math.max(12 / zoom, Math.min(0.66 * data.radius, 20 / zoom));
     for (const i of data.hasWeights && edges.length <= data.labelled.edges ? edges : []) {
       const changed = frame.round > 0 && i in frame.weights ? " changed" : "";
-      write(middles[i], size, brief(weights[i]), `halo weight${changed}`).dataset.edge = i;
+      const text = brief(weights[i]);
+      const [width, height] = [size * (0.6 * text.length + 0.4), 1.2 * size];
+      const [x, y] = [middles[i][0] - width / 2, middles[i][1] - height / 2];
+      shape(this.labels, "rect", { x, y, width, height, rx: size / 4, class: "patch" });
+      write(middles[i], size, text, `weight${changed}`);
     }
 
     let agents = [...data.points.keys()].filter((i) => inView(data.points[i]));

@@ -1,0 +1,117 @@
+import shutil
+
+import pytest
+
+from equipoise.errors import InputError
+from equipoise.experiments.reading import load_plan
+from equipoise_node.algorithms.catalogue import BUILT_IN
+from tests.support import EXAMPLES
+
+TOP = 'algorithms = ["tree-balancing"]\n'
+RING = '[[graphs]]\nfamily = "ring"\nn = 3\n'
+
+
+def plan_of(tmp_path, text):
+    (tmp_path / "e.toml").write_text(text)
+    return load_plan(tmp_path / "e.toml")
+
+
+def test_the_shipped_experiments_ask_their_questions():
+    growth = load_plan(EXAMPLES / "experiments/growth.toml").trials
+    assert {t.algorithm.label for t in growth if t.graph.label == "ladder"} == set(BUILT_IN)
+    loss = {"reliable": set(), "best-effort": set()}
+    for trial in load_plan(EXAMPLES / "experiments/loss.toml").trials:
+        loss[trial.settings.faults["delivery"]].add(
+            trial.settings.faults["fault"][0]["probability"]
+        )
+    assert [(min(each), max(each)) for each in loss.values()] == [(0, 0.5), (0, 0.5)]
+
+
+def test_every_combination_is_planned_once(tmp_path):
+    (tmp_path / "g.edges").write_text("a b 1\nb a 1\nb c 0.1\n")
+    (tmp_path / "crash.toml").write_text('[[fault]]\nkind = "crash"\nagent = "a"\nround = 1\n')
+    text = """
+        seeds = [4, 9]
+        max_rounds = 50
+        algorithms = ["tree-balancing", { name = "load-pushing", max_rounds = 7, regularity = 2 }]
+        [[graphs]]
+        file = "g.edges"
+        min_weight = 0.5
+        largest_component = true
+        [[graphs]]
+        family = "random"
+        n = [8, 9]
+        [[faults]]
+        [[faults]]
+        file = "crash.toml"
+        [[faults]]
+        [[faults.fault]]
+        kind = "drop"
+        probability = [0.1, 0.2]
+    """
+    trials = plan_of(tmp_path, text).trials
+    assert len({trial.id for trial in trials}) == len(trials) == 2 * 2 * 3 * 4
+    assert {t.faults.label for t in trials} == {"none", "crash", "reliable"}
+    assert {(t.algorithm.label, t.settings.max_rounds) for t in trials} == {
+        ("tree-balancing", 50),
+        ("load-pushing", 7),
+    }
+    assert trials[0].graph.topology.vertices == ("a", "b")
+    assert len({t.graph.digest for t in trials if t.graph.label == "random"}) == 4
+
+
+def test_a_run_is_known_by_what_it_depends_on(tmp_path):
+    def id_in(folder, label="x", edges="a b\nb a\n", code="", top=""):
+        (folder := tmp_path / folder).mkdir()
+        (folder / "g.edges").write_text(edges)
+        shutil.copy(EXAMPLES / "repeating_balancer.py", folder / "own.py")
+        with (folder / "own.py").open("a") as file:
+            file.write(code)
+        algorithms = f'algorithms = [{{name = "own.py:RepeatingBalancer", label = "{label}"}}]'
+        return plan_of(folder, f'{top}\ngraphs = ["g.edges"]\n{algorithms}').trials[0].id
+
+    first = id_in("first")
+    assert id_in("moved", label="y", edges="b a\na b\n", top="max_seconds = 9") == first
+    changed = {
+        id_in("graph", edges="a c\nc a\n"),
+        id_in("code", code="REPEATS = 2\n"),
+        id_in("option", top='ties = "random"'),
+    }
+    assert len(changed | {first}) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ("format = 2\nnovelty = 1", 1, "needs a newer Equipoise"),
+        (f"{TOP}sedes = 3\n{RING}", 2, "did you mean 'seeds'"),
+        (f"{TOP}seeds = 0\n{RING}", 2, "seeds is a count"),
+        (f"{TOP}seeds = []\n{RING}", 2, "empty list"),
+        (f"{TOP}seeds = true\n{RING}", 2, "must be a whole number"),
+        (f'{TOP}backend = "cloud"\n{RING}', 2, "no back end"),
+        (f"{TOP}max_seconds = nan\n{RING}", 2, "above 0"),
+        (f'{TOP}measures = ["speed"]\n{RING}', 2, "no measure 'speed'"),
+        (f'algorithms = ["magic"]\n{RING}', 1, "no algorithm is named 'magic'"),
+        (f'algorithms = ["no.py:A"]\n{RING}', 1, "cannot read"),
+        (f'algorithms = ["fast-mixing", "fast-mixing"]\n{RING}', 1, "twice"),
+        (f'algorithms = [{{name = "fast-mixing", self_loops = true}}]\n{RING}', 1, "load-pushing"),
+        (f'{TOP}[graphs]\nfamily = "ring"', 2, "double brackets"),
+        (f'{TOP}graphs = ["absent.edges"]', 2, "absent.edges"),
+        (f'{TOP}{RING}[[graphs]]\nfamily = "ladder"\nn = [3, 4]', 6, "odd number"),
+        (f'{TOP}{RING}[[graphs]]\nfamily = "torus"', 5, "a family and n"),
+        (f'{TOP}{RING}[[graphs]]\nfamily = "torus"\nn = "9"', 7, "whole number"),
+        (f"{TOP}{RING}{RING}", 5, "twice"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", probability = [0, 30]}}]', 5, "0.3"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "crash", agent = "z", round = 1}}]', 5, "'z'"),
+        (
+            f'{TOP}{RING}[[faults]]\nfault = [{{kind = "delay", seconds = [1], jitter = [0]}}]',
+            5,
+            "one",
+        ),
+    ],
+)
+def test_mistakes_name_their_line(tmp_path, text, line, cause):
+    with pytest.raises(InputError) as caught:
+        plan_of(tmp_path, text)
+    assert str(caught.value).startswith(f"{tmp_path / 'e.toml'}, line {line}: ")
+    assert cause in str(caught.value)
