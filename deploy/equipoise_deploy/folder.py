@@ -75,7 +75,8 @@ class Folder:
 
     def write(self, name: str, **facts: object) -> dict[str, Any]:
         """Write every file, remove those that only an earlier `deploy` wrote, and describe it."""
-        self.add(".gitignore", "# This folder holds credentials, or is rebuilt at will.\n*\n")
+        if any(mode == SECRET for _, mode in self._files.values()):
+            self.add(".gitignore", "# This folder holds credentials.\n*\n")
         manifest = {"format": FORMAT, "kind": self._kind, "name": name, **facts}
 
         def record(files: set[str]) -> None:

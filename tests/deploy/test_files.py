@@ -201,6 +201,7 @@ def test_the_collector_is_given_the_runs_options(tmp_path):
         ("compose", ["--publish", "70000"], "--publish must be a port"),
         ("compose", ["--one-way"], "--one-way deployment forbids"),
         ("compose", ["--algorithm", "nope"], "no algorithm is named"),
+        ("compose", ["--values", "x.csv", "--initial-weights"], "no --initial-weights"),
         ("compose", ["--iterations", "3"], "need --values"),
         ("compose", ["--faults", EXAMPLES / "faults/crashes.toml"], "needs processes"),
         ("swarm", ["--image", "a b"], "--image must look like"),
@@ -255,7 +256,7 @@ def test_other_folders_are_left_alone(tmp_path):
         Settings(backend="attach", deployment=str(tmp_path / "out"))
 
     manifest = tmp_path / "out/deployment.json"
-    manifest.write_text(manifest.read_text().replace('".gitignore"', '"../thesis.tex"'))
+    manifest.write_text(manifest.read_text().replace('"docker-compose.yml"', '"../thesis.tex"'))
     with pytest.raises(InputError, match="no deployment of format 1"):
         deploy("compose", FIVE, tmp_path / "out")
     assert (tmp_path / "thesis.tex").read_text() == "mine"

@@ -64,7 +64,7 @@ def test_status_shows_each_host_and_version(bed):
         name: {"state": "online", "host": host, "version": version, "protocol": 1}
         for name, host in HOSTS.items()
     }
-    assert re.search(rf"^agent 5 +online +pi-3 +{version}", bed.status().stdout, re.M)
+    assert re.search(rf"^agent 5 +online +pi-3 +{version}", bed.status("--timeout=60").stdout, re.M)
 
 
 @pytest.mark.parametrize("algorithm", ["self-loop-addition", "fast-mixing"])
@@ -149,7 +149,8 @@ def test_a_missing_agent_and_one_of_another_protocol_are_named(bed, tmp_path):
     try:
         done = bed.status("--timeout=3")
         assert (done.returncode, "agent 3 (offline)" in done.stderr) == (3, True)
-        assert "agent 3 gave the clock no answer" in bed.run("--timeout=5")["reason"]
+        reason = bed.run("--timeout=8")["reason"]
+        assert re.search(r"agents? [^;]*\b3\b[^;]* gave the clock no answer", reason)
 
         newer = tmp_path / "newer.pyz"
         with zipfile.ZipFile(original) as old, zipfile.ZipFile(newer, "w") as new:

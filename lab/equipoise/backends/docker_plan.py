@@ -1,5 +1,6 @@
 """Turns a run into a plan for services that run elsewhere, in containers or on a testbed."""
 
+import contextlib
 import csv
 import io
 import json
@@ -60,6 +61,8 @@ def plan_for(
     if name is not None and not re.fullmatch(r"[a-z][a-z0-9]{0,23}", name):
         raise InputError(f"--name takes up to 24 lower-case letters and digits, not {name!r}")
     task = None
+    if values and settings.initial_weights:
+        raise InputError("averaging takes no --initial-weights; leave out that, or --values")
     if values:
         data = load_values(values, topology.vertices, dropped=dropped, note=note)
         task = Task(data=data, iterations=iterations)
@@ -115,6 +118,7 @@ def _values_file(task: Task) -> bytes:
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         file.write(text.getvalue().encode())
         file.flush()
-        if load_values(file.name, list(task.data)) != task.data:
-            raise InputError("--values: a CSV file cannot tell these vertices' names apart")
-    return text.getvalue().encode()
+        with contextlib.suppress(InputError):
+            if load_values(file.name, list(task.data)) == task.data:
+                return text.getvalue().encode()
+    raise InputError("--values: the vertices' names cannot all be written to a CSV file")
