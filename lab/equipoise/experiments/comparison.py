@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -97,7 +98,7 @@ def _chart(measure: str, panels: dict[Panel, Placed], algorithms: list[str], bac
     across = 2 if len(panels) == 4 else min(3, len(panels))
     down = math.ceil(len(panels) / across)
     figure = Figure(
-        (9.6, 0.3 * math.ceil(len(algorithms) / 3) + (3.2 if down == 1 else 2.6) * down)
+        (9.6, 0.3 * math.ceil(len(algorithms) / 4) + (3.2 if down == 1 else 2.6) * down)
     )
     grid = figure.subplots(down, across, sharey=True, squeeze=False)
     label = MEASURES[measure]
@@ -124,8 +125,11 @@ def _chart(measure: str, panels: dict[Panel, Placed], algorithms: list[str], bac
     for axes, (panel, placed) in zip(grid.flat, panels.items(), strict=False):
         axes.set(title=panel.title, xlabel=panel.axis)
         _draw(axes, placed, measure, algorithms, height)
-    entries = {name: Line2D([], [], **_look(i)) for i, name in enumerate(algorithms)}
-    style.legend(figure, entries, 3 if len(algorithms) > 4 else 4)
+    drawn = {cell.algorithm for cell in every if cell.spread(measure)}
+    entries = {
+        name: Line2D([], [], **_look(i)) for i, name in enumerate(algorithms) if name in drawn
+    }
+    style.legend(figure, entries, 4)
 
     caption = "A verified answer is weights, or a proof that there are none."
     if measure != "verified":
@@ -161,7 +165,7 @@ def _draw(
         nudge = 0.6 / len(algorithms)
     else:
         position, reach = {x: x for x in xs}, (max(xs) - min(xs)) or 1
-        if len(xs) <= 8:
+        if all(b - a > reach / 12 for a, b in pairwise(sorted(xs))):
             axes.set_xticks(xs, [f"{x:g}" for x in xs])
         elif all(isinstance(x, int) for x in xs):
             style.whole_ticks(axes.xaxis)

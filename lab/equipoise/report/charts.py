@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -126,10 +127,11 @@ def matrix(record: Record) -> Chart | None:
     reach = side * block - 0.5
     image = axes.imshow(
         shades,
-        cmap=colormaps["viridis_r"],
+        cmap=ListedColormap(colormaps["viridis_r"](np.linspace(0.15, 1, 256))),  # yellow is faint
         vmin=limits[0],
         vmax=limits[1],
         interpolation="none",
+        aspect="auto",
         extent=(-0.5, reach, reach, -0.5),
     )
     bar = figure.colorbar(image, label="weight", shrink=0.8)
@@ -143,7 +145,7 @@ def matrix(record: Record) -> Chart | None:
     axes.grid(False)
     axes.spines[:].set_visible(True)
     for (u, v), weight in cells.items() if len(names) <= 10 else ():
-        dark = shades[u, v] > limits[0] + 0.45 * (limits[1] - limits[0])
+        dark = shades[u, v] > limits[0] + 0.35 * (limits[1] - limits[0])
         colour, size = "white" if dark else "black", min(9, 50 / len(names))
         axes.text(v, u, brief(weight), ha="center", va="center", color=colour, size=size)
     caption = "Row u, column v is the edge u→v; white is no edge."

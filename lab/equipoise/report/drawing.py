@@ -42,7 +42,7 @@ def graph(record: Record, scene: Scene, round: int | None = None) -> Chart:
         if edge not in weights and edge not in record.run.graph.edges:
             continue
         gone = edge in cut or not left.isdisjoint(edge)
-        share = math.sqrt(min(1, max(0, weights.get(edge, 0) / Fraction(heaviest))))
+        share = math.sqrt(max(Fraction(), Fraction(weights.get(edge, 0), heaviest)))
         paths.append(Path(curve, [Path.MOVETO, *[Path.CURVE4] * 3]))
         heads.append(_head(curve, scene.arrow))
         colours.append(style.BLAME if edge in blamed else style.RED if gone else style.GREY)

@@ -27,7 +27,7 @@ def place(count: int, links: Sequence[tuple[int, int]], size: Array, apart: floa
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     sweeps = int(np.clip(_MOST_PAIR_VISITS // count**2, 8, 200))
 
-    points = _first_guess(hops)
+    points: Array = _first_guess(hops)
     pull = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     total, push = pull.sum(axis=1, keepdims=True), pull * hops
     for _ in range(sweeps):
@@ -50,7 +50,7 @@ def _first_guess(hops: Array) -> Array:
     squares = hops[:, :: max(1, len(hops) // 60)] ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     points: Array = np.linalg.svd(centred, full_matrices=False)[0][:, :2]
-    points = points * hops.max() / np.ptp(points, axis=0).max()
+    points *= hops.max() / np.ptp(points, axis=0).max()
     points += np.random.default_rng(0).normal(scale=0.05, size=points.shape)
     return points
 

@@ -30,7 +30,7 @@ class Scene:
         self.omitted = len(graph.vertices) - len(self.agents), len(everything) - len(self.edges)
 
         self.radius = min(26.0, 105 / math.sqrt(len(self.agents)))
-        margin = self.radius * np.array([4.7, 3.6]) + 4  # room for a loop and its label
+        margin = self.radius * np.array([4.9, 3.6]) + 4  # room for a loop and its label
         box = np.array([WIDTH, HEIGHT]) - 2 * margin
         links = [(index[u], index[v]) for u, v in within if u != v]
         self.points = margin + place(len(self.agents), links, box, 4.2 * self.radius)
@@ -57,7 +57,7 @@ class Scene:
         for i, (u, v) in enumerate(self.edges):
             if u == v:
                 outward = _unit(points[i] - self.points[self.index[u]])
-                points[i] = points[i] + self.radius * outward * (1.1, 0.55)
+                points[i] = points[i] + self.radius * outward * (1.25, 0.55)
             elif few:
                 others = np.vstack([self.points, *dotted[:i], *dotted[i + 1 :]])
                 spots = _along(self.curves[i], [0.5, 0.42, 0.58, 0.34, 0.66])

@@ -3,12 +3,12 @@
 import shlex
 from typing import Any, NamedTuple
 
+from equipoise.check.claim import regularity_bound
 from equipoise.check.evidence import explain_no
 from equipoise.check.wording import arrow, named
 from equipoise.graphs.limits import counted
 from equipoise.report.record import Event, Record
 from equipoise.report.style import plain
-from equipoise.runs.job import regularity_bound
 from equipoise.runs.settings import Settings
 from equipoise.runs.stored import reading
 

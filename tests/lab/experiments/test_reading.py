@@ -5,7 +5,7 @@ import pytest
 from equipoise.errors import InputError
 from equipoise.experiments.reading import load_plan
 from equipoise_node.algorithms.catalogue import BUILT_IN
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, ROOT
 
 TOP = 'algorithms = ["tree-balancing"]\n'
 RING = '[[graphs]]\nfamily = "ring"\nn = 3\n'
@@ -25,6 +25,11 @@ def test_the_shipped_experiments_ask_their_questions():
             trial.settings.faults["fault"][0]["probability"]
         )
     assert [(min(each), max(each)) for each in loss.values()] == [(0, 0.5), (0, 0.5)]
+
+
+def test_the_manuals_example_is_an_experiment(tmp_path):
+    text = (ROOT / "docs/experiments.md").read_text().split("```toml")[1].split("```")[0]
+    assert len(plan_of(tmp_path, text).trials) == 24
 
 
 def test_every_combination_is_planned_once(tmp_path):

@@ -48,6 +48,25 @@ def test_the_command_saves_figures(folder):
     assert str(folder) not in (folder / "report.html").read_text()
 
 
+def test_an_interrupted_run_gives_a_report(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import signal\n"
+        "from equipoise_node import Algorithm, Outbox\n"
+        "class Endless(Algorithm):\n"
+        "    def start(self):\n"
+        "        return Outbox(again=True)\n"
+        "    def step(self, inbox):\n"
+        "        if (self.view.name, self.round) == ('1', 20):\n"
+        "            signal.raise_signal(signal.SIGINT)\n"
+        "        return Outbox(dict.fromkeys(self.out_neighbours, 0), again=True)\n"
+    )
+    options = ["--algorithm", "own.py:Endless", "--backend", "simulate", "--out", "run", "--report"]
+    assert cli("run", EXAMPLES / "five-agents.edges", *options, cwd=tmp_path).returncode == 3
+    page = (tmp_path / "run/report.html").read_text()
+    assert "The run was interrupted." in page
+    assert '"round":20' in page
+
+
 def test_bad_usage_is_one_line(tmp_path):
     done = cli("report", tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
