@@ -1,5 +1,6 @@
 """The real agent, coordinator and supervisor in one process, on a virtual network and clock."""
 
+import gc
 import heapq
 import itertools
 import logging
@@ -37,7 +38,12 @@ def check(job: Job) -> None:
 
 def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
     simulation = Simulation(supervisor, beat)
-    simulation.run()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)  # messages form no cycles, and a full collection walks every agent
+    try:
+        simulation.run()
+    finally:
+        gc.set_threshold(*thresholds)
     if logs:
         (logs / "simulation.log").write_text("".join(simulation.log), encoding="utf-8")
 

@@ -35,7 +35,9 @@ Regularity = Annotated[
         "C|least",
     ),
 ]
-SelfLoops = Annotated[bool, _in(_HOW, "--self-loops", "For load-pushing: allow self-loops.")]
+SelfLoops = Annotated[
+    bool, _in(_HOW, "--self-loops", "Let load-pushing add self-loops, or make topology-flooding.")
+]
 InitialWeights = Annotated[
     bool, _in(_HOW, "--initial-weights", "Start from the file's weights instead of from 1.")
 ]

@@ -154,9 +154,11 @@ class Job:
             raise InputError(
                 f"{name} only balances, and this needs doubly stochastic weights; try fast-mixing"
             )
-        tuned = settings.regularity is not None or settings.self_loops
-        if tuned and name in catalogue.BUILT_IN and name != "load-pushing":
-            raise InputError(f"--regularity and --self-loops are for load-pushing, not {name}")
+        if name in catalogue.BUILT_IN and name != "load-pushing":
+            if settings.regularity is not None:
+                raise InputError(f"--regularity is for load-pushing, not {name}")
+            if settings.self_loops and not self.algorithm.adds_loops:
+                raise InputError(f"{name} adds no self-loops, so it takes no --self-loops")
         if settings.one_way and self.mirror:
             raise InputError(
                 f"{name} sends against the edges, which a --one-way deployment forbids; "

@@ -23,7 +23,7 @@ def obstacle(job: Job, topology: Topology) -> Verdict | None:
     if job.algorithm.goal != "values" and _weights_are_periodic(job, topology):
         return unfinished(
             f"the weights of {job.name} on this graph are periodic, so the values would circle "
-            "for ever; use fast-mixing, which gives each agent a self-loop"
+            "for ever; use fast-mixing, or topology-flooding with --self-loops"
         )
     return None
 

@@ -69,14 +69,17 @@ class Exchange:
             if self._tries >= _MOST_TRIES:
                 self._ask(now)
             return
-        if not 0 <= tick.last - tick.round < MAX_WINDOW or not (
-            self._mailbox.letters.keys() >= set(self._listed(tick))
-        ):
+        listed: list[Channel] = [("forward", name) for name in tick.forward]
+        if tick.reverse:
+            listed += [("reverse", name) for name in tick.reverse]
+        if not (0 <= tick.last - tick.round < MAX_WINDOW and self._mailbox.serves(listed)):
             raise Malformed("the tick does not fit this agent's edges")
+        self._tick = tick
         if tick.round > reached:
             require_round(self._ledger, tick.previous)
-        self._tick = tick
-        self._expect(tick)
+            self._expect(tick.round - 1, listed)
+        else:  # it restarted inside this window
+            self._expect_everyone()
         self._proceed(now)
 
     def on_letter(self, channel: Channel, letter: Letter, now: float) -> None:
@@ -139,27 +142,20 @@ class Exchange:
                 self._tick, self._awaited, self._ask_at = None, None, math.inf
                 self.report_done()
                 return
-            self._expect(tick)
+            self._expect_everyone()
         self._tries = 0
         # A tick follows the letters that it names, so one that is missing is likely lost. Inside
         # a window it is likelier not written yet.
         wait = self._patience.after(0 if self._awaited == tick.round - 1 else 4)
         self._ask_at = self._machine.wake_at(now + wait)
 
-    def _expect(self, tick: Tick) -> None:
-        if self._ledger.round < tick.round:
-            self._awaited, self._expected = tick.round - 1, self._listed(tick)
-        else:
-            setup = self._setup
-            self._awaited = self._ledger.round
-            self._expected = self._ledger.channels(setup.in_neighbours, setup.out_neighbours)
-        self._missing = self._mailbox.lacking(self._expected, self._awaited)
+    def _expect(self, round: int, channels: list[Channel]) -> None:
+        self._awaited, self._expected = round, channels
+        self._missing = self._mailbox.lacking(channels, round)
 
-    @staticmethod
-    def _listed(tick: Tick) -> list[Channel]:
-        channels: list[Channel] = [("forward", name) for name in dict.fromkeys(tick.forward)]
-        channels += [("reverse", name) for name in dict.fromkeys(tick.reverse)]
-        return channels
+    def _expect_everyone(self) -> None:
+        setup, ledger = self._setup, self._ledger
+        self._expect(ledger.round, ledger.channels(setup.in_neighbours, setup.out_neighbours))
 
     def _ask(self, now: float) -> None:
         """Ask through the clock, since nothing may travel against a one-way edge."""

@@ -29,6 +29,10 @@ class Mailbox:
         ):
             del box[max(other for other in box if other != awaited)]
 
+    def serves(self, channels: list[Channel]) -> bool:
+        """Whether these are distinct channels of this agent."""
+        return len(self.letters.keys() & channels) == len(channels)
+
     def lacking(self, channels: Iterable[Channel], round: int) -> set[Channel]:
         return {channel for channel in channels if round not in self.letters[channel]}
 
