@@ -43,6 +43,9 @@ def project_in(folder):
         yield project
     finally:
         project("down", "--volumes", "--remove-orphans")
+        ours = f"label=com.docker.compose.project={project.name}"
+        for volume in docker("volume", "ls", "-q", "--filter", ours).split():  # of removed agents
+            docker("volume", "rm", volume)
 
 
 def copy_of_checkout(folder):
