@@ -7,11 +7,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import docker
+import urllib3
 
 from equipoise.errors import InputError
 from equipoise_deploy import containers as c
 
-EngineError = (docker.errors.DockerException, OSError)
+# The SDK reads the streams of pulls and builds straight from urllib3, and passes its errors on.
+EngineError = (docker.errors.DockerException, OSError, urllib3.exceptions.HTTPError)
 WORKERS = 8
 
 

@@ -7,9 +7,8 @@ import secrets
 import socket
 import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from pathlib import Path
-from random import Random
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -24,10 +23,10 @@ from equipoise.runs.supervisor import Supervisor
 from equipoise_node.link import wire
 from equipoise_node.link.endpoint import (
     KEEP_ALIVE_SECONDS,
+    BackOff,
     Endpoint,
     Unreachable,
     account,
-    back_off,
 )
 from equipoise_node.link.options import with_credentials
 from equipoise_node.protocol.codec import VERSION
@@ -63,10 +62,9 @@ def drive_fleet(fleet: Fleet, supervisor: Supervisor, beat: Beat, logs: Path | N
             outcome.set_exception(error)
 
     threading.Thread(target=work, name="equipoise", daemon=True).start()
-    while True:  # waking now and then lets Python run its signal handlers
-        with contextlib.suppress(TimeoutError):
-            outcome.exception(_BEAT_SECONDS)
-            return outcome.result()
+    while not outcome.done():  # waking now and then lets Python run its signal handlers
+        wait([outcome], _BEAT_SECONDS)
+    outcome.result()
 
 
 async def supervise(fleet: Fleet, supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
@@ -162,20 +160,21 @@ class _Session:
                 raise result  # an MqttError is only a lost message, which will be sent again
 
     async def _keep_connected(self) -> None:
-        endpoint, jitter, failures = self._fleet.endpoint, Random(), 0
+        endpoint, back_off, task = self._fleet.endpoint, BackOff(), asyncio.current_task()
         give_up_at = time.monotonic() + self._fleet.broker_wait
         while True:
             try:
                 async with new_client(endpoint) as client:
-                    failures = 0
+                    back_off.connected(time.monotonic())
                     await self._listen(client, endpoint)
             except aiomqtt.MqttError as error:
+                if task and task.cancelling():  # a failed disconnect took the cancellation's place
+                    return
                 problem = explain(endpoint, error)
             self._client, self._outage = None, str(problem)
             if not self._ever_connected and (problem.final or time.monotonic() > give_up_at):
                 raise problem
-            await asyncio.sleep(back_off(failures, jitter))
-            failures += 1
+            await asyncio.sleep(back_off.failed(time.monotonic()))
 
     async def _listen(self, client: aiomqtt.Client, endpoint: Endpoint) -> None:
         filters = [topic.spell(endpoint.deployment) for topic in LAB_SUBSCRIPTIONS]

@@ -1,5 +1,6 @@
 """Where a broker is, who we are to it, and what to say when it will not have us."""
 
+import math
 import ssl
 from dataclasses import dataclass, field
 from random import Random
@@ -32,6 +33,7 @@ class Endpoint:
         try:
             parts = urlsplit(url)
             port = parts.port
+            (parts.hostname or "").encode("idna")
         except ValueError:
             raise ValueError("the broker's URL has no valid host and port") from None
         if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or port == 0:
@@ -66,7 +68,10 @@ class Endpoint:
                 final=True,
             )
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        return Unreachable(f"cannot reach the broker at {self.address}: {cause.lower()}")
+        cause = cause.lower()
+        if isinstance(error, TimeoutError) and not error.args:
+            cause = "it does not answer as MQTT; check the port, and mqtt:// or mqtts://"
+        return Unreachable(f"cannot reach the broker at {self.address}: {cause}")
 
     def rejected(self, code: int, name: str) -> "Unreachable":
         """`code` is paho's reason code for the CONNACK, which uses MQTT 5's numbers."""
@@ -86,6 +91,20 @@ class Unreachable(Exception):
         self.final = final
 
 
-def back_off(failures: int, jitter: Random) -> float:
-    """Seconds until the next try. The jitter keeps a whole testbed from knocking at once."""
-    return min(0.02 * 1.5 ** min(failures, 20), 2.0) * jitter.uniform(0.5, 1.0)
+class BackOff:
+    """The wait between tries. Its jitter keeps a whole testbed from knocking at once."""
+
+    def __init__(self) -> None:
+        self._jitter = Random()
+        self._failures = 0
+        self._stable_at = math.inf
+
+    def connected(self, now: float) -> None:
+        """Only a connection that lasts counts: a broker may accept us and then drop us."""
+        self._stable_at = now + 1
+
+    def failed(self, now: float) -> float:
+        """Seconds until the next try."""
+        self._failures = 0 if now > self._stable_at else min(self._failures + 1, 20)
+        self._stable_at = math.inf
+        return min(0.02 * 1.5**self._failures, 2.0) * self._jitter.uniform(0.5, 1.0)

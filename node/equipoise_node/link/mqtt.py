@@ -1,10 +1,10 @@
 """The one place where a service meets paho: a connection that mends itself, without threads."""
 
 import logging
+import math
 import select
 import time
 from collections.abc import Sequence
-from random import Random
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -12,7 +12,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from equipoise_node.link import wire
 from equipoise_node.link.batching import BatchingSocket
-from equipoise_node.link.endpoint import KEEP_ALIVE_SECONDS, Endpoint, Unreachable, back_off
+from equipoise_node.link.endpoint import KEEP_ALIVE_SECONDS, BackOff, Endpoint, Unreachable
 from equipoise_node.protocol.machine import Publish
 from equipoise_node.protocol.messages import Message
 from equipoise_node.protocol.topics import Topic
@@ -49,9 +49,9 @@ class Link:
         self._up = False
         self._arrivals: list[tuple[Topic, Message]] = []
         self._problem: Unreachable | None = None
-        self._failures = 0
+        self._logged = ""
         self._retry_at = self._upkeep_at = 0.0
-        self._jitter = Random()
+        self._back_off = BackOff()
 
         client = self._client = _Client(
             CallbackAPIVersion.VERSION2, client_id, clean_session=True, reconnect_on_failure=False
@@ -85,7 +85,7 @@ class Link:
             self._upkeep_at = now + KEEP_ALIVE_SECONDS / 8
             client.loop_misc()
             if not self.connections and not self._up and now > self._give_up_at:
-                raise self._endpoint.unreachable(TimeoutError("it does not answer as MQTT"))
+                raise self._endpoint.unreachable(TimeoutError())
         if client.want_write():
             client.loop_write()
             socket.flush()
@@ -106,21 +106,22 @@ class Link:
     def _connect(self) -> None:
         try:
             self._client.connect(self._endpoint.host, self._endpoint.port, KEEP_ALIVE_SECONDS)
-        except (OSError, UnicodeError) as error:
+        except OSError as error:
             self._failed(self._endpoint.unreachable(error))
             return
         socket: Any = self._client.socket()
         self._socket, self._poller, self._problem = socket, select.poll(), None
+        self._upkeep_at = time.monotonic() + KEEP_ALIVE_SECONDS / 8
 
     def _failed(self, problem: Unreachable) -> None:
         now = time.monotonic()
         if not self.connections and (problem.final or now > self._give_up_at):
             raise problem
-        if self._up:
+        if (self.connections or self._give_up_at == math.inf) and str(problem) != self._logged:
+            self._logged = str(problem)
             log.warning("%s; trying again", problem)
         self._socket, self._up = None, False
-        self._retry_at = now + back_off(self._failures, self._jitter)
-        self._failures += 1
+        self._retry_at = now + self._back_off.failed(now)
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, code: Any, _more: Any) -> None:
         if code.is_failure:
@@ -135,7 +136,8 @@ class Link:
                 spelled = topic.spell(self._endpoint.deployment)
                 log.warning("the broker's access list does not let us read %s", spelled)
         log.info("connected to %s", self._endpoint.url)
-        self._up, self._failures = True, 0
+        self._up, self._logged = True, ""
+        self._back_off.connected(time.monotonic())
         self.connections += 1
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:

@@ -195,6 +195,15 @@ def test_a_wrong_password_is_not_a_refused_connection(bench):
     assert f"{address} does not accept the password" in equipoise.run(CHORD, **bench.attach).reason
 
 
+def test_waiting_for_ever_is_logged_and_not_waiting_still_connects(one):
+    one.start("a", "--wait=inf")
+    until(lambda: "connection refused; trying again" in one.log("a"))
+    one.start_broker()
+    one.start("b", "--wait=0")
+    one.wait_connected()
+    assert one.log("a").count("connection refused") == 1
+
+
 def test_malformed_and_leftover_messages_are_ignored(bench, pool, tmp_path):
     def litter(*, retain):
         for name, account in bench.accounts.items():
@@ -231,6 +240,7 @@ def test_no_message_makes_an_agent_load_code(one, tmp_path):
 def test_a_service_with_bad_flags_says_so_in_a_line():
     for flags, words in [
         (["--name=a", "--broker=http://127.0.0.1"], "must look like mqtt://"),
+        (["--name=a", "--broker=mqtt://127.0..1"], "no valid host"),
         (["--name=a", "--secret-file=/no/such"], "cannot read the secret in /no/such"),
         (["--name=a", "--algorithm=/no/such.py:X"], "cannot read /no/such.py"),
     ]:
