@@ -10,11 +10,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 HERE = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("EQUIPOISE_DATA", HERE.parent.parent / "shared")).resolve()
 EQUIPOISE = str(Path(sys.executable).parent / "equipoise")
+REPEATS = int(os.environ.get("EQUIPOISE_REPEATS", 3))
+
+T = TypeVar("T")
 
 
 class Measured(NamedTuple):
@@ -75,15 +78,23 @@ def generated(folder: Path, kind: str, size: int) -> Path:
     return path
 
 
-def alternate(title: str, contenders: Mapping[str, Callable[[], float]], repeats: int) -> None:
-    """Print each one's median and range, and its median as a ratio to the first one's."""
-    figures: dict[str, list[float]] = {name: [] for name in contenders}
+def take_turns(
+    contenders: Mapping[str, Callable[[], T]], repeats: int = REPEATS
+) -> dict[str, list[T]]:
+    """Alternating spreads any drift in the machine's speed evenly over the contenders."""
+    figures: dict[str, list[T]] = {name: [] for name in contenders}
     for _ in range(repeats):
         for name, contender in contenders.items():
             figures[name].append(contender())
-    print(f"\n{title}, median (range) of {repeats}")
-    base = statistics.median(next(iter(figures.values())))
+    return figures
+
+
+def show(title: str, figures: Mapping[str, list[float]]) -> None:
+    """Print each one's median and range, and its median as a ratio to the first one's."""
+    first = next(iter(figures.values()))
+    print(f"\n{title}, median (range) of {len(first)}")
     for name, values in figures.items():
         median = statistics.median(values)
         spread = f"({min(values):.4g} to {max(values):.4g})"
-        print(f"  {name:<34}{median:>9.4g} {spread:<22} ratio {median / base:.3g}", flush=True)
+        ratio = median / statistics.median(first)
+        print(f"  {name:<34}{median:>9.4g} {spread:<22} ratio {ratio:.3g}", flush=True)

@@ -4,7 +4,7 @@ from equipoise_node import Algorithm, Inbox, Outbox
 
 
 class Relay(Algorithm):
-    hops = 5000
+    hops = 3000
 
     def start(self) -> Outbox:
         return Outbox({self.out_neighbours[0]: 1} if self.name == "1" else {})

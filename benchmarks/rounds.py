@@ -13,18 +13,19 @@ from paho.mqtt.enums import CallbackAPIVersion
 from benchmarks.measuring import (
     EQUIPOISE,
     HERE,
-    alternate,
     family,
     generated,
     measure,
     memory,
     scratch,
+    show,
+    take_turns,
 )  # fmt: skip
 from equipoise.backends import brokers
 from equipoise_deploy.access import Account
 from equipoise_node.link import journal
 
-TRIPS = 5000
+TRIPS = 3000
 ACCOUNT = Account("lab", "", "bench", ("ping", "pong"), ("ping", "pong"), ("ping", "pong"))
 
 
@@ -110,7 +111,7 @@ def main() -> None:
                 "one active agent among 25": partial(relay, small, broker),
                 "one active agent among 250": partial(relay, large, broker),
             }
-            alternate(f"Microseconds a round on {broker}", contenders, 3)
+            show(f"Microseconds a round on {broker}", take_turns(contenders))
         long_run(generated(folder, "ring", 3))
 
 

@@ -6,7 +6,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import DATA, EQUIPOISE, alternate, generated, measure, scratch
+from benchmarks.measuring import DATA, EQUIPOISE, generated, measure, scratch, show, take_turns
 
 STORM = """
 fault = [
@@ -49,7 +49,7 @@ def on_public_graphs(folder: Path) -> None:
         "fast-mixing in a storm": partial(grenoble, "--faults", storm),
         "the same on Mosquitto": partial(grenoble, "--faults", storm, "--broker=mosquitto"),
     }
-    alternate("Seconds for 44 processes on the Grenoble links", runs, 3)
+    show("Seconds for 44 processes on the Grenoble links", take_turns(runs))
 
     limited = ["sh", "-c", 'ulimit -n 1024 && exec "$@"', "sh", EQUIPOISE, "run", "--json"]
     track = [*limited, DATA / "graphs/clean/bfmc-track.edges", "--algorithm=self-loop-addition"]
@@ -58,7 +58,7 @@ def on_public_graphs(folder: Path) -> None:
         "bfmc-track, 493 processes": lambda: measure(track).seconds,
         "cryg2500, simulated": partial(seconds, *large),
     }
-    alternate("Seconds for the large graphs", runs, 3)
+    show("Seconds for the large graphs", take_turns(runs))
     print(f"  bfmc-track's peak PSS: {measure(track, weigh=True).megabytes:,.0f} MB")
 
 
@@ -67,11 +67,11 @@ def main() -> None:
         "python -c pass": partial(wall, sys.executable, "-c", "pass"),
         "equipoise --help": partial(wall, EQUIPOISE, "--help"),
     }
-    alternate("Seconds to start", starts, 9)
+    show("Seconds to start", take_turns(starts, 9))
     with scratch() as folder:
         graphs = {f"{n} agents": generated(folder, "random", n) for n in (250, 2500)}
         costs = {name: partial(per_message, graph) for name, graph in graphs.items()}
-        alternate("Microseconds a message in the simulator, on random graphs", costs, 3)
+        show("Microseconds a message in the simulator, on random graphs", take_turns(costs))
         if DATA.exists():
             on_public_graphs(folder)
         else:

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from equipoise.check.structure import check_rules_out
-from equipoise.check.values import Vectors, check_average, check_mean_kept, check_minimum
+from equipoise.check.values import (
+    Vectors,
+    check_average,
+    check_in_range,
+    check_mean_kept,
+    check_minimum,
+)
 from equipoise.check.weights import check_weights
 from equipoise.graphs.topology import Edge, Topology, Weight
 
@@ -17,6 +23,8 @@ class Question:
     may_add_loops: bool
     regularity: int | None
     """The C that was asked for. With None, a "no" must rule out every C."""
+    whole_start: bool = True
+    """Whether the starting weights were integers. Only then is C a common denominator."""
     task: str | None = None
     """`average` or `minimise`."""
     given: Vectors | None = None
@@ -63,9 +71,23 @@ def check_answer(
             problems += check_minimum(values, gradients or {}, question.tolerance)
     elif question.tolerance is not None:
         problems += check_average(question.given, values, question.tolerance)
-    elif question.goal != "values":
-        problems += check_mean_kept(question.given, values)
+    else:
+        problems += check_in_range(question.given, values)
+        if question.goal != "values":
+            problems += check_mean_kept(question.given, values)
     return problems
+
+
+def check_regularity(
+    question: Question, weights: Mapping[Edge, Weight], claimed: Weight
+) -> list[str]:
+    """Components may each have their own C. The one reported must be a denominator of one."""
+    if question.goal != "doubly-stochastic" or not question.whole_start:
+        return []
+    misfits = {tail for (tail, _), weight in weights.items() if weight * claimed % 1}
+    if claimed > 0 and any(map(misfits.isdisjoint, question.topology.components)):
+        return []
+    return [f"the weights are not multiples of 1/C for the reported C = {claimed}"]
 
 
 def regularity_bound(topology: Topology) -> int:

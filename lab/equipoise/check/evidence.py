@@ -100,7 +100,7 @@ def _explain_overload(topology: Topology, evidence: Evidence, edges: tuple[Edge,
     verb, towards = ("send", "to") if sending else ("receive", "from")
     others = named("edge", [*map(arrow, edges)])
     cause = f"{named('Agent', confined)} can {verb} only {towards} {named('agent', partners)}"
-    advice = "allow self-loops (--self-loops)"
+    advice = "allow self-loops (the default algorithm does; load-pushing takes --self-loops)"
     spare = len(partners) - len(confined)
     if not partners:
         return f"{named('Agent', confined)} can {verb} {towards} nobody; {advice}."

@@ -29,6 +29,17 @@ def check_average(given: Vectors, found: Vectors, tolerance: float) -> list[str]
     ]
 
 
+def check_in_range(given: Vectors, found: Vectors) -> list[str]:
+    """However few the iterations, an average lies among the values that went into it."""
+    for column, values in enumerate(zip(*given.values(), strict=True)):
+        slack = 1e-9 * max(map(abs, values))
+        low, high = min(values) - slack, max(values) + slack
+        for name, vector in found.items():
+            if not low <= vector[column] <= high:
+                return [f"agent {name} has {vector[column]:.6g}, outside the range of the values"]
+    return []
+
+
 def check_mean_kept(given: Vectors, found: Vectors) -> list[str]:
     """However few the iterations, doubly stochastic weights move the mean by rounding alone."""
     scale = max(abs(x) for vector in given.values() for x in vector)

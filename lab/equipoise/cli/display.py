@@ -11,7 +11,9 @@ from typing import Any
 
 from equipoise.check.wording import amount
 from equipoise.cli.output import DONE, NO, UNFINISHED, note, printable, say
+from equipoise.graphs.limits import counted
 from equipoise.runs.supervisor import Supervisor
+from equipoise.runs.verdict import SHORTFALL
 
 _MOST_AGENTS_SHOWN = 100
 _REDRAW_SECONDS = 0.2
@@ -100,11 +102,13 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
         regularity = f", C = {result['regularity']}" if result["regularity"] else ""
         yield f"Weights are {result['status'].replace('-', ' ')} (verified){regularity}."
     if result["verified"] and "values" in result:
-        yield f"Averaging ended after {result['iterations'] or 0:,} iterations (verified)."
-    steps = f"{result['steps']:,} steps, " if result["steps"] else ""
+        check = "" if any(w.startswith(SHORTFALL) for w in result["warnings"]) else " (verified)"
+        yield f"Averaging ended after {counted(result['iterations'] or 0, 'iteration')}{check}."
+    steps = f"{counted(result['steps'], 'step')}, " if result["steps"] else ""
     yield (
-        f"{result['algorithm']}, {len(result['agents']):,} agents ({result['backend']}): {steps}"
-        f"{result['rounds']:,} rounds, {result['messages']:,} messages, "
+        f"{result['algorithm']}, {counted(len(result['agents']), 'agent')} "
+        f"({result['backend']}): {steps}"
+        f"{counted(result['rounds'], 'round')}, {counted(result['messages'], 'message')}, "
         f"{result['seconds']['startup'] + result['seconds']['rounds']:.2f} s."
     )
     if result["mixing_iterations"] is not None:

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from equipoise.cli.options import Json
-from equipoise.cli.output import say_json
+from equipoise.cli.output import say, say_json
 
 
 def generate(
@@ -29,4 +29,4 @@ def generate(
         about = {"format": 1, "family": family, "seed": seed}
         say_json({**about, "vertices": graph.vertices, "edges": graph.links})
     else:
-        print("\n".join(f"{u} {v}" for u, v in graph.links))
+        say("\n".join(f"{u} {v}" for u, v in graph.links))

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import traceback
 
 import typer
 
@@ -9,7 +10,7 @@ from equipoise.cli.analyze import analyze
 from equipoise.cli.deploy import compose_credentials, deploy
 from equipoise.cli.experiment import experiment
 from equipoise.cli.generate import generate
-from equipoise.cli.output import BAD_INPUT, note
+from equipoise.cli.output import BAD_INPUT, UNFINISHED, note
 from equipoise.cli.report import report
 from equipoise.cli.run import average, run
 from equipoise.cli.status import status
@@ -43,3 +44,6 @@ def main() -> None:
     except InputError as error:
         note(f"error: {error}")
         sys.exit(BAD_INPUT)
+    except Exception:  # a bug; Python's own status, 1, would read as "no such weights exist"
+        traceback.print_exc()
+        sys.exit(UNFINISHED)

@@ -1,8 +1,11 @@
 """What every command shares: exit statuses, and results and notes on the right stream."""
 
 import json
+import os
 import sys
 from collections.abc import Mapping
+
+from equipoise.errors import InputError
 
 DONE, NO, BAD_INPUT, UNFINISHED = 0, 1, 2, 3
 
@@ -14,7 +17,7 @@ def printable(text: str) -> str:
 
 def say(text: str) -> None:
     """Print part of a result, on standard output."""
-    print(printable(text))
+    _write(printable(text))
 
 
 def note(text: str) -> None:
@@ -23,4 +26,14 @@ def note(text: str) -> None:
 
 
 def say_json(document: Mapping[str, object]) -> None:
-    print(json.dumps(document, allow_nan=False))
+    _write(json.dumps(document, allow_nan=False))
+
+
+def _write(line: str) -> None:
+    """A reader that has left, as `head` does, changes neither the work nor the exit status."""
+    try:
+        print(line, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None

@@ -1,5 +1,7 @@
 """`equipoise run` and `equipoise average`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +11,7 @@ from equipoise.cli import options as o
 from equipoise.cli import run_options as r
 from equipoise.cli.output import note, say_json
 from equipoise.cli.run_options import DEFAULT
+from equipoise.errors import InputError
 
 
 def run(
@@ -91,6 +94,9 @@ def _launch(given: dict[str, Any]) -> None:
     settings = r.settings_from(given)
     if given["export"]:
         check_export_path(given["export"])
+        inputs = [Path(given[key]).resolve() for key in ("graph", "values") if key in given]
+        if given["export"].resolve() in inputs:
+            raise InputError(f"{given['export']}: --export would write over this run's own input")
     reading = {key: given[key] for key in ("format", "min_weight", "largest_component")}
     topology, dropped = load_with_dropped(given["graph"], note=note, **reading)
     task = None
@@ -99,7 +105,7 @@ def _launch(given: dict[str, Any]) -> None:
         task = Task(data=data, tolerance=given["tolerance"], iterations=given["iterations"])
     run_id = new_run_id()
     out = given["out"] or Path("runs", run_id)
-    with progress_line() as watch:
+    with progress_line() as watch, redirect_stdout(sys.stderr):  # a user's algorithm may print
         result = execute(Job(topology, settings, task), run=run_id, out=out, watch=watch)
 
     document = result.to_json()

@@ -14,10 +14,11 @@ def verify(
     json: options.Json = False,
 ) -> None:
     """Check a stored run again, from its files alone."""
+    from equipoise.graphs.limits import counted
     from equipoise.runs.stored import open_run
 
     stored = open_run(folder)
-    problems = stored.problems()
+    problems = stored.problems() or stored.table_problems()
     status = stored.result["status"]
     if problems and status != "unfinished":
         status = "invalid"
@@ -29,6 +30,6 @@ def verify(
     elif status == "infeasible":
         say(f"No such weights exist (verified). {reason}")
     else:
-        agents = len(stored.question.topology.vertices)
-        say(f"Verified: {status.replace('-', ' ')}, on {agents:,} agents.")
+        agents = counted(len(stored.question.topology.vertices), "agent")
+        say(f"Verified: {status.replace('-', ' ')}, on {agents}.")
     raise Exit(UNFINISHED if problems else NO if status == "infeasible" else DONE)

@@ -50,6 +50,8 @@ def load_faults(
     """`source` is a file, or what such a file holds."""
     if source is None:
         return FaultPlan()
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise InputError('faults must be a path, or a dictionary like {"fault": [{"kind": …}]}')
     given = isinstance(source, Mapping)
     document, text = (dict(source), "") if isinstance(source, Mapping) else read_toml(source)
     name = "the faults" if given else str(source)
@@ -170,7 +172,7 @@ def _items(key: str, entry: Mapping[str, Any]) -> list[Any]:
 
 
 def _agent(name: object, topology: Topology) -> str:
-    if type(name) not in (str, int) or str(name) not in topology.vertices:
+    if str(name) not in topology.vertices:
         raise _Mistake(f"the graph has no agent {name!r}")
     return str(name)
 
@@ -188,10 +190,17 @@ def _edge(pair: object, topology: Topology, kind: str) -> Edge:
 
 
 def _as_toml(document: Mapping[str, Any]) -> str:
-    """A checked document holds only text, numbers and lists, which JSON spells as TOML does."""
+    """JSON spells text, numbers and lists as TOML does. A vertex of any type becomes its name."""
+
+    def spelled(key: str, value: Any) -> str:
+        if key == "edges":
+            value = [list(map(str, edge)) for edge in value]
+        elif key in ("agent", "agents"):
+            value = str(value) if key == "agent" else list(map(str, value))
+        return json.dumps(value, ensure_ascii=False)
 
     def lines(table: Mapping[str, Any]) -> str:
         pairs = ((key, value) for key, value in table.items() if key != "fault")
-        return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in pairs)
+        return "".join(f"{key} = {spelled(key, value)}\n" for key, value in pairs)
 
     return lines(document) + "".join(f"\n[[fault]]\n{lines(e)}" for e in document.get("fault", []))

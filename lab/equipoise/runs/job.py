@@ -146,6 +146,10 @@ class Job:
             raise InputError(
                 f"{name}: a goal is balanced, doubly-stochastic or values, not {goal!r}"
             )
+        if not all(isinstance(stage.links, Links) for stage in self.stages):
+            raise InputError(f"{name}: `links` is Links.ONE_WAY or Links.MIRROR, not text")
+        if not stages_of(self.algorithm):
+            raise InputError(f"{name} is a Sequence with no `stages`")
         if goal == "values" and (not self.task or self.task.gradient):
             raise InputError(
                 f"{name} averages values and finds no weights; use `equipoise average`"

@@ -16,9 +16,10 @@ def obstacle(job: Job, topology: Topology) -> Verdict | None:
         return None
     if len(topology.components) > 1:
         one, other = (component[0] for component in topology.components[:2])
+        advice = "; try --largest-component" if topology is job.topology else ""
         return unfinished(
             f"the graph has {len(topology.components)} separate components, so agents such as "
-            f"{one} and {other} can never agree; try --largest-component"
+            f"{one} and {other} can never agree{advice}"
         )
     if job.algorithm.goal != "values" and _weights_are_periodic(job, topology):
         return unfinished(

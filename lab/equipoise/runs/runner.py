@@ -1,5 +1,6 @@
 """Carries a job out from start to finish: back end, verdict, result and run folder."""
 
+import os
 import secrets
 import signal
 import threading
@@ -99,7 +100,8 @@ def conclude(
             + (f": the run ended in round {rounds}" if fault.round > rounds else "")
             for fault in job.plan.faults
             if not hits[fault.entry] and fault.probability
-        ],
+        ]
+        + verdict.pop("warnings", []),
         folder=out,
         _vertices=epoch.topology.vertices,
         _agents=_agents(supervisor),
@@ -144,6 +146,8 @@ def _interruptions() -> Iterator[list[int]]:
         if caught:
             raise KeyboardInterrupt
         caught.append(number)
+        if os.isatty(2):  # a user's algorithm that never returns would keep the run from ending
+            os.write(2, b"\nStopping; press Ctrl-C again to quit at once.\n")
 
     in_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()

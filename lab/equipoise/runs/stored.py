@@ -9,9 +9,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from equipoise.check.claim import Question, check_answer, check_refusal
+from equipoise.check.claim import Question, check_answer, check_refusal, check_regularity
 from equipoise.check.values import Vectors
 from equipoise.errors import InputError
+from equipoise.graphs.load import load_graph
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.runs.result import FORMAT
 
@@ -39,11 +40,21 @@ class StoredRun:
             if status == "infeasible":
                 return check_refusal(self.question, self.result["evidence"] or {})
             problems = check_answer(self.question, self.weights, self.values, self.gradients)
+            if self.result["regularity"] is not None and not problems:
+                claimed = _exact(self.result["regularity"])
+                problems = check_regularity(self.question, self.weights or {}, claimed)
         if status == "invalid":
             return problems or [self.result["reason"]]
         if status != ("averaged" if goal == "values" else goal):
             problems.append(f"the status is {status}, but the algorithm's goal was {goal}")
         return problems
+
+    def table_problems(self) -> list[str]:
+        """Whether weights.csv, which is what people pass on, still says what the result does."""
+        path = self.path / "weights.csv"
+        if self.weights and path.exists() and load_graph(path).edges != self.weights:
+            return [f"{path} differs from result.json"]
+        return []
 
     def trace(self) -> dict[str, Any] | None:
         """None if the run was killed before it wrote one."""

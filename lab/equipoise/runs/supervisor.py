@@ -166,7 +166,7 @@ class Supervisor(Machine):
         for fault in self._due():
             self._scheduled.remove(fault)
             if fault.kind == "partition":
-                self.fired.append(fault)
+                self.fired += [fault] if fault.links(topology) else []
                 for name, block in fault.blocks(topology).items():
                     self._blocks[name, fault.entry] = block
                     self._tell(name, block)

@@ -4,15 +4,17 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from equipoise.check.claim import Question, check_answer, check_refusal
+from equipoise.check.claim import Question, check_answer, check_refusal, check_regularity
 from equipoise.check.evidence import explain_no
-from equipoise.check.values import Vectors
+from equipoise.check.values import Vectors, check_average, check_minimum
 from equipoise.check.wording import amount
 from equipoise.graphs.topology import Topology
 from equipoise.runs.epoch import Epoch
 from equipoise.runs.job import Job
 from equipoise.theory.mixing import mixing
 from equipoise_node.protocol.values import pack, unpack
+
+SHORTFALL = "after the iterations asked for"
 
 Verdict = dict[str, Any]
 """Fields of a Result."""
@@ -27,6 +29,7 @@ def question_of(job: Job, topology: Topology) -> Question:
         goal=job.algorithm.goal,
         may_add_loops=job.may_add_loops,
         regularity=regularity if isinstance(regularity, int) else None,
+        whole_start=not any(weight % 1 for weight in job.starting_weights(topology).values()),
         task=None if task is None else "average" if averaging else "minimise",
         given={name: task.data[name] for name in topology.vertices} if task and averaging else None,
         tolerance=task.tolerance if task and task.iterations is None else None,
@@ -51,6 +54,8 @@ def at_limit(job: Job, epoch: Epoch) -> Verdict:
     advice = stage.advice.rstrip(".") or "Raise --max-rounds"
     if stage.goal == "values":
         left, advice = ", before the agents agreed", "Raise --max-rounds or --tolerance"
+    if not job.plan.reliable:
+        advice = "Under best-effort delivery, a lost message can keep it from ever ending"
     return unfinished(
         f"{job.name} reached the limit of {epoch.status.round:,} rounds{left}. {advice}."
     )
@@ -71,10 +76,12 @@ def at_end(job: Job, epoch: Epoch) -> Verdict:
         return unfinished("gradient tracking diverged; try a smaller step_size")
     gradients = _gradients(job, values) if values and question.task == "minimise" else None
     problems = check_answer(question, weights, values, gradients)
+    if (regularity := _largest(outputs, "regularity", Fraction)) is not None and not problems:
+        problems = check_regularity(question, weights or {}, regularity)
     verdict = {
         "status": "averaged" if question.goal == "values" else question.goal,
         "verified": not problems,
-        "regularity": _largest(outputs, "regularity", Fraction),
+        "regularity": regularity,
         "iterations": _largest(outputs, "iterations", int),
         "_weights": weights,
         "_values": values,
@@ -82,10 +89,23 @@ def at_end(job: Job, epoch: Epoch) -> Verdict:
     }
     if problems:
         return verdict | {"status": "invalid", "reason": "; ".join(problems)}
+    if job.task and values and question.tolerance is None:
+        verdict["warnings"] = _shortfall(question, values, gradients or {}, job.task.tolerance)
     if weights and question.goal == "doubly-stochastic":
         rate = mixing(epoch.topology.vertices, weights)
         verdict |= {"spectral_gap": rate.gap, "mixing_iterations": rate.iterations}
     return verdict
+
+
+def _shortfall(
+    question: Question, values: Vectors, gradients: Vectors, tolerance: float
+) -> list[str]:
+    """A fixed number of iterations promises no accuracy, but the user should hear of its lack."""
+    if question.given is None:
+        misses = check_minimum(values, gradients, tolerance)
+    else:
+        misses = check_average(question.given, values, tolerance)
+    return [f"{SHORTFALL}, {miss}" for miss in misses]
 
 
 def _evidence(job: Job, epoch: Epoch) -> list[dict[str, Any]]:

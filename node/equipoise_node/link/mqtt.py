@@ -1,4 +1,4 @@
-"""The one place where a service meets paho: a connection that mends itself, without threads."""
+"""A service's connection to the broker, on paho: one that mends itself, without threads."""
 
 import logging
 import math
@@ -7,24 +7,17 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import Client
 
 from equipoise_node.link import wire
 from equipoise_node.link.batching import BatchingSocket
 from equipoise_node.link.endpoint import KEEP_ALIVE_SECONDS, BackOff, Endpoint, Unreachable
+from equipoise_node.link.lean import LeanClient
 from equipoise_node.protocol.machine import Publish
 from equipoise_node.protocol.messages import Message
 from equipoise_node.protocol.topics import Topic
 
 log = logging.getLogger("equipoise")
-
-
-class _Client(Client):
-    def _create_socket(self) -> BatchingSocket:
-        # paho has no public hook for this; it is how it adds WebSockets itself.
-        plain: Any = super()._create_socket()
-        return BatchingSocket(plain)
 
 
 class Link:
@@ -53,21 +46,17 @@ class Link:
         self._retry_at = self._upkeep_at = 0.0
         self._back_off = BackOff()
 
-        client = self._client = _Client(
-            CallbackAPIVersion.VERSION2, client_id, clean_session=True, reconnect_on_failure=False
-        )
+        client = self._client = LeanClient(client_id, self._on_message)
         client.username_pw_set(endpoint.username, endpoint.secret)
         if context := endpoint.tls_context():
             client.tls_set_context(context)
         client.will_set(*wire.outgoing(will, endpoint.deployment))
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
-        client.on_message = self._on_message
-        client.on_socket_register_write = lambda *_: None  # tells paho that we will write
 
     def publish(self, publication: Publish) -> None:
         if self._up:
-            self._client.publish(*wire.outgoing(publication, self._endpoint.deployment))
+            self._client.post(*wire.outgoing(publication, self._endpoint.deployment))
 
     def exchange(self, deadline: float) -> list[tuple[Topic, Message]]:
         """Send what is queued, and wait until messages come or the deadline passes.
@@ -140,8 +129,6 @@ class Link:
         self._back_off.connected(time.monotonic())
         self.connections += 1
 
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        if message.retain:  # nothing of ours is retained, so this is someone's leftover
-            return
-        if arrival := wire.incoming(message.topic, bytes(message.payload), log):
+    def _on_message(self, topic: str, payload: bytes) -> None:
+        if arrival := wire.incoming(topic, payload, log):
             self._arrivals.append(arrival)

@@ -142,7 +142,10 @@ class Exchange:
                 self._tick, self._awaited, self._ask_at = None, None, math.inf
                 self.report_done()
                 return
-            self._expect_everyone()
+            if round == tick.round:
+                self._expect_everyone()
+            else:
+                self._expect(round, self._expected)
         self._tries = 0
         # A tick follows the letters that it names, so one that is missing is likely lost. Inside
         # a window it is likelier not written yet.

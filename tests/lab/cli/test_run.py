@@ -12,9 +12,22 @@ import equipoise
 from tests.services import FIVE, essence
 from tests.support import BIN, cli
 
+OWN = """
+from equipoise_node import Algorithm, Sequence
+print("loading")
+
+class Text(Algorithm):
+    links = "mirror"
+
+class Idle(Algorithm):
+    pass
+"""
+
 
 @pytest.fixture
 def run(tmp_path):
+    (tmp_path / "own.py").write_text(OWN)
+
     def run(text, *flags):
         (tmp_path / "graph.txt").write_text(text)
         return cli("run", "graph.txt", "--backend=simulate", *flags, cwd=tmp_path)
@@ -62,6 +75,8 @@ def test_a_run_at_its_limit_says_how_far_it_got_and_what_to_try(run):
         ("a b\nb a\n", "--timeout=nan", "above 0"),
         ("a b\nb a\n", "--one-way", "against the edges"),
         ("a b\nb a\n", "--export=w.xyz", "cannot export"),
+        ("a b\nb a\n", "--algorithm=own.py:Text", "Links.MIRROR, not text"),
+        ("a b\nb a\n", "--algorithm=own.py:Sequence", "no `stages`"),
         ("a b -2\nb a 1\n", "--initial-weights", "a→b weighs -2"),
     ],
 )
@@ -117,3 +132,19 @@ def test_a_result_speaks_of_the_callers_own_vertices():
 )
 def test_the_smallest_graphs_on_real_processes(graph):
     assert equipoise.run(graph).status == "doubly-stochastic"
+
+
+def test_what_an_algorithm_prints_stays_out_of_the_json(run):
+    done = run("a b\nb a\n", "--algorithm=own.py:Idle", "--json")
+    assert json.loads(done.stdout)["status"] == "balanced" and "loading" in done.stderr
+
+
+def test_a_closed_pipe_loses_neither_the_export_nor_the_status(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [BIN / "equipoise", "run", FIVE, "--backend=simulate", "--export=w.csv"]
+    assert subprocess.run(command, stdout=writer, cwd=tmp_path).returncode == 0
+    os.close(writer)
+    before = (tmp_path / "w.csv").read_bytes()
+    assert "own input" in cli("run", "w.csv", "--export=./w.csv", cwd=tmp_path).stderr
+    assert (tmp_path / "w.csv").read_bytes() == before

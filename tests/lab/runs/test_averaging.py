@@ -7,6 +7,7 @@ import pytest
 
 import equipoise
 from equipoise.graphs.families import generate
+from equipoise_node import Algorithm
 from tests.services import CHORD, essence
 from tests.support import EXAMPLES, cli
 
@@ -41,6 +42,7 @@ def test_a_spread_that_holds_still_for_a_while_is_not_taken_for_the_end():
     assert average(ring, {v: v // 40 for v in ring}, tolerance=0.9).verified
 
 
+@pytest.mark.filterwarnings("ignore:after the iterations asked for")
 @pytest.mark.parametrize("iterations", [0, 1, 300])
 def test_exactly_n_iterations_are_n_products_with_the_matrix(iterations):
     result = average(iterations=iterations)
@@ -125,3 +127,17 @@ def test_gradient_tracking_says_what_went_wrong():
     assert "the gradient has 2 numbers, but x has 1" in minimise(lambda x, _: [0, 0]).reason
     with pytest.raises(equipoise.InputError, match=r"FILE\.py:function"):
         minimise(backend="processes")
+
+
+def test_too_few_iterations_are_a_warning_and_junk_is_invalid():
+    class Junk(Algorithm):
+        goal = "values"
+
+        def finish(self):
+            self.output["value"] = (1234,)
+
+    with pytest.warns(UserWarning, match="agent a is 6 from the true mean"):
+        average(iterations=0)
+    with pytest.warns(UserWarning, match="after the iterations asked for"):
+        minimise(step_size=5, iterations=20)
+    assert "outside the range" in average(algorithm=Junk, iterations=5).reason

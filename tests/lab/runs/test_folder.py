@@ -58,10 +58,11 @@ def test_a_long_trace_is_thinned_and_still_replays(tmp_path, monkeypatch):
         lambda result: result["weights"][0].__setitem__(2, "5/6"),
         lambda result: result["weights"].pop(),
         lambda result: result.update(weights=[[v, u, w] for u, v, w in result["weights"]]),
+        lambda result: result.update(regularity="7"),
         lambda result: result.update(status="balanced"),
         lambda result: result.update(status="infeasible"),
     ],
-    ids=["a weight", "an edge", "transposed", "the status", "a no without evidence"],
+    ids=["a weight", "an edge", "transposed", "C", "the status", "a no without evidence"],
 )
 def test_verify_catches_a_changed_result(folder, change):
     edit(folder / "result.json", change)
@@ -97,3 +98,10 @@ def test_a_run_never_goes_over_another(folder, tmp_path):
     done = cli("run", FIVE, "--out", folder)
     assert done.returncode == 2 and "choose another --out" in done.stderr
     assert (folder / "result.json").read_bytes() == (tmp_path / "before").read_bytes()
+
+
+def test_verify_catches_a_changed_table_of_weights(folder):
+    assert cli("verify", folder).returncode == 0
+    table = folder / "weights.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:-1]))
+    assert "differs from result.json" in cli("verify", folder).stdout
