@@ -76,14 +76,14 @@ async def supervise(fleet: Fleet, supervisor: Supervisor, beat: Beat, logs: Path
     log.addHandler(handler)
     try:
         async with fleet:
-            await _Session(fleet, supervisor, beat, log).run()
+            await _Driver(fleet, supervisor, beat, log).run()
     except (FleetError, Unreachable) as error:
         supervisor.break_off(str(error), time.monotonic())
     finally:
         handler.close()
 
 
-class _Session:
+class _Driver:
     """aiomqtt never reconnects, so this does. The supervisor's timers run on meanwhile."""
 
     def __init__(

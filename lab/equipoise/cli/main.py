@@ -3,8 +3,10 @@
 import io
 import sys
 import traceback
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from equipoise.cli.analyze import analyze
 from equipoise.cli.deploy import compose_credentials, deploy
@@ -17,7 +19,17 @@ from equipoise.cli.status import status
 from equipoise.cli.verify import verify
 from equipoise.errors import InputError
 
+
+class _Commands(TyperGroup):
+    """Rich would double the time of `equipoise --help`, so only the commands' own help uses it."""
+
+    def format_help(self, *arguments: Any, **options: Any) -> None:
+        self.rich_markup_mode = None
+        super().format_help(*arguments, **options)
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Agents that find doubly stochastic weights for one-way networks, over MQTT.",
     no_args_is_help=True,
     add_completion=False,
