@@ -58,6 +58,8 @@ def load_faults(
     lines = [number for number, line in enumerate(text.split("\n"), 1) if _HEADER.match(line)]
     where = name
     try:
+        if not document and not given:
+            raise _Mistake("it lists no [[fault]]; add one, or leave out --faults")
         entries, reliable = _top_level(document)
         faults: list[Fault] = []
         for number, entry in enumerate(entries, 1):

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,7 +27,7 @@ from tests.services import (
     listening,
     until,
 )  # fmt: skip
-from tests.support import BIN, cli, data
+from tests.support import BIN, EXAMPLES, cli, data
 
 
 @pytest.fixture(params=BROKERS)
@@ -201,7 +202,7 @@ def test_a_dead_agent_is_named(name, how, tmp_path):
     result = equipoise.run(FIVE, algorithm=f"{tmp_path}/endless.py:{name}")
     assert result.status == "unfinished"
     assert result.reason.startswith(f"agent 3 {how}")
-    assert descendants(os.getpid()) == before
+    assert set(descendants(os.getpid())) <= set(before)
 
 
 def test_a_broker_that_cannot_be_reached(tmp_path):
@@ -245,3 +246,14 @@ def test_too_few_open_files_says_what_to_raise(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2
     assert "ulimit -n" in done.stderr
+
+
+def test_an_installed_plug_in_runs_by_its_name(tmp_path):
+    shutil.copy(EXAMPLES / "repeating_balancer.py", tmp_path / "my_package.py")
+    (info := tmp_path / "my_package-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: my-package\nVersion: 1\n")
+    entry = "[equipoise.algorithms]\nrepeating = my_package:RepeatingBalancer\n"
+    (info / "entry_points.txt").write_text(entry)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = cli("run", FIVE, "--algorithm=repeating", cwd=tmp_path, env=environment)
+    assert "balanced (verified)" in done.stdout and "repeating, 5 agents (processes)" in done.stdout

@@ -46,6 +46,7 @@ def test_a_mistake_is_refused_with_its_line(entry, words, tmp_path):
         (b'delivery = "best_effort"', "did you mean 'best-effort'"),
         (b'[fault]\nkind = "drop"', "double brackets"),
         (b"[[faults]]", "did you mean 'fault'"),
+        (b"", "lists no [[fault]]"),
         (b"format = 2", "newer Equipoise"),
         (b"\n\nkind = drop", "line 3"),
         (b"\n# Zo\xeb", "line 2: this is not UTF-8"),

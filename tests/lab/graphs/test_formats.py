@@ -248,7 +248,7 @@ def test_random_graphs_that_networkx_writes(tmp_path, write_with):
         ("<!DOCTYPE html><html></html>", "not a graph"),
         ("nodedef>name VARCHAR,label VARCHAR\na,b\n", "none of the formats"),
         (b"PK\x03\x04", "save it as CSV"),
-        (gzip.compress(b"a b\n")[:-5], "damaged"),
+        (gzip.compress(b"a b\n", mtime=0)[:-5], "damaged"),
         (b"a b\nb \0\0\0\0\n", "line 2: this is not text"),
     ],
 )

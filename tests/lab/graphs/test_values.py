@@ -23,7 +23,7 @@ VALUES = {"a": (9.5,), "b": (0.0,), "c": (-1.0,)}
         ",node,value\n0,a,9.5\n1,b,0\n2,c,-1\n",
         '"node" "value"\n"1" "a" 9.5\n"2" "b" 0\n"3" "c" -1\n',
         "value,unit,agent\n9.5,K,a\n0,K,b\n-1,K,c\n",
-        gzip.compress(b"a\t19/2\nb\t0\nc\t-1\n"),
+        gzip.compress(b"a\t19/2\nb\t0\nc\t-1\n", mtime=0),
     ],
 )
 def test_every_spelling_gives_the_same_values(write, content):
