@@ -36,7 +36,8 @@ Regularity = Annotated[
     ),
 ]
 SelfLoops = Annotated[
-    bool, _in(_HOW, "--self-loops", "Let load-pushing add self-loops, or make topology-flooding.")
+    bool,
+    _in(_HOW, "--self-loops", "For load-pushing: allow loops. For topology-flooding: add them."),
 ]
 InitialWeights = Annotated[
     bool, _in(_HOW, "--initial-weights", "Start from the file's weights instead of from 1.")

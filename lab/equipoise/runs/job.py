@@ -161,8 +161,10 @@ class Job:
         if name in catalogue.BUILT_IN and name != "load-pushing":
             if settings.regularity is not None:
                 raise InputError(f"--regularity is for load-pushing, not {name}")
-            if settings.self_loops and not self.algorithm.adds_loops:
-                raise InputError(f"{name} adds no self-loops, so it takes no --self-loops")
+            if settings.self_loops and name != "topology-flooding":
+                raise InputError(
+                    f"--self-loops is for load-pushing and topology-flooding, not {name}"
+                )
         if settings.one_way and self.mirror:
             raise InputError(
                 f"{name} sends against the edges, which a --one-way deployment forbids; "

@@ -144,6 +144,7 @@ def test_torn_and_newer_files(folder, file):
         publish(folder)
 
 
+@pytest.mark.filterwarnings("ignore:after the iterations asked for")
 def test_the_command_on_the_page_repeats_the_run(tmp_path):
     names = [*AWKWARD_NAMES, 'a "b", c', "# d"]
     graph = nx.DiGraph([*nx.utils.pairwise(names, cyclic=True), (names[0], names[2])])

@@ -34,6 +34,7 @@ def test_push_sum_stops_within_the_tolerance():
         assert tuple(result.values[v]) == pytest.approx((6, 50), abs=1e-9, rel=0)
 
 
+@pytest.mark.filterwarnings("ignore:after the iterations asked for")
 def test_push_sum_runs_a_fixed_number_of_iterations():
     result = push_sum(CHORD, {"a": 9, "b": 0, "c": 0}, iterations=1)
     assert result.iterations == 1
