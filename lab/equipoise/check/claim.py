@@ -46,6 +46,7 @@ def check_answer(
     weights: Mapping[Edge, Weight] | None,
     values: Vectors | None,
     gradients: Vectors | None,
+    regularity: Weight | None,
 ) -> list[str]:
     problems: list[str] = []
     if question.goal != "values":
@@ -57,28 +58,41 @@ def check_answer(
             may_add_loops=question.may_add_loops,
             regularity=question.regularity if goal == "doubly-stochastic" else None,
         )
-    if question.task is None:
-        return problems
+    if question.task is not None:
+        problems += _check_values(question, values, gradients or {})
+    if regularity is not None and not problems:
+        problems = _check_regularity(question, weights or {}, regularity)
+    return problems
+
+
+def check_accuracy(
+    question: Question, values: Vectors, gradients: Vectors, tolerance: float
+) -> list[str]:
+    """Are the values this near the mean, or the minimum, whichever was asked for?"""
+    if question.given is None:
+        return check_minimum(values, gradients, tolerance)
+    return check_average(question.given, values, tolerance)
+
+
+def _check_values(question: Question, values: Vectors | None, gradients: Vectors) -> list[str]:
     if values is None or set(values) != set(question.topology.vertices):
-        return [*problems, "an agent ended without a value, or with one that is not finite"]
+        return ["an agent ended without a value, or with one that is not finite"]
     lengths = {
         len(vector) for vectors in (values, question.given or {}) for vector in vectors.values()
     }
     if len(lengths) != 1:
-        return [*problems, "the values differ in length"]
+        return ["the values differ in length"]
+    if question.tolerance is not None:
+        return check_accuracy(question, values, gradients, question.tolerance)
     if question.given is None:
-        if question.tolerance is not None:
-            problems += check_minimum(values, gradients or {}, question.tolerance)
-    elif question.tolerance is not None:
-        problems += check_average(question.given, values, question.tolerance)
-    else:
-        problems += check_in_range(question.given, values)
-        if question.goal != "values":
-            problems += check_mean_kept(question.given, values)
+        return []
+    problems = check_in_range(question.given, values)
+    if question.goal != "values":
+        problems += check_mean_kept(question.given, values)
     return problems
 
 
-def check_regularity(
+def _check_regularity(
     question: Question, weights: Mapping[Edge, Weight], claimed: Weight
 ) -> list[str]:
     """Components may each have their own C. The one reported must be a denominator of one."""

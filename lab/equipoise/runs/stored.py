@@ -9,7 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from equipoise.check.claim import Question, check_answer, check_refusal, check_regularity
+from equipoise.check.claim import Question, check_answer, check_refusal
 from equipoise.check.values import Vectors
 from equipoise.errors import InputError
 from equipoise.graphs.load import load_graph
@@ -39,10 +39,11 @@ class StoredRun:
         with reading(self.path / "result.json"):
             if status == "infeasible":
                 return check_refusal(self.question, self.result["evidence"] or {})
-            problems = check_answer(self.question, self.weights, self.values, self.gradients)
-            if self.result["regularity"] is not None and not problems:
-                claimed = _exact(self.result["regularity"])
-                problems = check_regularity(self.question, self.weights or {}, claimed)
+            claimed = self.result["regularity"]
+            regularity = None if claimed is None else _exact(claimed)
+            problems = check_answer(
+                self.question, self.weights, self.values, self.gradients, regularity
+            )
         if status == "invalid":
             return problems or [self.result["reason"]]
         if status != ("averaged" if goal == "values" else goal):

@@ -4,9 +4,9 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from equipoise.check.claim import Question, check_answer, check_refusal, check_regularity
+from equipoise.check.claim import Question, check_accuracy, check_answer, check_refusal
 from equipoise.check.evidence import explain_no
-from equipoise.check.values import Vectors, check_average, check_minimum
+from equipoise.check.values import Vectors
 from equipoise.check.wording import amount
 from equipoise.graphs.topology import Topology
 from equipoise.runs.epoch import Epoch
@@ -75,9 +75,8 @@ def at_end(job: Job, epoch: Epoch) -> Verdict:
     if values is None and question.task == "minimise" and job.plan.reliable:
         return unfinished("gradient tracking diverged; try a smaller step_size")
     gradients = _gradients(job, values) if values and question.task == "minimise" else None
-    problems = check_answer(question, weights, values, gradients)
-    if (regularity := _largest(outputs, "regularity", Fraction)) is not None and not problems:
-        problems = check_regularity(question, weights or {}, regularity)
+    regularity = _largest(outputs, "regularity", Fraction)
+    problems = check_answer(question, weights, values, gradients, regularity)
     verdict = {
         "status": "averaged" if question.goal == "values" else question.goal,
         "verified": not problems,
@@ -90,22 +89,13 @@ def at_end(job: Job, epoch: Epoch) -> Verdict:
     if problems:
         return verdict | {"status": "invalid", "reason": "; ".join(problems)}
     if job.task and values and question.tolerance is None:
-        verdict["warnings"] = _shortfall(question, values, gradients or {}, job.task.tolerance)
+        # A fixed number of iterations promises no accuracy, but the user should hear of its lack.
+        misses = check_accuracy(question, values, gradients or {}, job.task.tolerance)
+        verdict["warnings"] = [f"{SHORTFALL}, {miss}" for miss in misses]
     if weights and question.goal == "doubly-stochastic":
         rate = mixing(epoch.topology.vertices, weights)
         verdict |= {"spectral_gap": rate.gap, "mixing_iterations": rate.iterations}
     return verdict
-
-
-def _shortfall(
-    question: Question, values: Vectors, gradients: Vectors, tolerance: float
-) -> list[str]:
-    """A fixed number of iterations promises no accuracy, but the user should hear of its lack."""
-    if question.given is None:
-        misses = check_minimum(values, gradients, tolerance)
-    else:
-        misses = check_average(question.given, values, tolerance)
-    return [f"{SHORTFALL}, {miss}" for miss in misses]
 
 
 def _evidence(job: Job, epoch: Epoch) -> list[dict[str, Any]]:
