@@ -19,12 +19,12 @@ FIVE = EXAMPLES / "five-agents.edges"
 CHORD = nx.DiGraph([("a", "b"), ("b", "c"), ("c", "a"), ("a", "c")])
 
 
-def until(condition, seconds=120):
+def until(condition, seconds=120, every=0.01):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(every)
     return value
 
 

@@ -4,9 +4,9 @@ import json
 import secrets
 import shutil
 import subprocess
-import time
 from functools import cache
 
+from tests.services import until
 from tests.support import EXAMPLES, cli, require
 
 FIVE = EXAMPLES / "five-agents.edges"
@@ -51,11 +51,7 @@ def unique():
 
 def eventually(condition, seconds=300):
     """The condition's first true value. It is asked seldom, since asking runs a command."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.25)
-    return value
+    return until(condition, seconds, every=0.25)
 
 
 def deploy(kind, graph, out, *options):

@@ -5,7 +5,6 @@ import re
 import signal
 import statistics
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
@@ -17,6 +16,7 @@ from equipoise.experiments.store import Outcome, Store
 from equipoise.experiments.table import cells
 from equipoise.graphs.families import generate
 from tests.browser import AWKWARD_NAMES, chromium, figure_texts, opened, table
+from tests.services import until
 from tests.support import BIN, EXAMPLES, cli
 
 ALGORITHMS = """
@@ -78,13 +78,6 @@ def reduced(tmp_path, name, **changes):
         text, count = re.subn(rf"\b{key} = (\[.*?\]|\d+)", f"{key} = {value}", text)
         assert count
     return write(tmp_path, text)
-
-
-def until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def is_running(pid):
@@ -178,14 +171,14 @@ def test_it_resumes_and_leaves_no_worker(tmp_path, stop):
     command = [BIN / "equipoise", "experiment", file, "--jobs", "2", "--json"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, process_group=0) as first:
         try:
-            until(lambda: len(started()) == 4)
+            until(lambda: len(started()) == 4, 300)
             workers = [pid for size, pid in started() if size >= 4]
             assert all(map(is_running, workers))
             os.killpg(first.pid, stop)
             output, _ = first.communicate()
         finally:
             first.kill()
-    until(lambda: not any(map(is_running, workers)))
+    until(lambda: not any(map(is_running, workers)), 300)
     if stop == signal.SIGINT:
         assert (first.returncode, json.loads(output)["complete"]) == (3, False)
         assert [row["n"] for row in rows(tmp_path)] == ["2", "3"]
