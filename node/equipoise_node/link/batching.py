@@ -5,6 +5,7 @@ cores those calls, and the wake-ups that they cause, cost more than all the rest
 """
 
 import io
+import select
 import socket
 import ssl
 
@@ -20,9 +21,15 @@ class BatchingSocket:
         self._received = io.BytesIO()
         self._size = 0
         self._ended = False
+        self._poller = select.poll()  # select() fails above descriptor 1023
+        self._poller.register(wrapped, select.POLLIN)
 
-    def fill(self) -> None:
-        """Read what has come. paho must have taken all that came before."""
+    def trade(self, seconds: float) -> None:
+        """Send what is unsent, and wait this long for more to read. paho must have read all."""
+        if self.unsent:
+            self._flush()
+        if self._ended or not self._poller.poll(1000 * seconds if seconds > 0 else 0):
+            return
         try:
             data = self._wrapped.recv(65536)  # more than a TLS record, so none stays half read
         except _WOULD_BLOCK:
@@ -34,11 +41,13 @@ class BatchingSocket:
     def has_more(self) -> bool:
         return self._received.tell() < self._size or self._ended
 
-    def flush(self) -> None:
+    def _flush(self) -> None:
         try:
             while self.unsent:
                 del self.unsent[: self._wrapped.send(self.unsent)]
+            self._poller.modify(self._wrapped, select.POLLIN)
         except _WOULD_BLOCK:
+            self._poller.modify(self._wrapped, select.POLLIN | select.POLLOUT)
             self._ended = len(self.unsent) > _MOST_UNSENT
         except OSError:
             self._ended = True
@@ -56,7 +65,7 @@ class BatchingSocket:
         return len(buffer)
 
     def close(self) -> None:
-        self.flush()
+        self._ended = True
         self._wrapped.close()
 
     def fileno(self) -> int:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import select
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -38,7 +37,6 @@ class Link:
         self._subscriptions = subscriptions
         self._give_up_at = time.monotonic() + wait
         self._socket: BatchingSocket | None = None
-        self._poller = select.poll()  # select() fails above descriptor 1023
         self._up = False
         self._arrivals: list[tuple[Topic, Message]] = []
         self._problem: Unreachable | None = None
@@ -56,7 +54,8 @@ class Link:
 
     def publish(self, publication: Publish) -> None:
         if self._up:
-            self._client.post(*wire.outgoing(publication, self._endpoint.deployment))
+            topic, payload = wire.outgoing(publication, self._endpoint.deployment)
+            self._client.post(topic, payload)
 
     def exchange(self, deadline: float) -> list[tuple[Topic, Message]]:
         """Send what is queued, and wait until messages come or the deadline passes.
@@ -75,17 +74,8 @@ class Link:
             client.loop_misc()
             if not self.connections and not self._up and now > self._give_up_at:
                 raise self._endpoint.unreachable(TimeoutError())
-        if client.want_write():
-            client.loop_write()
-            socket.flush()
-        if client.socket() is socket and not socket.has_more():
-            events = select.POLLIN | select.POLLOUT if socket.unsent else select.POLLIN
-            self._poller.register(socket, events)
-            if self._poller.poll(1000 * max(0.0, min(deadline, self._upkeep_at) - now)):
-                socket.flush()
-                socket.fill()
-        while client.socket() is socket and socket.has_more():
-            client.loop_read()
+        socket.trade(min(deadline, self._upkeep_at) - now)
+        client.read_all()
         if client.socket() is not socket:
             closed = ConnectionError("it closed the connection")
             self._failed(self._problem or self._endpoint.unreachable(closed))
@@ -98,8 +88,7 @@ class Link:
         except OSError as error:
             self._failed(self._endpoint.unreachable(error))
             return
-        socket: Any = self._client.socket()
-        self._socket, self._poller, self._problem = socket, select.poll(), None
+        self._socket, self._problem = self._client.connection, None
         self._upkeep_at = time.monotonic() + KEEP_ALIVE_SECONDS / 8
 
     def _failed(self, problem: Unreachable) -> None:

@@ -1,8 +1,9 @@
 """A payload is a CRC-32 of topic and content, then msgpack `[version, type, fields]`."""
 
+from typing import Any
 from zlib import crc32
 
-from equipoise_node.protocol.messages import CARRIED, Message
+from equipoise_node.protocol.messages import CARRIED, Letter, Message
 from equipoise_node.protocol.schema import reader_of
 from equipoise_node.protocol.topics import Kind
 from equipoise_node.protocol.values import Malformed, pack, unpack
@@ -13,8 +14,20 @@ MAX_BODY = MAX_PAYLOAD - 1024
 """The largest value that still fits a payload with its envelope."""
 
 _TAGS = {cls: cls.__name__.lower() for carried in CARRIED.values() for cls in carried}
+_UNSTAMPED = [int, bytes, type(None)]
+_read_any_letter = reader_of(Letter)
+
+
+def _read_letter(fields: Any) -> Any:
+    """Most of all traffic is letters without a stamp, so those are checked at a glance."""
+    if type(fields) is tuple and [*map(type, fields)] == _UNSTAMPED and 0 <= fields[0] < 2**64:
+        return tuple.__new__(Letter, fields)
+    return _read_any_letter(fields)
+
+
 _READERS = {
-    kind: {_TAGS[cls]: reader_of(cls) for cls in carried} for kind, carried in CARRIED.items()
+    kind: {_TAGS[cls]: _read_letter if cls is Letter else reader_of(cls) for cls in carried}
+    for kind, carried in CARRIED.items()
 }
 
 

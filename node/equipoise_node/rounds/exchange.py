@@ -27,6 +27,9 @@ from equipoise_node.rounds.stages import CannotContinue
 
 _MOST_TRIES = 60
 """An agent stops asking after this many tries, until the clock shows that the run is alive."""
+_TRUSTING_SECONDS = 0.25
+"""The wait inside a window, until a letter has been lost. A short one would wake the agent in
+vain every few rounds, and have neighbours that are merely slow write twice."""
 
 
 class Exchange:
@@ -52,6 +55,7 @@ class Exchange:
         self._missing: set[Channel] = set()
         self._patience = Patience(shortest=0.01)
         self._tries = 0
+        self._has_lost = False
         self._ask_at = math.inf
         self._delayed: list[tuple[float, int, Publish]] = []
         self._serial = itertools.count()
@@ -79,6 +83,7 @@ class Exchange:
             require_round(self._ledger, tick.previous)
             self._expect(tick.round - 1, listed)
         else:  # it restarted inside this window
+            self._has_lost = True
             self._expect_everyone()
         self._proceed(now)
 
@@ -95,6 +100,7 @@ class Exchange:
         self._mailbox.put(channel, round, body, self._awaited)
         if round == self._awaited and channel in self._missing:
             self._missing.remove(channel)
+            self._has_lost |= stamp is not None
             if not self._missing:
                 self._proceed(now)
 
@@ -149,7 +155,10 @@ class Exchange:
         self._tries = 0
         # A tick follows the letters that it names, so one that is missing is likely lost. Inside
         # a window it is likelier not written yet.
-        wait = self._patience.after(0 if self._awaited == tick.round - 1 else 4)
+        if self._awaited == tick.round - 1:
+            wait = self._patience.after(0)
+        else:
+            wait = self._patience.after(4) if self._has_lost else _TRUSTING_SECONDS
         self._ask_at = self._machine.wake_at(now + wait)
 
     def _expect(self, round: int, channels: list[Channel]) -> None:

@@ -21,6 +21,7 @@ Dispatch = tuple[Channel, int, bytes, Fate]
 Blocks = dict[str, int]
 
 _SILENCE = Outbox()
+_ONE_WAY = Links.ONE_WAY
 
 
 class Ledger:
@@ -101,26 +102,17 @@ class Ledger:
             self._stage += 1
         outbox = _SILENCE
         if turn != "step" or forward or reverse or self._again:
-            inbox = Inbox(
-                {writer: unpack(body) for writer, body in forward.items()},
-                {writer: unpack(body) for writer, body in reverse.items()},
-            )
+            inbox = Inbox(_opened(forward), _opened(reverse))
             outbox = self.stages.take_turn(turn, round, inbox)
         self.round, self._again = round, bool(outbox.again)
 
-        letters: dict[Channel, bytes] = {}
-        for reader, body in self.stages.packed("forward", outbox.forward):
-            letters["forward", reader] = body
+        letters = self.stages.packed("forward", outbox.forward)
         if outbox.reverse:
-            for reader, body in self.stages.packed("reverse", outbox.reverse):
-                letters["reverse", reader] = body
+            letters |= self.stages.packed("reverse", outbox.reverse)
         self.messages += len(letters)
         dispatches, fired = self._post(round, letters, blocks)
-        if round < last:  # inside a window, readers wait for every neighbour
-            for channel in self.channels(self._setup.out_neighbours, self._setup.in_neighbours):
-                if channel not in letters:
-                    letters[channel] = b""
-                    dispatches.append((channel, round, b"", UNHARMED))
+        if round < last:
+            dispatches += self._fill_silence(round, letters)
         else:
             self.done = Done(
                 round,
@@ -131,7 +123,7 @@ class Ledger:
                 max(0, min(outbox.dense, MAX_WINDOW)),
             )
         self._sent[round] = letters
-        self._record(round, self.stages.counts_steps, outbox, fired)
+        self._record(round, outbox, fired, in_turn=True)
         return dispatches
 
     def _post(
@@ -148,6 +140,15 @@ class Ledger:
                 del letters[channel]
         return dispatches, tuple(entry for *_, fate in dispatches for entry in fate.fired)
 
+    def _fill_silence(self, round: int, letters: dict[Channel, bytes]) -> list[Dispatch]:
+        """Inside a window, readers wait for every neighbour, so the rest get an empty letter."""
+        heads = self._setup.out_neighbours
+        if len(letters) == len(heads) and self._links[self._stage] is _ONE_WAY:
+            return []
+        silent = [c for c in self.channels(heads, self._setup.in_neighbours) if c not in letters]
+        letters |= dict.fromkeys(silent, b"")
+        return [(channel, round, b"", UNHARMED) for channel in silent]
+
     def _resend(
         self, round: int, direction: Direction, reader: str, blocks: Blocks
     ) -> list[Dispatch]:
@@ -162,18 +163,22 @@ class Ledger:
 
     def _finish(self, round: int) -> None:
         self.stages.finish()
-        self._record(round, False, _SILENCE, ())
+        self._record(round, _SILENCE, (), in_turn=False)
 
-    def _record(self, round: int, counts: bool, outbox: Outbox, fired: tuple[int, ...]) -> None:
+    def _record(self, round: int, outbox: Outbox, fired: tuple[int, ...], *, in_turn: bool) -> None:
         changes = self.stages.changes()
         if changes or outbox.forward or outbox.reverse or outbox.sample is not None:
             entry: tuple[Any, ...] = (  # an Entry
                 round,
-                counts and bool(changes),
+                bool(changes) and in_turn and self.stages.counts_steps,
                 pack(changes) if changes else b"",
-                self.stages.mask("forward", outbox.forward),
-                self.stages.mask("reverse", outbox.reverse),
+                self.stages.mask("forward", outbox.forward) if outbox.forward else b"",
+                self.stages.mask("reverse", outbox.reverse) if outbox.reverse else b"",
                 fired,
                 b"" if outbox.sample is None else pack_checked(outbox.sample, "a sample"),
             )
             self.trace.append(pack(entry))
+
+
+def _opened(mail: dict[str, bytes]) -> dict[str, Any]:
+    return {writer: unpack(body) for writer, body in mail.items()} if mail else {}

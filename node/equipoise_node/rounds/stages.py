@@ -1,7 +1,7 @@
 """Calls an algorithm's stages, and holds them to the rules."""
 
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from operator import is_
 from typing import Any
@@ -105,11 +105,11 @@ class Stages:
 
     def packed(
         self, direction: Direction, messages: Mapping[str, Any]
-    ) -> Iterator[tuple[str, bytes]]:
-        """Each reader with its message as bytes. A message sent to many is packed once."""
-        if not isinstance(messages, dict | Mapping):
+    ) -> dict[tuple[Direction, str], bytes]:
+        """Each channel with its message as bytes. A message sent to many is packed once."""
+        if type(messages) is not dict and not isinstance(messages, Mapping):
             raise CannotContinue(f"its algorithm's `{direction}` is not a dictionary by neighbour")
-        readers, previous, body = self._bits[direction], None, b""
+        readers, previous, body, letters = self._bits[direction], None, b"", {}
         for reader, value in messages.items():
             if reader not in readers:
                 side = "out" if direction == "forward" else "in"
@@ -119,11 +119,10 @@ class Stages:
                 )
             if value is not previous or not body:
                 previous, body = value, pack_checked(value, "a message")
-            yield reader, body
+            letters[direction, reader] = body
+        return letters
 
     def mask(self, direction: Direction, readers: Mapping[str, Any]) -> bytes:
-        if not readers:
-            return b""
         bits = self._bits[direction]
         return sum(map(bits.__getitem__, readers)).to_bytes(len(bits) // 8 + 1, "little")
 
