@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import socket
 import statistics
 import subprocess
 import sys
@@ -12,10 +13,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from equipoise.backends import brokers
+from equipoise_deploy.access import Account
+
 HERE = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("EQUIPOISE_DATA", HERE.parent.parent / "shared")).resolve()
 EQUIPOISE = str(Path(sys.executable).parent / "equipoise")
 REPEATS = int(os.environ.get("EQUIPOISE_REPEATS", 3))
+ACCOUNT = Account("lab", "", "bench", ("bench/+",), ("bench/+",), ("bench/+",))
 
 T = TypeVar("T")
 
@@ -49,6 +54,28 @@ def memory(pid: int, field: str = "Pss") -> float:
 def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         yield Path(folder)
+
+
+@contextlib.contextmanager
+def bare_broker(name: str) -> Iterator[int]:
+    """The port of a private broker that listens already, and lets `ACCOUNT` use `bench/+`."""
+    with scratch() as folder:
+        port = brokers.free_port()
+        command = brokers.prepare(brokers.find_program(name), folder, port, [ACCOUNT])
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
+            try:
+                while not _listening(port):
+                    if server.poll() is not None:
+                        raise RuntimeError(f"{name} did not start")
+                    time.sleep(0.01)
+                yield port
+            finally:
+                server.kill()
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def measure(command: Sequence[object], *, weigh: bool = False) -> Measured:

@@ -11,8 +11,10 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.measuring import (
+    ACCOUNT,
     EQUIPOISE,
     HERE,
+    bare_broker,
     family,
     generated,
     measure,
@@ -20,13 +22,11 @@ from benchmarks.measuring import (
     scratch,
     show,
     take_turns,
-)  # fmt: skip
-from equipoise.backends import brokers
-from equipoise_deploy.access import Account
+)
 from equipoise_node.link import journal
 
 TRIPS = 3000
-ACCOUNT = Account("lab", "", "bench", ("ping", "pong"), ("ping", "pong"), ("ping", "pong"))
+PING, PONG = "bench/ping", "bench/pong"
 
 
 def relay(graph: Path, broker: str) -> float:
@@ -37,14 +37,9 @@ def relay(graph: Path, broker: str) -> float:
 
 def _bouncer(port: int, reads: str, writes: str) -> Client:
     """A plain paho client that answers each message with another."""
-    client = Client(CallbackAPIVersion.VERSION2, reads)
+    client = Client(CallbackAPIVersion.VERSION2)
     client.username_pw_set(ACCOUNT.user, ACCOUNT.secret)
-    while True:
-        try:
-            client.connect("127.0.0.1", port)
-            break
-        except ConnectionRefusedError:
-            time.sleep(0.01)
+    client.connect("127.0.0.1", port)
     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     subscribed, heard = [], []
     client.user_data_set(heard)
@@ -58,24 +53,16 @@ def _bouncer(port: int, reads: str, writes: str) -> Client:
 
 def bare_round_trip(broker: str) -> float:
     """Microseconds from one process through the broker to another, and back."""
-    with scratch() as folder:
-        port = brokers.free_port()
-        command = brokers.prepare(brokers.find_program(broker), folder, port, [ACCOUNT])
-        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
-            try:
-                far, near = _bouncer(port, "ping", "pong"), _bouncer(port, "pong", "ping")
-                echo = multiprocessing.get_context("fork").Process(
-                    target=far.loop_forever, daemon=True
-                )
-                echo.start()
-                began = time.perf_counter()
-                near.publish("ping", bytes(24))
-                while len(near.user_data_get()) < TRIPS:
-                    near.loop()
-                seconds = time.perf_counter() - began
-                echo.kill()
-            finally:
-                server.kill()
+    with bare_broker(broker) as port:
+        far, near = _bouncer(port, PING, PONG), _bouncer(port, PONG, PING)
+        echo = multiprocessing.get_context("fork").Process(target=far.loop_forever, daemon=True)
+        echo.start()
+        began = time.perf_counter()
+        near.publish(PING, bytes(24))
+        while len(near.user_data_get()) < TRIPS:
+            near.loop()
+        seconds = time.perf_counter() - began
+        echo.kill()
     return 1e6 * seconds / TRIPS
 
 
