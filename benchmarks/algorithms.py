@@ -1,6 +1,6 @@
 """Rounds, messages, largest weight and mixing of every algorithm on every graph, simulated.
 
-    python benchmarks/algorithms.py [--graphs NAME ...] [--algorithms NAME ...] [--max-rounds N]
+    python -m benchmarks.algorithms [--graphs NAME ...] [--algorithms NAME ...] [--max-rounds N]
 
 The real graphs are read from graphs/clean/ under EQUIPOISE_DATA. Every figure is a count, so none
 depends on the machine.
@@ -8,10 +8,8 @@ depends on the machine.
 
 import argparse
 import math
-import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
@@ -19,11 +17,11 @@ import networkx as nx
 import numpy as np
 
 import equipoise
+from benchmarks.measuring import DATA
 from equipoise.errors import InputError
 from equipoise.graphs.families import generate
 from equipoise_node.algorithms.catalogue import BUILT_IN
 
-DATA = Path(os.environ.get("EQUIPOISE_DATA", Path(__file__).resolve().parents[2] / "shared"))
 LADDERS = (21, 45)
 SINKHORN_SWEEPS = 3000
 

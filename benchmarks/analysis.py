@@ -1,20 +1,19 @@
 """How `analyze` grows from 10,000 to 100,000 edges, and how long it takes on a real graph.
 
-Run `python benchmarks/analysis.py`, on Linux. EQUIPOISE_DATA names the folder of public data.
+Run `python -m benchmarks.analysis`, on Linux. EQUIPOISE_DATA names the folder of public data.
 """
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.measuring import DATA, EQUIPOISE
 from equipoise.graphs.families import generate
 from equipoise.theory import analyze
 
-DATA = Path(os.environ.get("EQUIPOISE_DATA", Path(__file__).resolve().parents[2] / "shared"))
 EDGES = (10_000, 100_000)
 # A label, a family, its edges per vertex, and the degree to ask for if it takes one.
 SHAPES = [
@@ -50,9 +49,8 @@ def write_graph(folder: str, family: str, vertices: float, degree: float | None)
 
 def command_seconds(path: Path) -> tuple[float, float]:
     """The whole command's time, on the clock and on the processor."""
-    program = Path(sys.executable).with_name("equipoise")
     before = os.times()
-    subprocess.run([program, "analyze", path], check=True, capture_output=True)
+    subprocess.run([EQUIPOISE, "analyze", path], check=True, capture_output=True)
     after = os.times()
     used = after.children_user + after.children_system
     return after.elapsed - before.elapsed, used - before.children_user - before.children_system

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from equipoise.errors import InputError
 from equipoise.graphs.load import MinWeight, labels_of, load_with_dropped
+from equipoise.graphs.objects import is_array, is_matrix
 from equipoise.graphs.topology import Topology
 from equipoise.runs.job import Job
 from equipoise.runs.result import Result
@@ -59,7 +60,7 @@ def run(graph: object, **options: Unpack[Options]) -> Result:
 
 def average(
     graph: object,
-    values: str | os.PathLike[str] | Mapping[Any, Any],
+    values: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any],
     *,
     tolerance: float = 1e-6,
     iterations: int | None = None,
@@ -68,11 +69,15 @@ def average(
     """Have agents find weights, and then agree on the mean of their numbers or vectors.
 
     They stop when all are within `tolerance` of the mean, or after exactly `iterations`.
+    `values` is a file or a mapping by vertex; with a matrix, it may be a list or an array by row.
     """
     from equipoise.graphs.values import load_values
 
     def task(topology: Topology, dropped: Iterable[str]) -> Task:
-        data = load_values(values, topology.vertices, dropped=dropped)
+        given: Any = values
+        if is_matrix(graph) and (isinstance(values, list | tuple) or is_array(values)):
+            given = dict(enumerate(given))
+        data = load_values(given, topology.vertices, dropped=dropped)
         return Task(data=data, tolerance=tolerance, iterations=iterations)
 
     return _launch(graph, options, task)

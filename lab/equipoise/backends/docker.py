@@ -17,12 +17,11 @@ from typing import Any, TypeVar
 
 from equipoise.backends import Beat, brokers
 from equipoise.backends import docker_engine as engine
-from equipoise.backends.docker_plan import services_for
-from equipoise.backends.fleet import Fleet, FleetError
-from equipoise.backends.launcher import MOST_RESTARTS
+from equipoise.backends.fleet import KILLED_TOO_OFTEN, MOST_RESTARTS, Fleet, FleetError
 from equipoise.backends.network import drive_fleet
 from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, COORDINATOR, Service
+from equipoise.runs.deploying import services_for
 from equipoise.runs.job import Job
 from equipoise.runs.supervisor import Supervisor
 from equipoise_deploy import containers as c
@@ -193,7 +192,7 @@ class Containers(Fleet):
             self._restarts[service] += 1
             await self.revive(service)
         else:
-            self.casualty = (service, f"was killed {MOST_RESTARTS + 1} times, so it was left dead")
+            self.casualty = (service, KILLED_TOO_OFTEN)
 
     async def _act(self, verb: str, service: Service, action: Callable[[Any], _T]) -> _T:
         return await self._call(f"{verb} {service}", partial(action, self._containers[service]))

@@ -7,6 +7,10 @@ from collections.abc import Callable
 from equipoise.faults.plan import Fault, Service
 from equipoise_node.link.endpoint import Endpoint
 
+MOST_RESTARTS = 20
+"""For deaths that no fault file asked for. More would suggest that the service kills itself."""
+KILLED_TOO_OFTEN = f"was killed {MOST_RESTARTS + 1} times, so it was left dead"
+
 
 class FleetError(Exception):
     """The services cannot be started or kept up. The message says which, and why."""

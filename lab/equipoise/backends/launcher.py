@@ -11,10 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from equipoise.backends.fleet import KILLED_TOO_OFTEN, MOST_RESTARTS
 from equipoise.faults.plan import Service
-
-MOST_RESTARTS = 20
-"""For deaths that no fault file asked for. More would suggest that the service kills itself."""
 
 
 class Launcher:
@@ -98,7 +96,7 @@ class Launcher:
             self._restarts[service] += 1
             self.restart(service)
         else:
-            self._lost(service, f"was killed {MOST_RESTARTS + 1} times, so it was left dead")
+            self._lost(service, KILLED_TOO_OFTEN)
 
     def _last_words(self, service: Service) -> str:
         lines = []

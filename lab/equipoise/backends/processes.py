@@ -19,8 +19,8 @@ from equipoise.faults.plan import BROKER, COORDINATOR, Service
 from equipoise.runs.job import Job
 from equipoise.runs.supervisor import Supervisor
 from equipoise_deploy.access import accounts
+from equipoise_deploy.plan import service_name
 from equipoise_node.link.endpoint import Endpoint
-from equipoise_node.protocol.names import slug
 
 MOST_AGENTS = 2000
 _AGENT_BYTES = 8 * 2**20
@@ -128,7 +128,7 @@ class Processes(Fleet):
             "wait": "inf",  # the lab has the time-out
         }
         if endpoint.secret:
-            path = self._scratch / f"{_file_name(service)}.secret"
+            path = self._scratch / f"{service_name(*service)}.secret"
             path.write_text(endpoint.secret, encoding="utf-8")
             flags["secret-file"] = str(path)
         if service.agent:
@@ -137,14 +137,10 @@ class Processes(Fleet):
         return [*arguments, "--fsync"] if self._job.settings.fsync else arguments
 
     def _log_of(self, service: Service) -> Path:
-        return (self._logs or self._scratch) / f"{_file_name(service)}.log"
+        return (self._logs or self._scratch) / f"{service_name(*service)}.log"
 
     def _lost(self, service: Service, how: str) -> None:
         self.casualty = self.casualty or (service, how)
-
-
-def _file_name(service: Service) -> str:
-    return f"agent-{slug(service.agent)}" if service.agent else service.role
 
 
 def _free_memory() -> int:

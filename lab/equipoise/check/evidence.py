@@ -13,8 +13,8 @@ Evidence is plain JSON data. Each kind is a short argument that counting edges c
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from equipoise.check.wording import amount, arrow, few, listing, named
 from equipoise.graphs.topology import Edge, Topology
+from equipoise.wording import amount, arrow, few, listing, named
 
 Evidence = Mapping[str, Any]
 

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from equipoise.check.evidence import Evidence, check_no
-from equipoise.check.wording import amount, arrow, few
 from equipoise.graphs.topology import Edge, Topology, Weight
+from equipoise.wording import amount, arrow, few
 
 
 def check_rules_out(

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Literal
 
-from equipoise.check.wording import amount, arrow, few
 from equipoise.graphs.topology import Edge, Topology, Weight
+from equipoise.wording import amount, arrow, few
 
 Goal = Literal["balanced", "doubly-stochastic"]
 

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from equipoise.cli.options import Format, GraphFile, Json, LargestComponent, MinWeight
+from equipoise.cli.options import Format, GraphFile, Json, LargestComponent, MinWeight, graph_from
 from equipoise.cli.output import DONE, NO, UNFINISHED, note, say, say_json
-from equipoise.cli.reading import read
 from equipoise.errors import InputError
 
 
@@ -37,7 +36,7 @@ def analyze(
     """Say whether a graph can be balanced or made doubly stochastic, and what is in the way."""
     if max_cycles and not all_cycles:
         raise InputError("--max-cycles is for --all-cycles, which was not given")
-    topology = read(graph, format, min_weight, largest_component)
+    topology, _ = graph_from(locals())
 
     from equipoise.theory.analysis import analyze_topology
     from equipoise.theory.answers import FORMAT, weight_rows

@@ -124,8 +124,7 @@ def _refusals() -> Iterator[None]:
 
 
 def _write(given: dict[str, Any]) -> dict[str, Any]:
-    from equipoise.backends.docker_plan import plan_for
-    from equipoise.graphs.load import load_with_dropped
+    from equipoise.runs.deploying import plan_for
     from equipoise.tomlfile import read_toml
     from equipoise_deploy import compose, swarm, systemd
     from equipoise_deploy.folder import Folder
@@ -133,8 +132,7 @@ def _write(given: dict[str, Any]) -> dict[str, Any]:
 
     kind, image, file = given["kind"], given["image"], given["inventory"]
     folder = Folder(given["out"], kind)
-    reading = {key: given[key] for key in ("format", "min_weight", "largest_component")}
-    topology, dropped = load_with_dropped(given["graph"], note=note, **reading)
+    topology, dropped = o.graph_from(given)
     settings = r.settings_from(given | {"backend": "attach", "broker": "mqtt://broker"})
     extras = ("name", "values", "tolerance", "iterations", "gradient", "report")
     plan = plan_for(topology, dropped, settings, note=note, **{key: given[key] for key in extras})

@@ -9,18 +9,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from equipoise.check.wording import amount
-from equipoise.cli.output import DONE, NO, UNFINISHED, note, printable, say
-from equipoise.graphs.limits import counted
+from equipoise.cli.output import note, say
 from equipoise.runs.supervisor import Supervisor
-from equipoise.runs.verdict import SHORTFALL
+from equipoise.wording import amount, counted, one_line
 
 _MOST_AGENTS_SHOWN = 100
 _REDRAW_SECONDS = 0.2
-
-
-def exit_status(status: str) -> int:
-    return {"infeasible": NO, "unfinished": UNFINISHED, "invalid": UNFINISHED}.get(status, DONE)
 
 
 @contextmanager
@@ -79,7 +73,7 @@ def _numbers(value: Any) -> list[str]:
 
 def _table(heading: str, rows: Mapping[str, list[str]], file: str) -> None:
     shown = {
-        printable(name).replace("\n", "\\n"): [printable(c).replace("\n", "\\n") for c in cells]
+        one_line(name): [one_line(c) for c in cells]
         for name, cells in itertools.islice(rows.items(), _MOST_AGENTS_SHOWN)
     }
     margin = max(map(len, ["agent", *shown])) + 2
@@ -102,7 +96,7 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
         regularity = f", C = {result['regularity']}" if result["regularity"] else ""
         yield f"Weights are {result['status'].replace('-', ' ')} (verified){regularity}."
     if result["verified"] and "values" in result:
-        check = "" if any(w.startswith(SHORTFALL) for w in result["warnings"]) else " (verified)"
+        check = " (verified)" if result["within_tolerance"] else ""
         yield f"Averaging ended after {counted(result['iterations'] or 0, 'iteration')}{check}."
     steps = f"{counted(result['steps'], 'step')}, " if result["steps"] else ""
     yield (

@@ -1,8 +1,13 @@
 """Arguments and options that several commands take. Importing this module must stay cheap."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from equipoise.cli.output import note
+
+if TYPE_CHECKING:
+    from equipoise.graphs.load import Loaded
 
 _INPUT = "Reading the graph"
 
@@ -24,3 +29,11 @@ MinWeight = Annotated[
     Option("--min-weight", metavar="X", help="Drop edges lighter than X.", rich_help_panel=_INPUT),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+
+
+def graph_from(arguments: dict[str, Any]) -> "Loaded":
+    """The graph that a command's arguments name. A note says what was read."""
+    from equipoise.graphs.load import load_with_dropped
+
+    reading = {key: arguments[key] for key in ("format", "min_weight", "largest_component")}
+    return load_with_dropped(arguments["graph"], note=note, **reading)

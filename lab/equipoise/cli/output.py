@@ -6,13 +6,14 @@ import sys
 from collections.abc import Mapping
 
 from equipoise.errors import InputError
+from equipoise.wording import printable
 
 DONE, NO, BAD_INPUT, UNFINISHED = 0, 1, 2, 3
 
 
-def printable(text: str) -> str:
-    """The text with control characters spelled out, so that a name cannot steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+def exit_status(status: str) -> int:
+    """For a run's status."""
+    return {"infeasible": NO, "unfinished": UNFINISHED, "invalid": UNFINISHED}.get(status, DONE)
 
 
 def say(text: str) -> None:

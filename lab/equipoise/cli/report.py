@@ -27,11 +27,11 @@ def report(
 ) -> None:
     """Write one HTML page that shows a run, and works offline."""
     from equipoise.errors import InputError
-    from equipoise.report.page import publish
+    from equipoise.report.page import write_report
 
     if round is not None and not figures:
         raise InputError("--round chooses what --figures saves; give both")
-    written = publish(folder, out=out, formats=figures or (), round=round)
+    written = write_report(folder, out=out, formats=figures or (), round=round)
     for line in written.notes:
         note(line)
     if json:

@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from equipoise.cli import options as o
 from equipoise.cli import run_options as r
-from equipoise.cli.output import note, say_json
+from equipoise.cli.output import exit_status, note, say_json
 from equipoise.cli.run_options import DEFAULT
 from equipoise.errors import InputError
 
@@ -83,9 +83,8 @@ def average(
 
 
 def _launch(given: dict[str, Any]) -> None:
-    from equipoise.cli.display import exit_status, progress_line, show
+    from equipoise.cli.display import progress_line, show
     from equipoise.graphs.export import check_export_path
-    from equipoise.graphs.load import load_with_dropped
     from equipoise.graphs.values import load_values
     from equipoise.runs.job import Job
     from equipoise.runs.runner import execute, new_run_id
@@ -97,8 +96,7 @@ def _launch(given: dict[str, Any]) -> None:
         inputs = [Path(given[key]).resolve() for key in ("graph", "values") if key in given]
         if given["export"].resolve() in inputs:
             raise InputError(f"{given['export']}: --export would write over this run's own input")
-    reading = {key: given[key] for key in ("format", "min_weight", "largest_component")}
-    topology, dropped = load_with_dropped(given["graph"], note=note, **reading)
+    topology, dropped = o.graph_from(given)
     task = None
     if "values" in given:
         data = load_values(given["values"], topology.vertices, dropped=dropped, note=note)
@@ -125,5 +123,5 @@ def _launch(given: dict[str, Any]) -> None:
     if given["report"]:
         from equipoise.report.page import write_report
 
-        note(f"Report: {write_report(out)}")
+        note(f"Report: {write_report(out).report}")
     raise Exit(exit_status(result.status))

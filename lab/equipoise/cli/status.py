@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from equipoise.cli import options as o
-from equipoise.cli.output import DONE, UNFINISHED, note, printable, say, say_json
+from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
 from equipoise.runs.settings import Settings, positive_number, testbed_in
+from equipoise.wording import one_line
 
 if TYPE_CHECKING:
     from equipoise_node.protocol.messages import Foreign, Hello
@@ -29,7 +30,7 @@ def status(
 
     from equipoise.backends.network import named_endpoint
     from equipoise.backends.roll_call import roll_call
-    from equipoise.check.wording import listing
+    from equipoise.wording import listing
     from equipoise_node.link.endpoint import Unreachable
 
     seconds = positive_number("--timeout", timeout)
@@ -77,8 +78,7 @@ def _row(answers: "set[Hello | Foreign]") -> dict[str, Any]:
 
 def _table(rows: list[list[Any]]) -> None:
     lines = [
-        [printable(str(cell or "-")).replace("\n", "\\n") for cell in row]
-        for row in [["service", *_COLUMNS], *rows]
+        [one_line(str(cell or "-")) for cell in row] for row in [["service", *_COLUMNS], *rows]
     ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

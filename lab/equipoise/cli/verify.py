@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 from equipoise.cli import options
-from equipoise.cli.output import DONE, NO, UNFINISHED, say, say_json
+from equipoise.cli.output import exit_status, say, say_json
 
 
 def verify(
@@ -14,8 +14,8 @@ def verify(
     json: options.Json = False,
 ) -> None:
     """Check a stored run again, from its files alone."""
-    from equipoise.graphs.limits import counted
     from equipoise.runs.stored import open_run
+    from equipoise.wording import counted
 
     stored = open_run(folder)
     problems = stored.problems() or stored.table_problems()
@@ -32,4 +32,4 @@ def verify(
     else:
         agents = counted(len(stored.question.topology.vertices), "agent")
         say(f"Verified: {status.replace('-', ' ')}, on {agents}.")
-    raise Exit(UNFINISHED if problems else NO if status == "infeasible" else DONE)
+    raise Exit(exit_status(status))

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from equipoise.experiments.plan import MEASURES, Plan
 from equipoise.experiments.table import Cell, Done, Spread, cells
+from equipoise.files import save
 from equipoise.report import html, style
 from equipoise.report.style import Chart, plain, short
 
@@ -70,7 +71,7 @@ def write_comparison(plan: Plan, done: Done, folder: Path, formats: list[str]) -
         plain=plain,
         short=short,
     )
-    return [html.save(folder / "report.html", page), *figures]
+    return [save(folder / "report.html", page), *figures]
 
 
 def _panels(found: list[Cell]) -> dict[Panel, Placed]:

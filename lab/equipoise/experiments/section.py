@@ -1,6 +1,5 @@
 """One table of an experiment file, read key by key, with errors that name the line."""
 
-import difflib
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from equipoise.errors import InputError
+from equipoise.wording import suggestion
 
 _KINDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
 
@@ -36,9 +36,7 @@ class Section:
     def allow(self, keys: Collection[str]) -> None:
         for key in self.table:
             if key not in keys:
-                near = difflib.get_close_matches(key, keys, n=1)
-                hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(keys)}"
-                raise self.mistake(key, f"unknown key {key!r}; {hint}")
+                raise self.mistake(key, f"unknown key {key!r}; {suggestion(key, keys)}")
 
     def one(self, key: str, *kinds: type, default: Any = None) -> Any:
         return self._checked(key, self.table[key], kinds) if key in self.table else default

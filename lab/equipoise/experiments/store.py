@@ -11,6 +11,7 @@ from typing import Any
 
 from equipoise.errors import InputError
 from equipoise.experiments.plan import FORMAT, Trial
+from equipoise.files import save
 from equipoise.runs.stored import reading
 
 _MARK = "experiment.lock"
@@ -80,12 +81,8 @@ class Store:
         raise InputError(f"{path} has format {document['format']}; it needs a newer Equipoise")
 
     def save(self, trial: Trial, outcome: Outcome) -> None:
-        draft = self._file(trial).with_suffix(".new")
-        try:
-            draft.write_text(json.dumps({"format": FORMAT} | asdict(outcome)) + "\n")
-            draft.replace(self._file(trial))
-        except OSError as error:
-            raise InputError(f"{draft}: cannot write it: {error.strerror}") from None
+        document = {"format": FORMAT} | asdict(outcome)
+        save(self._file(trial), json.dumps(document).encode() + b"\n")
 
     def forget(self, trial: Trial) -> None:
         self._file(trial).unlink()

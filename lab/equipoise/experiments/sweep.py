@@ -15,7 +15,7 @@ from equipoise.experiments.plan import Plan
 from equipoise.experiments.store import Outcome, Store
 from equipoise.experiments.table import results_csv
 from equipoise.experiments.workers import run_all
-from equipoise.report.html import save
+from equipoise.files import save
 
 
 class Summary(NamedTuple):

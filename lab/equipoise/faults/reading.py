@@ -1,6 +1,5 @@
 """Reads a fault file, and refuses every mistake in it before anything starts."""
 
-import difflib
 import json
 import os
 import re
@@ -11,6 +10,7 @@ from equipoise.errors import InputError
 from equipoise.faults.plan import Fault, FaultPlan
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.tomlfile import read_toml
+from equipoise.wording import suggestion
 
 FORMAT = 1
 
@@ -94,6 +94,8 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology) -> Fault:
     kind = _choose("kind", entry["kind"], _KEYS)
     required, optional = _KEYS[kind]
     for key in entry:
+        if key in ("delivery", "format"):  # TOML gives a key to the table above it
+            raise _Mistake(f"{key} is for the whole file; put it above the first [[fault]]")
         _choose(f"key for a {kind}:", key, ["kind", *sorted(required | optional)])
     if lacking := sorted(required - set(entry)):
         raise _Mistake(f"a {kind} needs {' and '.join(lacking)}")
@@ -153,9 +155,7 @@ def _choose(what: str, value: object, choices: Iterable[str]) -> str:
     known = list(choices)
     if isinstance(value, str) and value in known:
         return value
-    near = difflib.get_close_matches(str(value).lower(), known, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
-    raise _Mistake(f"unknown {what} {value!r}; {hint}")
+    raise _Mistake(f"unknown {what} {value!r}; {suggestion(value, known)}")
 
 
 def _number(key: str, value: Any) -> float:

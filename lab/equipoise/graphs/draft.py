@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from unicodedata import normalize
 
-from equipoise.graphs.limits import Unreadable, check_size, counted, shown
+from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.topology import Edge, Weight
+from equipoise.wording import counted
 from equipoise_node.protocol.names import MAX_NAME_LENGTH
 
 _NO_VALUE = re.compile(r"NA|nan|NaN|[nN]/[aA]|null|NULL|None|#N/A|#[A-Z/0]+[!?]")

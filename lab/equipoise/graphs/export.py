@@ -1,4 +1,4 @@
-"""Weights for other programs, and graphs as text. Entry (u, v) is always the edge u→v."""
+"""Weights for other programs. Entry (u, v) is always the edge u→v."""
 
 import csv
 import io
@@ -14,12 +14,11 @@ from equipoise.errors import InputError
 from equipoise.graphs.formats.native import (
     CSV_HEADER,
     DOT_MARK,
-    EDGE_LIST_MARK,
     MATRIX_MARKET_MARK,
     names_file,
 )
 from equipoise.graphs.limits import shown
-from equipoise.graphs.topology import Edge, Topology, Weight
+from equipoise.graphs.topology import Edge, Weight, magnitude
 
 Weights = Mapping[Edge, Weight]
 
@@ -75,18 +74,6 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def edge_list_text(topology: Topology) -> str:
-    """An edge list that reads back as exactly this graph, whatever its names."""
-    spelled = {
-        name: name if _BARE_NAME.fullmatch(name) else json.dumps(name) for name in topology.vertices
-    }
-    rows = (
-        f"{spelled[u]} {spelled[v]}" + ("" if weight == 1 else f" {weight}")
-        for u, v, weight in _rows(topology.vertices, topology.edges)
-    )
-    return "\n".join([EDGE_LIST_MARK, *rows, ""])
-
-
 def _rows(vertices: Sequence[str], weights: Weights) -> Iterator[tuple[str, str, Weight]]:
     """The edges, then a loop of weight zero for each vertex that would else go unmentioned."""
     yield from ((u, v, weight) for (u, v), weight in weights.items())
@@ -97,7 +84,7 @@ def _rows(vertices: Sequence[str], weights: Weights) -> Iterator[tuple[str, str,
 def _decimal(weight: Weight) -> str:
     if weight.denominator == 1:
         return str(weight)
-    if 1e-300 < max(weight, -weight) < 1e300:
+    if 1e-300 < magnitude(weight) < 1e300:
         return repr(float(weight))
     return str(Context(prec=17).divide(weight.numerator, weight.denominator))
 

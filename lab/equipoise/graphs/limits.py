@@ -28,10 +28,6 @@ def shown(value: object) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def check_size(*, vertices: int = 0, edges: int = 0) -> None:
     """Refuse a graph that has, or merely claims, more than the limits."""
     if vertices > MAX_VERTICES:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from equipoise.errors import InputError
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.detect import read_file
-from equipoise.graphs.limits import Unreadable, counted
+from equipoise.graphs.limits import Unreadable
 from equipoise.graphs.numerals import exact
 from equipoise.graphs.objects import own_vertices, read_object
 from equipoise.graphs.source import name_of
 from equipoise.graphs.topology import Topology, Weight
+from equipoise.wording import counted
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -75,7 +75,7 @@ def read_matrix(matrix: Any, draft: Draft, names: Sequence[str] | None = None) -
 
 
 def _side(matrix: Any) -> int:
-    if not (_is_sparse(matrix) or _is_instance(matrix, "numpy", "ndarray")):
+    if not is_matrix(matrix):
         raise Unreadable(
             f"expected a path, a NetworkX graph or a NumPy or SciPy matrix, "
             f"not {type(matrix).__name__}"
@@ -84,6 +84,14 @@ def _side(matrix: Any) -> int:
         raise Unreadable(f"an adjacency matrix is square, but this has the shape {matrix.shape}")
     check_size(vertices=matrix.shape[0])
     return int(matrix.shape[0])
+
+
+def is_matrix(source: object) -> bool:
+    return _is_sparse(source) or is_array(source)
+
+
+def is_array(source: Any) -> bool:
+    return _is_instance(source, "numpy", "ndarray") and source.ndim > 0
 
 
 def _is_networkx(source: object) -> bool:

@@ -11,6 +11,11 @@ Edge = tuple[str, str]
 Weight = int | Fraction
 
 
+def magnitude(weight: Weight) -> Weight:
+    """`abs`, whose result mypy would not know for a Weight."""
+    return weight if weight >= 0 else -weight
+
+
 @dataclass(frozen=True)
 class Topology:
     """A digraph whose vertices are text. Build it with `of`, which puts it in natural order."""

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from equipoise.errors import InputError
-from equipoise.graphs.limits import Unreadable, counted, shown
+from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.load import Note, silent
 from equipoise.graphs.numerals import exact, is_number
 from equipoise.graphs.source import decode, name_of, plain_lines, read_bytes
 from equipoise.graphs.table import BLANK, MAX_TITLE_ROWS, Decimals, Row, Table, all_numbers, word
 from equipoise.graphs.topology import Weight
+from equipoise.wording import counted
 
 Vector = tuple[float, ...]
 

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from equipoise.check.values import exact_mean
-from equipoise.check.wording import amount
 from equipoise.report import style
 from equipoise.report.record import Record
 from equipoise.report.style import Chart, log10, log_heights, plain, short, whole_ticks
+from equipoise.wording import amount
 
 _MOST_BARS = 500
 _MOST_RANKED = 12
@@ -63,6 +63,8 @@ def progress(record: Record) -> Chart | None:
     figure.align_ylabels()
     style.legend(figure, entries, 6)
     caption = "V is the sum over the agents of |in-weight − out-weight|." * record.has_weights
+    if record.run.result["algorithm"] == "fast-mixing":
+        caption += " It jumps where fast-mixing changes to whole weights, whose rows sum to 2²⁰."
     if width > 1:
         caption += f" Counts are means over {width:,} rounds."
     title = "Imbalance and messages by round" if record.has_weights else "Messages by round"

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import os
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from equipoise.errors import InputError
+from equipoise.files import save
 from equipoise.report.style import Chart, render
 
 FORMATS = ("svg", "pdf", "png")
@@ -57,18 +57,3 @@ def save_figures(charts: Iterable[Chart], folder: Path, formats: Sequence[str]) 
         for chart in charts
         for format in formats
     ]
-
-
-def save(path: Path, content: bytes) -> Path:
-    """Whole or not at all, so that an interruption leaves the earlier file."""
-    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-    return path

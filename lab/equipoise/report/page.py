@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from equipoise.errors import InputError
-from equipoise.graphs.limits import counted
+from equipoise.files import save
 from equipoise.report import charts, drawing, html, words
 from equipoise.report.record import Record
 from equipoise.report.replay import replay_data
 from equipoise.report.scene import Scene
 from equipoise.report.style import Chart, plain, styled
 from equipoise.runs.stored import reading
+from equipoise.wording import counted
 
 MOST_BYTES = 4_900_000
 _MOST_ROWS = 2000
@@ -27,19 +28,17 @@ class Written(NamedTuple):
     """What the page leaves out, in the page's own words."""
 
 
-def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Write `report.html` in a run folder. Raises InputError if the folder is damaged."""
-    return publish(folder).report
-
-
-def publish(
+def write_report(
     folder: str | os.PathLike[str],
     *,
     out: Path | None = None,
     formats: Iterable[str] = (),
     round: int | None = None,
 ) -> Written:
-    """The page, and each figure in these formats beside it, with the graph's as of `round`."""
+    """The page, and each figure in these formats beside it, with the graph's as of `round`.
+
+    Raises InputError if the folder is damaged.
+    """
     formats = html.check_formats(formats)
     record = Record(folder)
     out = out or record.run.path / "report.html"
@@ -63,7 +62,7 @@ def publish(
     rest = len(html.fill("run.html", _SCRIPTS, replay="", notes=[], **values))
     replay, frames = replay_data(record, scene, MOST_BYTES - rest)
     notes = _notes(record, scene, frames)
-    html.save(out, html.fill("run.html", _SCRIPTS, replay=replay, notes=notes, **values))
+    save(out, html.fill("run.html", _SCRIPTS, replay=replay, notes=notes, **values))
     return Written(out, figures, verdict, notes)
 
 

@@ -4,14 +4,13 @@ import math
 import os
 from collections import Counter
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from equipoise.check.evidence import culprits
 from equipoise.faults.plan import KINDS, PERMANENT_KINDS, FaultPlan
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.topology import Edge, Weight
-from equipoise.runs.stored import StoredRun, open_run, reading
+from equipoise.runs.stored import StoredRun, exact_number, open_run, reading
 
 
 class Frame(NamedTuple):
@@ -138,12 +137,14 @@ def read_trace(run: StoredRun) -> Trace:
             point_stride=_count(document["point_stride"]) or 1,
         )
         for frame in document["frames"]:
-            weights = {edge(u, v): _exact(w) for u, v, w in frame["weights"]}
+            weights = {edge(u, v): exact_number(w) for u, v, w in frame["weights"]}
             forward, reverse = ([edge(*e) for e in frame[key]] for key in ("forward", "reverse"))
             trace.frames.append(Frame(_count(frame["round"]), weights, forward, reverse))
         for round, imbalance, messages, faults in document["points"]:
             counts = {kind(name): _count(count) for name, count in faults.items()}
-            trace.points.append(Point(_count(round), _exact(imbalance), _count(messages), counts))
+            trace.points.append(
+                Point(_count(round), exact_number(imbalance), _count(messages), counts)
+            )
         for rounds in ([f.round for f in trace.frames], [p.round for p in trace.points]):
             if rounds != sorted(rounds):
                 raise ValueError("its rounds are out of order")
@@ -183,9 +184,3 @@ def _number(value: Any) -> float:
     if type(value) not in (int, float) or not 0 <= value < 1e100:
         raise ValueError(f"{value!r} is not a number from 0 up")
     return float(value)
-
-
-def _exact(text: str) -> Weight:
-    """An int where it can be: sums over a long trace are then many times faster."""
-    top, _, bottom = text.partition("/")
-    return Fraction(int(top), int(bottom)) if bottom else int(top)

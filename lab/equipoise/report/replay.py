@@ -6,12 +6,12 @@ from typing import Any
 
 from jinja2.utils import htmlsafe_json_dumps
 
-from equipoise.check.wording import amount
 from equipoise.graphs.topology import Edge, Weight
 from equipoise.report.record import Frame, Record
 from equipoise.report.scene import HEIGHT, LABELLED_AGENTS, LABELLED_EDGES, WIDTH, Scene
 from equipoise.report.style import plain
 from equipoise.report.words import describe
+from equipoise.wording import amount
 
 
 def replay_data(record: Record, scene: Scene, most_bytes: int) -> tuple[str, int]:

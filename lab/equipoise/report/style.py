@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from equipoise.cli.output import printable
 from equipoise.graphs.topology import Weight
+from equipoise.wording import one_line
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 # Series also differ by marker, so that colour is never the only cue.
@@ -80,7 +80,7 @@ def render(figure: Figure, format: str) -> bytes:
 
 def plain(text: str, most: int = 44) -> str:
     """One printable line. A long name loses its middle, since names often differ at the end."""
-    text = printable(text).replace("\n", "\\n")
+    text = one_line(text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
 

@@ -5,17 +5,11 @@ from typing import Any, NamedTuple
 
 from equipoise.check.claim import regularity_bound
 from equipoise.check.evidence import explain_no
-from equipoise.check.wording import arrow, named
-from equipoise.graphs.limits import counted
 from equipoise.report.record import Event, Record
 from equipoise.report.style import plain
-from equipoise.runs.settings import Settings
+from equipoise.runs.settings import RECORDED, Settings
 from equipoise.runs.stored import reading
-
-_FLAGS = (
-    "backend", "regularity", "self_loops", "initial_weights", "ties", "seed", "max_rounds",
-    "timeout", "fsync",
-)  # fmt: skip
+from equipoise.wording import arrow, counted, named
 
 
 class Verdict(NamedTuple):
@@ -104,7 +98,7 @@ def repeating_command(record: Record) -> tuple[str, str]:
         words = ["equipoise", "average" if run.question.task else "run", "graph.json"]
         words += ["--algorithm", f"code/{algorithm}" if ":" in algorithm else algorithm]
         changed: dict[str, Any] = {
-            name: options[name] for name in _FLAGS if options[name] != getattr(Settings, name)
+            name: options[name] for name in RECORDED if options[name] != getattr(Settings, name)
         }
         if run.question.task:
             limit = "tolerance" if options["iterations"] is None else "iterations"

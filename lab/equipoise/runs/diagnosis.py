@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from equipoise.check.wording import named
 from equipoise.runs.epoch import Epoch
+from equipoise.wording import named
 
 _PERMISSIONS = "check the permissions in the broker's access list"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from equipoise.graphs.topology import Edge, Topology, Weight
+from equipoise.graphs.topology import Edge, Topology, Weight, magnitude
 from equipoise_node.protocol.messages import Entry, Outcome, Status, Trace
 from equipoise_node.protocol.schema import reader_of
 from equipoise_node.protocol.values import Malformed, pack, unpack, unpack_shallow
@@ -22,6 +22,8 @@ class Epoch:
         self.first_round = first_round
         self.starting_weights = start
         self.status = Status("unknown")
+        self.stage_times: dict[int, float] = {}
+        """When the lab first heard of each stage, by its stopwatch."""
         self.received: dict[str, int] = {}
         """How many trace entries each agent has handed over. One that is absent has not joined."""
         self.outcomes: dict[str, Outcome] = {}
@@ -72,7 +74,7 @@ class Epoch:
             for v, weight in row.items():
                 surplus[u] -= weight
                 surplus[v] += weight
-        return sum(max(value, -value) for value in surplus.values())
+        return sum(map(magnitude, surplus.values()))
 
     def entries(self) -> Iterator[tuple[str, Entry]]:
         """Every agent's trace, merged by round."""

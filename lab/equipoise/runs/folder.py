@@ -9,20 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from equipoise.errors import InputError
+from equipoise.files import save
 from equipoise.graphs.export import export_weights
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.runs.history import History
 from equipoise.runs.job import Job
 from equipoise.runs.result import FORMAT, Result
+from equipoise.runs.settings import RECORDED
 from equipoise.runs.supervisor import Supervisor
 from equipoise.runs.verdict import question_of
 from equipoise_node.algorithms.catalogue import source_file
-
-_OPTIONS = (
-    "backend", "regularity", "self_loops", "initial_weights", "ties", "seed", "max_rounds",
-    "timeout", "fsync",
-)  # fmt: skip
-"""The broker and the credentials are left out: a run folder is made to be passed on."""
 
 
 class RunFolder:
@@ -87,9 +83,8 @@ class RunFolder:
             result.warnings.append(f"the run folder {self.path} is incomplete: {error}")
 
     def _write(self, name: str, document: dict[str, Any]) -> None:
-        draft = self.path / f"{name}.new"
-        draft.write_text(json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
-        draft.replace(self.path / name)
+        text = json.dumps(document, separators=(",", ":"), allow_nan=False)
+        save(self.path / name, text.encode() + b"\n")
 
 
 def graph_document(topology: Topology) -> dict[str, Any]:
@@ -107,7 +102,7 @@ def graph_document(topology: Topology) -> dict[str, Any]:
 def _settings(job: Job, topology: Topology) -> dict[str, Any]:
     question = dict(vars(question_of(job, topology)))
     del question["topology"]
-    options = {"algorithm": job.name} | {name: getattr(job.settings, name) for name in _OPTIONS}
+    options = {"algorithm": job.name} | {name: getattr(job.settings, name) for name in RECORDED}
     task = job.task
     return {
         "format": FORMAT,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from equipoise.graphs.topology import Edge, Weight
+from equipoise.graphs.topology import Edge, Weight, magnitude
 from equipoise.runs.epoch import Epoch
 from equipoise_node.protocol.messages import Entry
 from equipoise_node.protocol.values import unpack
@@ -15,7 +15,8 @@ from equipoise_node.protocol.values import unpack
 MOST_POINTS = 5000
 MOST_FRAMES = 2000
 MOST_CELLS = 400_000
-"""Weights and messages, over all frames."""
+"""Weights and messages, over all frames. They count as many times as weights take 64-bit words."""
+MOST_POINT_WORDS = 10 * MOST_POINTS
 MOST_SAMPLES = 200_000
 """Numbers, over all samples."""
 
@@ -56,6 +57,8 @@ class History:
         """What each agent's algorithm sampled, with the round, on the last topology."""
         self._weights: dict[Edge, Weight] = {}
         self._cells = 0
+        self._words = 1
+        """The length of the longest weight so far. Exact fractions can grow in every round."""
         for epoch in epochs:
             self._fold(epoch)
 
@@ -104,28 +107,39 @@ class History:
     def _set(self, edge: Edge, weight: Weight) -> None:
         change = weight - self._weights.get(edge, 0)
         self._weights[edge] = weight
+        bits = weight.numerator.bit_length() + weight.denominator.bit_length()
+        self._words = max(self._words, 1 + bits // 64)
         u, v = edge
         if u != v:
             surplus = self._surplus
-            before = _size(surplus[u]) + _size(surplus[v])
+            before = magnitude(surplus[u]) + magnitude(surplus[v])
             surplus[u] -= change
             surplus[v] += change
-            self._total += _size(surplus[u]) + _size(surplus[v]) - before
+            self._total += magnitude(surplus[u]) + magnitude(surplus[v]) - before
 
     def _add(self, frame: Frame, point: Point) -> None:
+        self._append_point(point)
+        while len(self.points) > max(8, MOST_POINT_WORDS // self._words):
+            points, self.points = self.points, []
+            self.point_stride *= 2
+            for earlier in points:
+                self._append_point(earlier)
+        self._append_frame(frame)
+        most_cells = MOST_CELLS // self._words
+        while len(self.frames) > (8 if self._cells > most_cells else MOST_FRAMES):
+            frames, self.frames, self._cells = self.frames, [], 0
+            self.frame_stride *= 2
+            for each in frames:
+                self._append_frame(each)
+
+    def _append_point(self, point: Point) -> None:
         if self.points and _same_bucket(self.points[-1].round, point.round, self.point_stride):
             earlier = self.points.pop()
             point.messages += earlier.messages
             point.faults += earlier.faults
         self.points.append(point)
-        self._append(frame)
-        while len(self.frames) > MOST_FRAMES or (self._cells > MOST_CELLS and len(self.frames) > 8):
-            frames, self.frames, self._cells = self.frames, [], 0
-            self.frame_stride *= 2
-            for each in frames:
-                self._append(each)
 
-    def _append(self, frame: Frame) -> None:
+    def _append_frame(self, frame: Frame) -> None:
         if self.frames and _same_bucket(self.frames[-1].round, frame.round, self.frame_stride):
             earlier = self.frames.pop()
             self._cells -= earlier.cells
@@ -155,10 +169,6 @@ class _Sampler:
 
     def taken(self) -> list[tuple[int, Any]]:
         return [(round, unpack(sample)) for round, sample in self._kept + self._last]
-
-
-def _size(weight: Weight) -> Weight:
-    return weight if weight >= 0 else -weight
 
 
 def _same_bucket(earlier: int, later: int, stride: int) -> bool:

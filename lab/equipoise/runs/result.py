@@ -40,6 +40,8 @@ class Result:
     mixing_iterations: int | None = None
     """The iterations that averaging needs to shrink its error a millionfold. None is never."""
     iterations: int | None = None
+    within_tolerance: bool | None = None
+    """Whether the checker found the values accurate. Fixed `iterations` may fall short."""
     warnings: list[str] = field(default_factory=list)
     folder: Path | None = None
     format: int = FORMAT
@@ -125,6 +127,7 @@ class Result:
         if self._values is not None:
             document["values"] = {name: _unwrapped(v) for name, v in self._values.items()}
             document["iterations"] = self.iterations
+            document["within_tolerance"] = self.within_tolerance
         if self._gradients is not None:
             document["gradients"] = {name: _unwrapped(g) for name, g in self._gradients.items()}
         return document

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -117,8 +117,8 @@ def _seconds(supervisor: Supervisor) -> dict[str, float]:
     running = times.get("running", stopped)
     seconds = {"startup": running - times["began"], "rounds": stopped - running}
     if supervisor.job.task:
-        last_stage = (supervisor.epoch.run, len(supervisor.job.stages))
-        seconds["averaging"] = stopped - times.get(last_stage, stopped)
+        last_stage = len(supervisor.job.stages)
+        seconds["averaging"] = stopped - supervisor.epoch.stage_times.get(last_stage, stopped)
     return {name: round(value, 6) for name, value in seconds.items()}
 
 
@@ -146,8 +146,9 @@ def _interruptions() -> Iterator[list[int]]:
         if caught:
             raise KeyboardInterrupt
         caught.append(number)
-        if os.isatty(2):  # a user's algorithm that never returns would keep the run from ending
-            os.write(2, b"\nStopping; press Ctrl-C again to quit at once.\n")
+        # A user's algorithm that never returns would keep the run from ending.
+        with suppress(OSError):
+            os.write(2, b"\nStopping, and keeping the run so far; Ctrl-C again quits at once.\n")
 
     in_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()

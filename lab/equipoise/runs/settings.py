@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from equipoise_node.algorithm import Algorithm
 
 BACKENDS = ("processes", "simulate", "docker", "attach")
+RECORDED = (
+    "backend", "regularity", "self_loops", "initial_weights", "ties", "seed", "max_rounds",
+    "timeout", "fsync",
+)  # fmt: skip
+"""What a run folder keeps. It is made to be passed on, so the broker and credentials stay out."""
 
 
 @dataclass(frozen=True, kw_only=True)

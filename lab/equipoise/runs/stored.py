@@ -13,7 +13,7 @@ from equipoise.check.claim import Question, check_answer, check_refusal
 from equipoise.check.values import Vectors
 from equipoise.errors import InputError
 from equipoise.graphs.load import load_graph
-from equipoise.graphs.topology import Edge, Topology
+from equipoise.graphs.topology import Edge, Topology, Weight
 from equipoise.runs.result import FORMAT
 
 _STATUSES = ("balanced", "doubly-stochastic", "averaged", "infeasible", "unfinished", "invalid")
@@ -27,7 +27,7 @@ class StoredRun:
     """Its topology is the final one, after any cut or leave."""
     settings: dict[str, Any]
     result: dict[str, Any]
-    weights: dict[Edge, Fraction] | None
+    weights: dict[Edge, Weight] | None
     values: Vectors | None
     gradients: Vectors | None
 
@@ -40,7 +40,7 @@ class StoredRun:
             if status == "infeasible":
                 return check_refusal(self.question, self.result["evidence"] or {})
             claimed = self.result["regularity"]
-            regularity = None if claimed is None else _exact(claimed)
+            regularity = None if claimed is None else exact_number(claimed)
             problems = check_answer(
                 self.question, self.weights, self.values, self.gradients, regularity
             )
@@ -81,7 +81,7 @@ def open_run(folder: str | os.PathLike[str]) -> StoredRun:
         if result["status"] not in _STATUSES or not isinstance(result["reason"], str | None):
             raise ValueError(f"no such status: {result['status']!r}")
         rows = result["weights"]
-        weights = None if rows is None else {(u, v): _exact(w) for u, v, w in rows}
+        weights = None if rows is None else {(u, v): exact_number(w) for u, v, w in rows}
         if weights is not None and len(weights) != len(rows):
             raise ValueError("an edge has two weights")
         values, gradients = _vectors(result.get("values")), _vectors(result.get("gradients"))
@@ -121,14 +121,14 @@ def _document(path: Path) -> dict[str, Any]:
 def _graph(path: Path) -> Topology:
     document = _document(path)
     with reading(path):
-        edges = {(e["source"], e["target"]): _exact(e["weight"]) for e in document["edges"]}
+        edges = {(e["source"], e["target"]): exact_number(e["weight"]) for e in document["edges"]}
         return Topology.of(edges, [node["id"] for node in document["nodes"]])
 
 
-def _exact(text: str) -> Fraction:
-    """Not `Fraction(text)`, which would take an exponent of any size."""
+def exact_number(text: str) -> Weight:
+    """Not `Fraction(text)`, which would take an exponent of any size. Ints make sums faster."""
     top, _, bottom = text.partition("/")
-    return Fraction(int(top), int(bottom or 1))
+    return Fraction(int(top), int(bottom)) if bottom else int(top)
 
 
 def _vectors(stored: Any) -> Vectors | None:

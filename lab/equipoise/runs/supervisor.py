@@ -7,7 +7,6 @@ answered. If nothing moves for `timeout` seconds it breaks off, and keeps what i
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from equipoise.faults.plan import PERMANENT_KINDS, Fault
 from equipoise.graphs.topology import Topology
@@ -38,8 +37,8 @@ class Supervisor(Machine):
         self.finished = False
         self.failure = ""
         """Why the run broke off, if it did."""
-        self.times: dict[Any, float] = {"began": stopwatch()}
-        """When the clock began `running`, reached each stage, and `stopped`."""
+        self.times = {"began": stopwatch()}
+        """When the run `began`, and when the clock was first `running` and had `stopped`."""
         self._run = run
         self._stopwatch = stopwatch
         self._scheduled = [fault for fault in job.plan.faults if not fault.on_letters]
@@ -149,7 +148,7 @@ class Supervisor(Machine):
         if status.state in ("unknown", "busy", "setup"):
             return
         self.times.setdefault("running", self._stopwatch())
-        self.times.setdefault((epoch.run, status.stage), self._stopwatch())
+        epoch.stage_times.setdefault(status.stage, self._stopwatch())
         if status.state == "held" and status.round > self._held:
             self._on_hold(status, now)
         elif status.state in ("ended", "limit"):

@@ -1,20 +1,19 @@
 """Turns what the agents handed over into a verdict that the checker has passed."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
 from equipoise.check.claim import Question, check_accuracy, check_answer, check_refusal
 from equipoise.check.evidence import explain_no
 from equipoise.check.values import Vectors
-from equipoise.check.wording import amount
-from equipoise.graphs.topology import Topology
+from equipoise.graphs.topology import Edge, Topology
 from equipoise.runs.epoch import Epoch
 from equipoise.runs.job import Job
 from equipoise.theory.mixing import mixing
+from equipoise.wording import amount
 from equipoise_node.protocol.values import pack, unpack
-
-SHORTFALL = "after the iterations asked for"
 
 Verdict = dict[str, Any]
 """Fields of a Result."""
@@ -52,6 +51,8 @@ def at_limit(job: Job, epoch: Epoch) -> Verdict:
     stage = job.stages[epoch.status.stage - 1]
     left = f", with an imbalance of {amount(epoch.imbalance())} left" if stage.counts_steps else ""
     advice = stage.advice.rstrip(".") or "Raise --max-rounds"
+    if not stage.advice and job.user_code:
+        advice += ", and check that it ever stops sending: only then does a run end"
     if stage.goal == "values":
         left, advice = ", before the agents agreed", "Raise --max-rounds or --tolerance"
     if not job.plan.reliable:
@@ -87,15 +88,23 @@ def at_end(job: Job, epoch: Epoch) -> Verdict:
         "_gradients": gradients,
     }
     if problems:
+        if "algorithm" in job.user_code and _has_unwanted_loops(question, weights or {}):
+            problems.append("an algorithm that adds loops must declare `adds_loops = True`")
         return verdict | {"status": "invalid", "reason": "; ".join(problems)}
-    if job.task and values and question.tolerance is None:
+    if job.task and values:
         # A fixed number of iterations promises no accuracy, but the user should hear of its lack.
         misses = check_accuracy(question, values, gradients or {}, job.task.tolerance)
-        verdict["warnings"] = [f"{SHORTFALL}, {miss}" for miss in misses]
+        verdict["within_tolerance"] = not misses
+        verdict["warnings"] = [f"after the iterations asked for, {miss}" for miss in misses]
     if weights and question.goal == "doubly-stochastic":
         rate = mixing(epoch.topology.vertices, weights)
         verdict |= {"spectral_gap": rate.gap, "mixing_iterations": rate.iterations}
     return verdict
+
+
+def _has_unwanted_loops(question: Question, edges: Iterable[Edge]) -> bool:
+    given = question.topology.edges
+    return not question.may_add_loops and any(u == v and (u, v) not in given for u, v in edges)
 
 
 def _evidence(job: Job, epoch: Epoch) -> list[dict[str, Any]]:

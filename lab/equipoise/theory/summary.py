@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from equipoise.check.wording import listing, named
-from equipoise.graphs.limits import counted
 from equipoise.theory.answers import Analysis, CycleSet
 from equipoise.theory.labels import Pair
+from equipoise.wording import counted, listing, named
 
 _LABEL_WIDTH = 23
 

@@ -109,7 +109,10 @@ def _from_file(spec: str) -> Any:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == file]
             line = lines[-1] if lines else getattr(error, "lineno", 1)
-            raise LoadError(f"{file}, line {line}: {type(error).__name__}: {error}") from None
+            cause = f"{type(error).__name__}: {error}"
+            if isinstance(error, ModuleNotFoundError):
+                cause += "; the file is loaded alone, so install that, or put it on PYTHONPATH"
+            raise LoadError(f"{file}, line {line}: {cause}") from None
     if not hasattr(sys.modules[name], attribute):
         raise LoadError(f"{file} defines no {attribute!r}")
     return getattr(sys.modules[name], attribute)

@@ -11,7 +11,6 @@ import scipy.io
 from equipoise.errors import InputError
 from equipoise.graphs.export import (
     check_export_path,
-    edge_list_text,
     export_weights,
     spreadsheet_text,
 )
@@ -29,13 +28,6 @@ def awkward_graph(rng):
     weights = [1, -3, 2**80, Fraction(1, 3), Fraction(-7, 2**70)]
     edges = {tuple(rng.choices(names, k=2)): rng.choice(weights) for _ in range(rng.randint(0, 9))}
     return Topology.of(edges, names)
-
-
-def test_an_edge_list_reads_back_exactly_whatever_the_names(read):
-    rng = random.Random(0)
-    for _ in range(200):
-        graph = awkward_graph(rng)
-        assert read(edge_list_text(graph))[0] == graph
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".graphml", ".dot", ".mtx", ".npy", ".mat"])

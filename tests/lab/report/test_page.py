@@ -23,7 +23,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def five(five_agents):
-    return write_report(five_agents)
+    return write_report(five_agents).report
 
 
 def weights(page):
@@ -103,7 +103,7 @@ def test_each_figure_downloads_in_three_formats(browser, five):
 def test_a_no_marks_who_is_at_fault(browser, tmp_path):
     chord = nx.DiGraph(["ab", "bc", "ca", "ac"])
     equipoise.run(chord, algorithm="load-pushing", backend="simulate", out=tmp_path)
-    with opened(browser, write_report(tmp_path)) as page:
+    with opened(browser, write_report(tmp_path).report) as page:
         assert page.inner_text("h1").startswith("No doubly stochastic weights without self-loops")
         assert "a→c" in page.inner_text("#detail")
         assert page.locator(".edge.blamed").count() == 1
@@ -121,7 +121,7 @@ def test_faults_show_in_their_rounds(browser, tmp_path):
     ]
     graph = generate("chords", 8)
     result = equipoise.run(graph, backend="simulate", faults={"fault": faults}, out=tmp_path)
-    with opened(browser, write_report(tmp_path)) as page:
+    with opened(browser, write_report(tmp_path).report) as page:
         assert weights(page) == result.weights
         seen = {}
         for round in range(1, 11):
@@ -152,7 +152,7 @@ def test_awkward_names_stay_text(browser, tmp_path):
     out = tmp_path / "<b>run"
     values = dict(zip(names, range(5), strict=True))
     result = equipoise.average(graph, values, backend="simulate", faults={"fault": faults}, out=out)
-    with opened(browser, write_report(out)) as page:
+    with opened(browser, write_report(out).report) as page:
         assert weights(page) == result.weights
         assert sorted(page.locator("#stage .name").all_text_contents()) == sorted(names)
         assert names[0] in page.inner_text("#events")
@@ -186,7 +186,7 @@ def test_400_agents_and_100_000_rounds_stay_under_5_mb(browser, tmp_path):
     result |= {"rounds": 100_000, "status": "unfinished", "reason": "a limit", "weights": None}
     (tmp_path / "result.json").write_text(json.dumps(result))
 
-    report = write_report(tmp_path)
+    report = write_report(tmp_path).report
     assert report.stat().st_size < 5_000_000
     with opened(browser, report) as page:
         assert "Thinned" in page.inner_text("#replay")
@@ -208,7 +208,7 @@ def test_a_run_that_was_killed_shows_its_graph(browser, folder):
         algorithm="a", backend="processes", status="unfinished", reason="died"
     )
     (folder / "result.json").write_text(json.dumps(killed.to_json()))
-    with opened(browser, write_report(folder)) as page:
+    with opened(browser, write_report(folder).report) as page:
         assert page.inner_text("h1") == "The run did not finish."
         assert "no trace" in page.inner_text("#replay")
         assert len(weights(page)) == 8

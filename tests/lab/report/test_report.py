@@ -16,7 +16,7 @@ import equipoise
 from equipoise.errors import InputError
 from equipoise.graphs.families import generate
 from equipoise.report import charts, drawing, scene, style, words
-from equipoise.report.page import publish
+from equipoise.report.page import write_report
 from equipoise.report.record import Record
 from equipoise.report.replay import replay_data
 from tests.browser import AWKWARD_NAMES, texts_of
@@ -79,12 +79,12 @@ def test_bad_usage_is_one_line(tmp_path):
 )
 def test_bad_options(folder, options, cause):
     with pytest.raises(InputError, match=cause):
-        publish(folder, **options)
+        write_report(folder, **options)
 
 
 def test_the_page_never_replaces_a_file_of_the_run(folder):
     with pytest.raises(InputError, match=r"must end in \.html"):
-        publish(folder, out=folder / "result.json")
+        write_report(folder, out=folder / "result.json")
 
 
 def test_the_verdict_is_the_checkers(folder):
@@ -130,7 +130,7 @@ FRAME = {"round": 0, "weights": [], "forward": [], "reverse": []}
 def test_damage_is_blamed_on_its_file(folder, file, changes):
     edit(folder / file, **changes)
     with pytest.raises(InputError, match=f"{file} is damaged"):
-        publish(folder)
+        write_report(folder)
     assert not (folder / "report.html").exists()
 
 
@@ -138,10 +138,10 @@ def test_damage_is_blamed_on_its_file(folder, file, changes):
 def test_torn_and_newer_files(folder, file):
     edit(folder / file, format=2)
     with pytest.raises(InputError, match=f"{file} has format 2; it needs a newer"):
-        publish(folder)
+        write_report(folder)
     (folder / file).write_text((folder / file).read_text()[:40])
     with pytest.raises(InputError, match=f"{file} is damaged"):
-        publish(folder)
+        write_report(folder)
 
 
 @pytest.mark.filterwarnings("ignore:after the iterations asked for")
@@ -228,7 +228,7 @@ def test_too_large_a_graph_keeps_its_culprits_and_says_so(tmp_path, monkeypatch)
     drawn = scene.Scene(simulated(graph, tmp_path))
     assert (len(drawn.agents), len(drawn.edges)) == (20, 25)
     assert ("45", "sink") in drawn.edges
-    assert "leaves out 41 agents and 156 edges" in publish(tmp_path).notes[-1]
+    assert "leaves out 41 agents and 156 edges" in write_report(tmp_path).notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -260,6 +260,6 @@ def test_an_algorithm_without_weights_shows_none(tmp_path):
     algorithm = f"{EXAMPLES}/push_sum.py:PushSum"
     values = {"a": 9, "b": 0, "c": 0}
     equipoise.average(CHORD, values, algorithm=algorithm, backend="simulate", out=tmp_path)
-    written = publish(tmp_path)
+    written = write_report(tmp_path)
     assert written.verdict.sentence.startswith("3 agents agreed on the mean")
     assert "figure-matrix" not in written.report.read_text()

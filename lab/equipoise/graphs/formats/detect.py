@@ -87,8 +87,6 @@ def read_file(path: str | os.PathLike[str], format: str | None, draft: Draft) ->
     text = decode(content, draft.remarks)
     # In our own files a carriage return may be part of a name.
     first_line = re.split("[\r\n]", text[:100])[0]
-    if first_line == native.EDGE_LIST_MARK and chosen in (None, "edgelist"):
-        return native.read_edge_list(text, draft)
     if first_line == native.CSV_HEADER and chosen in (None, "edgelist"):
         return native.read_weights_csv(text, draft)
     if first_line == native.DOT_MARK and chosen in (None, "dot"):

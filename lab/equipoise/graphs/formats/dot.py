@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.native import DOT_MARK
-from equipoise.graphs.limits import Unreadable, check_depth, check_size, counted, shown
+from equipoise.graphs.limits import Unreadable, check_depth, check_size, shown
 from equipoise.graphs.numerals import parse_number
+from equipoise.wording import counted
 
 COMMENT = r"//[^\n]*+|\#[^\n]*+|/\*(?s:.*?)\*/"
 

@@ -5,10 +5,11 @@ from contextlib import suppress
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.columns import Columns, find_columns
-from equipoise.graphs.limits import MAX_EDGES, Unreadable, check_size, counted, shown
+from equipoise.graphs.limits import MAX_EDGES, Unreadable, check_size, shown
 from equipoise.graphs.numerals import parse_count, parse_number
 from equipoise.graphs.table import BLANK, Decimals, Row, Table, word
 from equipoise.graphs.topology import Weight
+from equipoise.wording import counted
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+", re.IGNORECASE)
 _KONECT_SIZE = re.compile(r"%\s*([0-9]+)\s+([0-9]+)\s+([0-9]+)")

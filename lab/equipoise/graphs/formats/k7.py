@@ -4,10 +4,11 @@ import re
 from fractions import Fraction
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.limits import Unreadable, check_size, counted, shown
+from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.numerals import parse_count
 from equipoise.graphs.table import Decimals, Table, word
 from equipoise.graphs.topology import Edge, Weight
+from equipoise.wording import counted
 
 _NODE_COUNT = re.compile(r'node_count"*\s*:\s*([0-9]+)')
 

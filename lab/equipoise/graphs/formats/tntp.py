@@ -4,8 +4,9 @@ import re
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.syntax import filled_lines, number
-from equipoise.graphs.limits import Unreadable, check_size, counted, shown
+from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.numerals import parse_count
+from equipoise.wording import counted
 
 _CLAIM = re.compile(r"<\s*NUMBER OF (NODES|LINKS)\s*>\s*([0-9]+)", re.IGNORECASE)
 
