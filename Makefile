@@ -20,6 +20,7 @@ chaos: .venv/installed  ## 10,000 seeded fault schedules
 
 bench: .venv/installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer
+	$(BIN)/python -m benchmarks.clients
 	$(BIN)/python -m benchmarks.rounds
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.analysis

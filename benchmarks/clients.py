@@ -26,7 +26,7 @@ from equipoise_node.link.lean import LeanClient
 
 AGENTS, OFFSETS, ITERATIONS = 32, (1, 2, 5), 300
 PAYLOAD_BYTES = 110
-"""A letter of four numbers, and as much again as its longer topic takes."""
+"""What a letter of four numbers takes, together with its much longer topic."""
 HOST = "127.0.0.1"
 OTHERS = ("gmqtt==0.8.0", "ctypes-mosquitto==0.2.0", "awscrt==0.38.3")
 FOLDER = HERE / ".clients"

@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks.measuring import (
     EQUIPOISE,
     HERE,
+    REPEATS,
     Measured,
     generated,
     measure,
@@ -65,7 +66,8 @@ def main() -> None:
             "Equipoise on NATS": ours(graph, values, "nats"),
             "Equipoise on Mosquitto": ours(graph, values, "mosquitto"),
         }
-        timed = take_turns({name: partial(checked, c) for name, c in commands.items()})
+        contenders = {name: partial(checked, c) for name, c in commands.items()}
+        timed = take_turns(contenders, REPEATS + 2)  # 200 iterations are over in a noisy moment
         weighed = take_turns(
             {name: partial(checked, c, weigh=True) for name, c in commands.items()}, 1
         )

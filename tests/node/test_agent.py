@@ -71,6 +71,19 @@ def test_it_waits_for_its_mail_and_asks_through_the_clock():
     ]
 
 
+def test_inside_a_window_it_asks_late_until_it_has_lost_a_letter():
+    scene = Scene()
+    scene.hear(TICK, m.Tick(2, 9, "step", 1, (), ()))
+    scene.agent.wake(0.1)
+    assert scene.said() == []
+    scene.agent.wake(0.3)
+    assert scene.said() == [m.Waiting(2, ("a",), (), 0.3)]
+    scene.agent.receive(EDGE, m.Letter(2, pack(5), 0.3), 0.301)
+    assert scene.said() == [m.Letter(3, pack(5))]
+    scene.agent.wake(0.35)
+    assert scene.said() == [m.Waiting(3, ("a",), (), 0.35)]
+
+
 @pytest.mark.parametrize("from_snapshot", [False, True])
 def test_after_a_crash_it_repeats_itself_and_goes_on(from_snapshot):
     scene = Scene()

@@ -1,4 +1,101 @@
-from equipoise_node.link.endpoint import BackOff
+"""The link against real brokers: keep-alive, wills, full buffers and peers that are no broker."""
+
+import signal
+import socket
+import time
+
+import pytest
+
+from equipoise_node.link import mqtt
+from equipoise_node.link.endpoint import BackOff, Endpoint, Unreachable
+from equipoise_node.link.lean import LeanClient
+from equipoise_node.protocol.codec import MAX_BODY
+from equipoise_node.protocol.machine import Publish
+from equipoise_node.protocol.messages import Goodbye, Letter
+from equipoise_node.protocol.topics import Topic, agent_subscriptions, presence_of
+from tests.services import BROKERS, Bench, until
+
+A_TO_B = Topic("r", "forward", "b", "a")
+
+
+@pytest.fixture(params=BROKERS)
+def bench(request, tmp_path):
+    with Bench(tmp_path, request.param) as bench:
+        bench.start_broker()
+        yield bench
+
+
+def link_to(endpoint, name="a", wait=60, instance="x"):
+    will = Publish(presence_of(name), Goodbye(instance))
+    return mqtt.Link(endpoint, f"{name}-{instance}", agent_subscriptions(name), will, wait)
+
+
+def connected(bench, name, **more):
+    account = bench.accounts[name]
+    endpoint = Endpoint("127.0.0.1", bench.port, username=account.user, secret=account.secret)
+    link = link_to(endpoint, name, **more)
+    drive([link], lambda _: link.connections)
+    return link
+
+
+def drive(links, condition):
+    """The messages that come until the condition holds for them."""
+    heard = []
+
+    def turn():
+        for link in links:
+            heard.extend(message for _, message in link.exchange(time.monotonic() + 0.002))
+        return condition(heard)
+
+    until(turn, every=0)
+    return heard
+
+
+def test_pings_keep_a_link_up_and_show_a_broker_that_hangs(bench, monkeypatch, caplog):
+    answers, handle = [], LeanClient._handle_pingresp
+    monkeypatch.setattr(mqtt, "KEEP_ALIVE_SECONDS", 2)
+    monkeypatch.setattr(LeanClient, "_handle_pingresp", lambda c: answers.append(1) or handle(c))
+    link = connected(bench, "a")
+    drive([link], lambda _: len(answers) == 2)  # past the 1.5 keep-alives that a broker allows
+    bench.processes["broker"].send_signal(signal.SIGSTOP)
+    drive([link], lambda _: "trying again" in caplog.text)
+    bench.processes["broker"].send_signal(signal.SIGCONT)
+    drive([link], lambda _: link.connections > 1)
+
+
+def test_the_largest_letters_pass_through_full_socket_buffers(bench):
+    writer, reader = connected(bench, "a"), connected(bench, "b")
+    letters = [Letter(round, bytes([round]) * MAX_BODY) for round in range(4)]
+    for letter in letters:
+        writer.publish(Publish(A_TO_B, letter))
+    assert drive([writer, reader], lambda heard: len(heard) == 4) == letters
+    assert (writer.connections, reader.connections) == (1, 1)
+
+
+def test_a_reader_that_falls_far_behind_loses_nothing(bench):
+    writer, reader = connected(bench, "a"), connected(bench, "b")
+    letters = [Letter(round, bytes(2000)) for round in range(10_000)]
+    for letter in letters:
+        writer.publish(Publish(A_TO_B, letter))
+    writer.publish(Publish(presence_of("a"), Goodbye("last")))
+    drive([writer], lambda heard: heard)  # the broker has had them all
+    writer.publish(Publish(A_TO_B, last := Letter(10_000, b"")))
+    assert drive([writer, reader], lambda heard: last in heard[-1:]) == [*letters, last]
+
+
+def test_a_twin_evicts_nobody_and_leaves_its_will(bench):
+    first, twin = connected(bench, "a"), connected(bench, "a", instance="twin")
+    twin._socket.close()
+    assert drive([first], lambda heard: heard) == [Goodbye("twin")]
+    assert first.connections == 1
+
+
+def test_a_port_that_never_answers_is_named_as_no_broker(monkeypatch):
+    monkeypatch.setattr(mqtt, "KEEP_ALIVE_SECONDS", 4)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        link = link_to(Endpoint(*mute.getsockname()), wait=0)
+        with pytest.raises(Unreachable, match="does not answer as MQTT; check the port"):
+            drive([link], lambda _: False)
 
 
 def test_the_wait_grows_until_a_connection_lasts():

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from equipoise_node.protocol import codec, messages, names, topics
+from equipoise_node.protocol.schema import reader_of
 from equipoise_node.protocol.values import Malformed, pack, unpack, unpack_shallow
 from tests.support import ROOT
 
@@ -54,6 +55,20 @@ def test_arbitrary_bytes_are_malformed_even_with_a_good_checksum(content, kind):
     for payload in (content, sealed(content)):
         with pytest.raises(Malformed):
             codec.decode("t", kind, payload)
+
+
+@given(st.integers(0, 2), values | st.sampled_from([-1, 2**64, True]))
+def test_the_quick_check_of_a_letter_agrees_with_the_schema(position, value):
+    def outcome(read, *arguments):
+        try:
+            return repr(read(*arguments))
+        except Malformed:
+            return None
+
+    fields = [3, b"body", None]
+    fields[position] = value
+    quick = outcome(codec.decode, "t", "forward", sealed(pack((1, "letter", fields))))
+    assert quick == outcome(reader_of(messages.Letter), unpack(pack(fields)))
 
 
 @given(st.integers(0, 5), values)

@@ -51,7 +51,7 @@ def at_limit(job: Job, epoch: Epoch) -> Verdict:
     stage = job.stages[epoch.status.stage - 1]
     left = f", with an imbalance of {amount(epoch.imbalance())} left" if stage.counts_steps else ""
     advice = stage.advice.rstrip(".") or "Raise --max-rounds"
-    if not stage.advice and job.user_code:
+    if not stage.advice and "algorithm" in job.user_code:
         advice += ", and check that it ever stops sending: only then does a run end"
     if stage.goal == "values":
         left, advice = ", before the agents agreed", "Raise --max-rounds or --tolerance"

@@ -148,3 +148,21 @@ def test_a_closed_pipe_loses_neither_the_export_nor_the_status(tmp_path):
     before = (tmp_path / "w.csv").read_bytes()
     assert "own input" in cli("run", "w.csv", "--export=./w.csv", cwd=tmp_path).stderr
     assert (tmp_path / "w.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("import beside_it", "No module named 'beside_it'; the file is loaded alone"),
+        ("def start(self): return Outbox(again=True)\n    step = lambda s, _: s.start()", "stops"),
+        ("def finish(self): self.outgoing[self.name] = 1", "declare `adds_loops = True`"),
+    ],
+)
+def test_a_first_algorithms_usual_slips_name_their_mend(tmp_path, body, words):
+    (tmp_path / "ring").write_text("a b\nb a\n")
+    source = f"from equipoise_node import *\nclass Mine(Algorithm):\n    {body}\n"
+    (tmp_path / "mine.py").write_text(source)
+    flags = ["--algorithm=mine.py:Mine", "--backend=simulate", "--max-rounds=20"]
+    done = cli("run", "ring", *flags, cwd=tmp_path)
+    assert done.returncode in (2, 3)
+    assert words in " ".join((done.stdout + done.stderr).split())

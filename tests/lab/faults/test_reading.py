@@ -18,6 +18,7 @@ GOOD = '# a comment\n[[fault]]\nkind = "duplicate"\n\n[[fault]]\n'
         ('kind = "drop"; probabilty = 0.3', "did you mean 'probability'"),
         ('kind = "dorp"', "did you mean 'drop'"),
         ("probability = 0.3", "has no kind"),
+        ('kind = "drop"; delivery = "best-effort"', "put it above the first [[fault]]"),
         ('kind = "drop"; edges = [["2", "1"]]', "no edge 2→1, only 1→2"),
         ('kind = "drop"; edges = ["1", "2"]', "write edges as pairs"),
         ('kind = "drop"; edges = []', "not empty"),

@@ -3,6 +3,7 @@ import sys
 from random import Random
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import equipoise
@@ -50,7 +51,18 @@ def test_exactly_n_iterations_are_n_products_with_the_matrix(iterations):
     for _ in range(iterations):
         expected = result.to_numpy().T @ expected
     assert (result.verified, result.iterations) == (True, iterations)
+    assert result.to_json()["within_tolerance"] is (iterations == 300)
     assert list(result.values.values()) == pytest.approx(list(expected))
+
+
+def test_values_may_be_given_by_row_only_beside_a_matrix():
+    for values in ([9, 0, 0], np.array([9, 0, 0])):
+        assert average(np.ones((3, 3)), values).values == pytest.approx({0: 3, 1: 3, 2: 3})
+    assert average(np.ones((2, 2)), np.array([[2, 0], [0, 4]])).values[1] == pytest.approx((1, 2))
+    with pytest.raises(equipoise.InputError, match="missing for '2'"):
+        average(np.ones((3, 3)), [9, 0])
+    with pytest.raises(equipoise.InputError, match="a path or a mapping"):
+        average(CHORD, [9, 0, 0])
 
 
 def test_one_agent_and_equal_values_need_no_iteration():

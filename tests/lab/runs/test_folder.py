@@ -10,6 +10,7 @@ import equipoise
 from equipoise.graphs.families import generate
 from equipoise.runs import history
 from equipoise.runs.stored import open_run
+from equipoise_node import Algorithm, Outbox
 from tests.services import CHORD, FIVE
 from tests.support import cli
 
@@ -105,3 +106,21 @@ def test_verify_catches_a_changed_table_of_weights(folder):
     table = folder / "weights.csv"
     table.write_text("".join(table.read_text().splitlines(keepends=True)[:-1]))
     assert "differs from result.json" in cli("verify", folder).stdout
+
+
+def test_weights_that_grow_ever_longer_leave_a_small_trace(tmp_path, monkeypatch):
+    class Shrinking(Algorithm):
+        def start(self):
+            self.outgoing = {v: Fraction(w) * 2 / 3 for v, w in self.outgoing.items()}
+            return Outbox(again=True)
+
+        def step(self, inbox):
+            return self.start()
+
+    monkeypatch.setattr(history, "MOST_CELLS", 4000)
+    monkeypatch.setattr(history, "MOST_POINT_WORDS", 2000)
+    equipoise.run(CHORD, algorithm=Shrinking, backend="simulate", max_rounds=900, out=tmp_path)
+    trace = open_run(tmp_path).trace()
+    assert (tmp_path / "trace.json").stat().st_size < 100_000
+    assert Fraction(trace["frames"][-1]["weights"][0][2]) == Fraction(2, 3) ** 900
+    assert Fraction(trace["points"][-1][1]) == 2 * Fraction(2, 3) ** 900
