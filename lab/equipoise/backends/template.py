@@ -111,6 +111,11 @@ def _become(order: dict[str, Any], parent: int) -> NoReturn:
         os.dup2(1, 2)
         os.closerange(3, 64)
         if order["role"] == "broker":
+            if hasattr(os, "SCHED_BATCH"):
+                # It then waits for a core rather than pushing off the agent that has just written
+                # to it, and so finds more to do each time that it wakes.
+                with contextlib.suppress(OSError):
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             os.execv(order["arguments"][0], order["arguments"])
         _SERVICES[order["role"]](order["arguments"])
     except SystemExit as stop:
