@@ -18,13 +18,14 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from random import Random
 
+from equipoise.backends.runner import execute
 from equipoise.backends.simulate import LATENCY, Simulation
 from equipoise.graphs.topology import Topology
-from equipoise.runs.job import Job
-from equipoise.runs.runner import conclude, execute
-from equipoise.runs.settings import Settings
-from equipoise.runs.supervisor import Supervisor
-from equipoise.runs.tasks import Task
+from equipoise.jobs.average import Average
+from equipoise.jobs.job import Job
+from equipoise.jobs.settings import Settings, Stopping
+from equipoise.supervision.conclusion import conclude
+from equipoise.supervision.supervisor import Supervisor
 from equipoise_node.algorithms.catalogue import BUILT_IN
 from equipoise_node.link import journal, wire
 from equipoise_node.protocol.machine import Store
@@ -105,10 +106,9 @@ def problem(number):
         options = {"self_loops": dice.random() < 0.5, "regularity": dice.choice([None, "least"])}
     if algorithm in ("self-loop-addition", "topology-flooding") and dice.random() < 0.5:
         edges[names[0], names[0]] = 1
-        task = Task(
-            data={name: (dice.random(), dice.random()) for name in names},
-            tolerance=0.01,
-            iterations=dice.choice([None, 20, 140]),
+        task = Average(
+            {name: (dice.random(), dice.random()) for name in names},
+            Stopping(tolerance=0.01, iterations=dice.choice([None, 20, 140])),
         )
     if dice.random() < 0.2:  # a new epoch in mid-run; a cut edge may leave no weights to find
         cut = {"kind": "cut", "edges": [dice.choice(list(edges))], "round": 2}

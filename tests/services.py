@@ -12,6 +12,7 @@ import networkx as nx
 from equipoise.backends import brokers
 from equipoise.errors import InputError
 from equipoise_deploy.access import accounts
+from tests.released import unpacked
 from tests.support import BIN, EXAMPLES, require
 
 BROKERS = ["nats", "mosquitto"]
@@ -79,6 +80,8 @@ class Bench:
             (folder / f"{name}.secret").write_text(account.secret)
         self.broker_command = brokers.prepare(broker_program(broker), folder, self.port, granted)
         self.processes = {}
+        self.released = set()
+        """The services that run the code of release 0.1.0."""
 
     def __enter__(self):
         return self
@@ -114,8 +117,12 @@ class Bench:
             "EQUIPOISE_SECRET_FILE": str(self.folder / f"{name}.secret"),
             "EQUIPOISE_JOURNAL": str(self.folder / f"journal-{key}"),
         }
-        program = "equipoise-coordinator" if name == "coordinator" else "equipoise-node"
-        return self.spawn(key, [BIN / program, *flags], env=os.environ | settings, **options)
+        role = "coordinator" if name == "coordinator" else "node"
+        program = [BIN / f"equipoise-{role}"]
+        if name in self.released:
+            program = [BIN / "python", "-m", f"equipoise_{role}.main"]
+            settings["PYTHONPATH"] = str(unpacked() / "services.zip")
+        return self.spawn(key, [*program, *flags], env=os.environ | settings, **options)
 
     def start_all(self, *flags):
         self.start_broker()

@@ -2,13 +2,14 @@
 
 Only agents with mail, or that asked, get a tick, so a round costs what its messages cost. When
 nobody is left the network is quiet: the clock starts a phase if any agent wants one, else the
-next stage if all do, else it ends the run. It handles round numbers and names, never data.
+next stage if all do, else it ends the run. So does a "no" from any agent.
+It handles round numbers and names, never data.
 """
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
-from equipoise_node.protocol.machine import Record
 from equipoise_node.protocol.messages import MAX_WINDOW, Done, Start, Tick, Turn, Wish
 
 
@@ -48,7 +49,9 @@ class Clock:
 
         turn: Turn = "step"
         rounds = 1
-        if mail and len(reports) == len(self._rank):
+        if any(done.halt for done in reports.values()):
+            mail = {}
+        elif mail and len(reports) == len(self._rank):
             rounds += min(done.dense for done in reports.values())
         elif not mail and (self._tally["phase"] or not self._tally["end"]):
             turn = "phase" if self._tally["phase"] else "stage"
@@ -73,10 +76,18 @@ class Clock:
             for name, (forward, reverse) in mail.items()
         }
 
-    def snapshot(self) -> Record:
-        return (self.round, self.stage, self.at_limit, self.ticks, self.previous, self._wishes)
+    def save(self) -> dict[str, Any]:
+        return {
+            "round": self.round,
+            "stage": self.stage,
+            "at_limit": self.at_limit,
+            "ticks": self.ticks,
+            "previous": self.previous,
+            "wishes": self._wishes,
+        }
 
-    def restore(self, snapshot: Record) -> None:
-        self.round, self.stage, self.at_limit, ticks, self.previous, self._wishes = snapshot
-        self.ticks = {name: Tick(*tick) for name, tick in ticks.items()}
+    def restore(self, state: dict[str, Any]) -> None:
+        self.round, self.stage, self.at_limit = state["round"], state["stage"], state["at_limit"]
+        self.ticks = {name: Tick(*tick) for name, tick in state["ticks"].items()}
+        self.previous, self._wishes = state["previous"], state["wishes"]
         self._tally = Counter(self._wishes.values())

@@ -6,6 +6,7 @@ ticks the current round again, and agents that have finished it repeat their rep
 
 import itertools
 import math
+from typing import Any
 
 from equipoise_coordinator.clock import Clock
 from equipoise_coordinator.views import local_views
@@ -135,12 +136,15 @@ class Conductor:
         status = m.Status(state, round, clock.stage, active, stragglers, attendance, self.failure)
         self._machine.publish(Topic(self.run, "status"), status)
 
-    def snapshot(self) -> Record:
-        return (self._set_up, self._clock.snapshot(), self._lag)
+    def save(self) -> dict[str, Any]:
+        return {"version": 2, "set_up": self._set_up, "lag": self._lag, **self._clock.save()}
 
-    def restore(self, snapshot: Record) -> None:
-        self._set_up, clock, self._lag = snapshot
-        self._clock.restore(clock)
+    def restore(self, state: Any) -> None:
+        if type(state) is tuple:  # version 1 held the same values, by position
+            names = ("round", "stage", "at_limit", "ticks", "previous", "wishes")
+            state = {"set_up": state[0], "lag": state[2], **dict(zip(names, state[1], strict=True))}
+        self._set_up, self._lag = state["set_up"], state["lag"]
+        self._clock.restore(state)
 
     def apply(self, record: Record) -> None:
         """A journal record holds the reports of one whole round."""

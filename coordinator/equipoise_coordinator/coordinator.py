@@ -1,4 +1,4 @@
-"""The standing coordinator: it serves one run at a time, and takes it up again after a crash."""
+"""A coordinator that serves runs: one at a time, which it takes up again after a crash."""
 
 from collections.abc import Sequence
 
@@ -56,7 +56,7 @@ class Coordinator(Machine):
         conductor = self._conductor
         if conductor is None:
             return ("idle", self._closed)
-        return ("run", self._closed, conductor.run, conductor.start, conductor.snapshot())
+        return ("run", self._closed, conductor.run, conductor.start, conductor.save())
 
     def cannot_store(self, reason: str) -> None:
         if self._conductor:

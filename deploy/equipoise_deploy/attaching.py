@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import MANIFEST, read_manifest
-from equipoise_deploy.plan import DeployError
 
 
 class Testbed(NamedTuple):

@@ -10,7 +10,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from equipoise_deploy.plan import DeployError, digest
+from equipoise_deploy.deployment import digest
+from equipoise_deploy.errors import DeployError
 
 # A Raspberry Pi has no clock battery, so offline it may believe in any date from 1970 on.
 # The end is RFC 5280's way to say that there is none.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from equipoise_deploy.plan import Plan, digest
+from equipoise_deploy.deployment import Deployment, digest
 
 BROKER_IMAGE = "eclipse-mosquitto:2"
 USER, BROKER_USER = 10001, 1883
@@ -30,16 +30,16 @@ def broker_url(*, tls: bool) -> str:
     return f"mqtts://broker:{TLS_PORT}" if tls else f"mqtt://broker:{PORT}"
 
 
-def environment(plan: Plan, *, tls: bool = False) -> dict[str, str]:
-    variables = plan.common_variables(broker_url(tls=tls))
+def environment(deployment: Deployment, *, tls: bool = False) -> dict[str, str]:
+    variables = deployment.common_variables(broker_url(tls=tls))
     variables |= {"EQUIPOISE_SECRET_FILE": SECRET_FILE, "EQUIPOISE_JOURNAL": JOURNAL}
     return variables | ({"EQUIPOISE_CA_FILE": CA_FILE} if tls else {})
 
 
-def collector_arguments(plan: Plan, *, tls: bool = False) -> list[str]:
-    return plan.collector_arguments(
+def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[str]:
+    return deployment.collector_arguments(
         f"--broker={broker_url(tls=tls)}",
-        f"--deployment={plan.name}",
+        f"--deployment={deployment.name}",
         f"--secret-file={SECRET_FILE}",
         *([f"--ca-file={CA_FILE}"] if tls else []),
     )

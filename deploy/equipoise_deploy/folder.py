@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from equipoise_deploy.plan import DeployError
+from equipoise_deploy.errors import DeployError
 
 FORMAT = 1
 MANIFEST = "deployment.json"
@@ -39,7 +39,7 @@ class Folder:
 
     def __init__(self, path: Path, kind: str) -> None:
         self.path = path
-        self._kind = kind
+        self.kind = kind
         self._files: dict[str, tuple[bytes, int]] = {}
         self._earlier: list[str] = []
         try:
@@ -77,7 +77,7 @@ class Folder:
         """Write every file, remove those that only an earlier `deploy` wrote, and describe it."""
         if any(mode == SECRET for _, mode in self._files.values()):
             self.add(".gitignore", "# This folder holds credentials.\n*\n")
-        manifest = {"format": FORMAT, "kind": self._kind, "name": name, **facts}
+        manifest = {"format": FORMAT, "kind": self.kind, "name": name, **facts}
 
         def record(files: set[str]) -> None:
             text = json.dumps(manifest | {"files": sorted(files)}, indent=1) + "\n"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from equipoise_deploy.plan import DeployError
+from equipoise_deploy.errors import DeployError
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
 HOST_ADVICE = "give a name such as pi-1.local, or an IP address, with no port"

@@ -5,10 +5,11 @@ from typing import Any
 from equipoise_deploy import containers as c
 from equipoise_deploy import mosquitto, sources
 from equipoise_deploy.authority import certificates
+from equipoise_deploy.composefile import dump
+from equipoise_deploy.deployment import Deployment, digest, service_name
+from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import SECRET, Folder
 from equipoise_deploy.inventory import Inventory
-from equipoise_deploy.plan import DeployError, Plan, digest, service_name
-from equipoise_deploy.yamltext import dump
 
 _MOST_BYTES = 500_000
 """What a swarm takes in one secret."""
@@ -36,15 +37,15 @@ class _Secrets:
 
 
 def write(
-    plan: Plan, folder: Folder, inventory: Inventory, *, image: str | None = None
+    deployment: Deployment, folder: Folder, inventory: Inventory, *, image: str | None = None
 ) -> dict[str, Any]:
     context = sources.build_context()
     folder.add_all(context, under="image/")
     image = image or c.image_name(context)
-    granted = plan.accounts(folder.keep)
+    granted = deployment.accounts(folder.keep)
     tls = certificates("broker", folder.keep)
     secrets = _Secrets(folder)
-    code = [secrets.mount(x.flag, x.source, f"{c.HOME}/{x.path}", c.USER) for x in plan.code]
+    code = [secrets.mount(x.flag, x.source, f"{c.HOME}/{x.path}", c.USER) for x in deployment.code]
 
     def credentials(service: str) -> list[dict[str, Any]]:
         return [
@@ -53,7 +54,9 @@ def write(
         ]
 
     def standing(name: str, host: str | None, agent: str = "") -> dict[str, Any]:
-        variables = c.environment(plan, tls=True) | (plan.variables(agent, c.HOME) if agent else {})
+        variables = c.environment(deployment, tls=True) | (
+            deployment.variables(agent, c.HOME) if agent else {}
+        )
         return _service(image, c.USER, host, restart="any") | {
             "command": ["equipoise-node" if agent else "equipoise-coordinator"],
             "hostname": "{{.Node.Hostname}}",
@@ -65,7 +68,7 @@ def write(
         }
 
     services = {"coordinator": standing("coordinator", inventory.broker)}
-    for agent in plan.vertices:
+    for agent in deployment.vertices:
         name = service_name("agent", agent)
         services[name] = standing(name, (inventory.agents or {}).get(agent), agent)
     volumes = ["runs", *(f"{name}-journal" for name in services)]
@@ -83,10 +86,10 @@ def write(
     }
     inputs = [
         secrets.mount(name, data, f"{c.HOME}/input/{name}", c.USER)
-        for name, data in plan.inputs.items()
+        for name, data in deployment.inputs.items()
     ]
     services["collector"] = _service(image, c.USER, inventory.broker, restart="none") | {
-        "command": ["equipoise", *c.collector_arguments(plan, tls=True)],
+        "command": ["equipoise", *c.collector_arguments(deployment, tls=True)],
         "secrets": credentials("lab") + inputs + code,
         "volumes": [
             {"type": "volume", "source": "runs", "target": f"{c.HOME}/runs"},
@@ -94,15 +97,19 @@ def write(
         ],
     }
     stack = {
-        "# Written by Equipoise, for: docker stack deploy --prune -c stack.yml equipoise": None,
         "version": "3.8",
         "services": services,
         "networks": {"default": {"driver": "overlay", "internal": True}},
         "volumes": dict.fromkeys(volumes),
         "secrets": secrets.declared,
     }
-    folder.add("stack.yml", dump(stack))
-    return folder.write(plan.name, image=image)
+    folder.add(
+        "stack.yml",
+        dump(
+            "Written by Equipoise, for: docker stack deploy --prune -c stack.yml equipoise", stack
+        ),
+    )
+    return folder.write(deployment.name, image=image)
 
 
 def _service(image: str, user: int, host: str | None, *, restart: str) -> dict[str, Any]:

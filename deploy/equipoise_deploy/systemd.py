@@ -7,9 +7,9 @@ from typing import Any
 
 from equipoise_deploy import mosquitto, sources, units
 from equipoise_deploy.authority import certificates
+from equipoise_deploy.deployment import Deployment, service_name
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.inventory import Inventory
-from equipoise_deploy.plan import Plan, service_name
 from equipoise_node.link.endpoint import Endpoint
 
 _COLLECT = """\
@@ -19,29 +19,31 @@ CDPATH='' cd -- "$(dirname -- "$0")" && exec {command} "$@"
 """
 
 
-def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) -> dict[str, Any]:
-    granted = plan.accounts(folder.keep)
+def write(
+    deployment: Deployment, folder: Folder, inventory: Inventory, broker: Endpoint
+) -> dict[str, Any]:
+    granted = deployment.accounts(folder.keep)
     tls = certificates(broker.host, folder.keep) if broker.tls else None
     installer = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
-    broker_name = f"equipoise-{plan.name}-broker"
+    broker_name = f"equipoise-{deployment.name}-broker"
 
     def add_machine(place: str, program: str, archive: bytes, agents: list[str]) -> str:
         """The coordinator is the agent named "". Returns where the folder is installed."""
-        home = f"/opt/equipoise/{plan.name}/{place}"
+        home = f"/opt/equipoise/{deployment.name}/{place}"
         own = [f"{broker_name}.service"] if place == "broker" else []
         folder.add(f"{place}/{program}", archive, PROGRAM)
-        common = plan.common_variables(broker.url)
+        common = deployment.common_variables(broker.url)
         if tls:
             folder.add(f"{place}/ca.pem", tls.authority)
             common["EQUIPOISE_CA_FILE"] = f"{home}/ca.pem"
         for agent in agents:
             service = service_name("agent" if agent else "coordinator", agent)
-            name = f"equipoise-{plan.name}-{service}"
+            name = f"equipoise-{deployment.name}-{service}"
             unit = units.python_unit(
                 name,
                 program=f"{home}/{program}",
                 secret=f"{home}/{service}.secret",
-                variables=common | (plan.variables(agent, home) if agent else {}),
+                variables=common | (deployment.variables(agent, home) if agent else {}),
             )
             folder.add(f"{place}/{name}.service", unit)
             folder.add(f"{place}/{service}.secret", granted[service].secret + "\n", SECRET)
@@ -51,14 +53,14 @@ def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) ->
         return home
 
     hosts: dict[str, list[str]] = defaultdict(list)
-    for agent in plan.vertices:
+    for agent in deployment.vertices:
         # Host names ignore case, and so do some file systems.
         host = inventory.agents[agent].lower() if inventory.agents else service_name("agent", agent)
         hosts[host.replace(":", "-")].append(agent)
     node = sources.single_file("equipoise_node")
     for host, agents in hosts.items():
         add_machine(f"hosts/{host}", "equipoise-node.pyz", node, agents)
-        folder.add_all({each.path: each.source for each in plan.code}, under=f"hosts/{host}/")
+        folder.add_all({each.path: each.source for each in deployment.code}, under=f"hosts/{host}/")
 
     coordinator = sources.single_file("equipoise_coordinator")
     home = add_machine("broker", "equipoise-coordinator.pyz", coordinator, [""])
@@ -69,15 +71,15 @@ def write(plan: Plan, folder: Folder, inventory: Inventory, broker: Endpoint) ->
     for file, text in files.items():
         folder.add(f"broker/mosquitto/{file}", text, SECRET)
 
-    folder.add_all(plan.files)
-    command = shlex.join(["equipoise", *plan.collector_arguments("--deployment=.")])
+    folder.add_all(deployment.files)
+    command = shlex.join(["equipoise", *deployment.collector_arguments("--deployment=.")])
     folder.add("collect.sh", _COLLECT.format(command=command), PROGRAM)
     if tls:
         folder.add("ca.pem", tls.authority)
     return folder.write(
-        plan.name,
+        deployment.name,
         broker=broker.url,
-        one_way=plan.one_way,
-        agents=list(plan.vertices),
+        one_way=deployment.one_way,
+        agents=list(deployment.vertices),
         hosts=dict(hosts),
     )

@@ -7,17 +7,18 @@ from typing import NoReturn
 
 from equipoise_deploy import containers as c
 from equipoise_deploy import mosquitto
+from equipoise_deploy.deployment import Deployment
+from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import SECRET, write_file
-from equipoise_deploy.plan import DeployError, Plan
 
 VOLUMES = "/volumes"
 READY = "/tmp/ready"
 _NOBODY = 65534
 
 
-def serve(plan: Plan, graph: Path) -> NoReturn:
+def serve(deployment: Deployment, graph: Path) -> NoReturn:
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # process 1 has no default handler
-    _fill(plan, Path(VOLUMES))
+    _fill(deployment, Path(VOLUMES))
     _share(Path(c.HOME, "runs"), graph.stat().st_gid)
     os.setgroups([])
     os.setgid(_NOBODY)
@@ -27,7 +28,7 @@ def serve(plan: Plan, graph: Path) -> NoReturn:
         signal.pause()
 
 
-def _fill(plan: Plan, volumes: Path) -> None:
+def _fill(deployment: Deployment, volumes: Path) -> None:
     def keep(service: str, new: str) -> str:
         path = volumes / service / "secret"
         if not path.parent.is_dir():
@@ -39,7 +40,7 @@ def _fill(plan: Plan, volumes: Path) -> None:
             write_file(path, new.encode(), SECRET, owner=c.USER)
         return path.read_text()
 
-    granted = plan.accounts(keep).values()
+    granted = deployment.accounts(keep).values()
     for name, text in mosquitto.files(granted, folder=c.PRIVATE, port=c.PORT).items():
         write_file(volumes / "broker" / name, text.encode(), SECRET, owner=c.BROKER_USER)
 

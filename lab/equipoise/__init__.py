@@ -12,7 +12,7 @@ from equipoise.errors import EquipoiseError, InputError, NoWeightsError
 if TYPE_CHECKING:
     from equipoise.api import average, minimise, run
     from equipoise.graphs.load import read_graph
-    from equipoise.runs.result import Result
+    from equipoise.supervision.result import Result
     from equipoise.theory.analysis import analyze
 
 __all__ = [
@@ -28,7 +28,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Result": "runs.result",
+    "Result": "supervision.result",
     "analyze": "theory.analysis",
     "average": "api",
     "minimise": "api",

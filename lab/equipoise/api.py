@@ -1,98 +1,67 @@
 """The functions that run agents: `run`, `average` and `minimise`."""
 
-import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import Any
 
-from equipoise.errors import InputError
-from equipoise.graphs.load import MinWeight, labels_of, load_with_dropped
+from equipoise.backends.catalogue import completed
+from equipoise.backends.runner import INTERRUPTED, execute
+from equipoise.graphs.load import Loaded, labels_of, load_with_dropped
 from equipoise.graphs.objects import is_array, is_matrix
-from equipoise.graphs.topology import Topology
-from equipoise.runs.job import Job
-from equipoise.runs.result import Result
-from equipoise.runs.runner import INTERRUPTED, execute
-from equipoise.runs.settings import Settings
-from equipoise.runs.tasks import Task, Vector
-
-if TYPE_CHECKING:
-    from equipoise_node.algorithm import Algorithm
-
-
-class Options(TypedDict, total=False):
-    """The keyword options, which have the names and the defaults of the flags."""
-
-    algorithm: "str | type[Algorithm]"
-    backend: str
-    regularity: int | str | None
-    self_loops: bool
-    initial_weights: bool
-    ties: str
-    seed: int
-    faults: str | os.PathLike[str] | Mapping[str, Any] | None
-    max_rounds: int
-    timeout: float
-    fsync: bool
-    broker: str | None
-    deployment: str | None
-    username: str | None
-    secret_file: str | None
-    ca_file: str | None
-    one_way: bool
-    out: str | os.PathLike[str] | None
-    format: str | None
-    min_weight: MinWeight
-    largest_component: bool
+from equipoise.graphs.options import Reading
+from equipoise.graphs.values import load_values
+from equipoise.jobs.average import Average
+from equipoise.jobs.job import Job
+from equipoise.jobs.minimise import Minimise, data_by_agent
+from equipoise.jobs.settings import Settings, Stopping
+from equipoise.jobs.task import Task
+from equipoise.supervision.result import Result
 
 
-def run(graph: object, **options: Unpack[Options]) -> Result:
+def run(graph: object, **options: Any) -> Result:
     """Have agents find weights for a graph: a NetworkX graph, a matrix, or a file's path.
 
     >>> run(nx.DiGraph([(1, 2), (2, 3), (3, 1), (1, 3)]), backend="simulate").status
     'doubly-stochastic'
 
-    A "no", or a run that did not finish, is a result with that status. Bad input raises InputError.
+    The keyword options have the names and the defaults of the flags. A "no", or a run that did not
+    finish, is a result with that status. Bad input raises InputError.
     """
-    return _launch(graph, options, lambda topology, dropped: None)
+    return _launch(graph, options, lambda loaded: None)
 
 
 def average(
     graph: object,
     values: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any],
-    *,
-    tolerance: float = 1e-6,
-    iterations: int | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Result:
     """Have agents find weights, and then agree on the mean of their numbers or vectors.
 
     They stop when all are within `tolerance` of the mean, or after exactly `iterations`.
     `values` is a file or a mapping by vertex; with a matrix, it may be a list or an array by row.
     """
-    from equipoise.graphs.values import load_values
+    stopping = Stopping.taken_from(options)
 
-    def task(topology: Topology, dropped: Iterable[str]) -> Task:
+    def task(loaded: Loaded) -> Task:
         given: Any = values
         if is_matrix(graph) and (isinstance(values, list | tuple) or is_array(values)):
             given = dict(enumerate(given))
-        data = load_values(given, topology.vertices, dropped=dropped)
-        return Task(data=data, tolerance=tolerance, iterations=iterations)
+        vectors = load_values(given, loaded.topology.vertices, dropped=loaded.dropped)
+        return Average(vectors, stopping)
 
     return _launch(graph, options, task)
 
 
 def minimise(
     graph: object,
-    gradient: str | Callable[[Vector, Any], Iterable[float]],
-    data: Mapping[Any, Any],
+    gradient: str | Callable[[tuple[float, ...], Any], Iterable[float]],
+    data: Mapping[Any, Any] | str | os.PathLike[str],
     *,
     start: Iterable[float],
     step_size: float,
-    tolerance: float = 1e-6,
-    iterations: int | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Result:
     """Have agents find weights, and then minimise the sum of their functions by gradient tracking.
 
@@ -100,44 +69,24 @@ def minimise(
     `"FILE.py:function"`; the simulator also takes any callable. The agents stop when they agree,
     and their mean gradient is zero, to within `tolerance`.
     """
-    try:
-        point = tuple(map(float, start))
-    except (TypeError, ValueError):
-        point = ()
-    if not point or not all(map(math.isfinite, point)):
-        raise InputError(f"start must be a sequence of finite numbers, not {start!r}")
+    stopping = Stopping.taken_from(options)
 
-    def task(topology: Topology, dropped: Iterable[str]) -> Task:
-        given = {str(vertex): own for vertex, own in data.items()}
-        if missing := [name for name in topology.vertices if name not in given]:
-            raise InputError(f"data has nothing for agent {missing[0]}")
-        if unknown := sorted(given.keys() - {*topology.vertices, *dropped}):
-            raise InputError(f"data names {unknown[0]}, which is no vertex of the graph")
-        return Task(
-            data={name: given[name] for name in topology.vertices},
-            gradient=gradient,
-            start=point,
-            step_size=step_size,
-            tolerance=tolerance,
-            iterations=iterations,
-        )
+    def task(loaded: Loaded) -> Task:
+        own = data_by_agent(data, loaded.topology, loaded.dropped)
+        return Minimise(own, stopping, gradient=gradient, start=start, step_size=step_size)
 
     return _launch(graph, options, task)
 
 
 def _launch(
-    graph: object, options: Options, task: Callable[[Topology, Iterable[str]], Task | None]
+    graph: object, options: dict[str, Any], task: Callable[[Loaded], Task | None]
 ) -> Result:
-    rest: dict[str, Any] = dict(options)
-    if unknown := sorted(rest.keys() - Options.__annotations__.keys()):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    out = rest.pop("out", None)
-    reading = {
-        key: rest.pop(key) for key in ("format", "min_weight", "largest_component") if key in rest
-    }
-    settings = Settings(**rest)
-    topology, dropped = load_with_dropped(graph, **reading)
-    job = Job(topology, settings, task(topology, dropped))
+    out = options.pop("out", None)
+    settings, reading = Settings.taken_from(options), Reading.taken_from(options)
+    if options:
+        raise TypeError(f"unexpected keyword argument {min(options)!r}")
+    loaded = load_with_dropped(graph, reading)
+    job = Job(loaded.topology, completed(settings), task(loaded))
     result = execute(job, out=Path(out) if out else None, labels=labels_of(graph))
     if result.reason == INTERRUPTED:
         raise KeyboardInterrupt

@@ -1,10 +1,7 @@
 """How messages spell numbers, edges, lists and users' text. Importing this must stay cheap."""
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from equipoise.graphs.topology import Edge, Weight
+from fractions import Fraction
 
 _EXAMPLES = 3
 
@@ -18,11 +15,11 @@ def one_line(text: str) -> str:
     return printable(text).replace("\n", "\\n")
 
 
-def arrow(edge: "Edge") -> str:
+def arrow(edge: tuple[str, str]) -> str:
     return f"{edge[0]}→{edge[1]}"
 
 
-def amount(number: "Weight") -> str:
+def amount(number: int | Fraction) -> str:
     """The number exactly, unless that would take more than a line."""
     if max(abs(number.numerator), number.denominator) < 10**30:
         return str(number)

@@ -5,7 +5,7 @@ sends in round r arrives in round r + 1. It must be deterministic, given `self.r
 an agent that crashes replays its inboxes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
@@ -39,6 +39,12 @@ class View(NamedTuple):
     """The number of agents, if the algorithm declares `needs_size`."""
     data: Any = None
     """This agent's private input, such as its vector to average."""
+    reliable: bool = True
+    """False under best-effort delivery, where a letter may be lost for good."""
+
+
+class CannotContinue(Exception):
+    """This agent cannot go on with the run. The message says why, and goes to the lab."""
 
 
 class Inbox(NamedTuple):
@@ -91,6 +97,15 @@ class Algorithm:
     """The lab refuses a graph with more edges than this, loops aside."""
     advice: ClassVar[str] = ""
     """What to tell a user whose run reaches its round limit."""
+    always_loops: ClassVar[bool] = False
+    """Whether every result has a self-loop, and so is never periodic."""
+    parameters: ClassVar[Mapping[str, Any]] = {}
+    """The names that `--param` may set in `view.parameters`, with their defaults."""
+    remembers: ClassVar[Collection[str]] = ()
+    """The attributes that this class adds to a snapshot. Unless each class of the algorithm lists
+    its own, a snapshot holds them all."""
+    state_version: ClassVar[int] = 1
+    """Raise it when the attributes change their meaning, and an older snapshot is refused."""
 
     def __init__(self, view: View) -> None:
         self.view = view
@@ -158,3 +173,10 @@ def stages_of(*algorithms: type[Algorithm]) -> tuple[type[Algorithm], ...]:
             stages_of(*algorithm.stages) if issubclass(algorithm, Sequence) else (algorithm,)
         )
     )
+
+
+def declared_parameters(algorithm: type[Algorithm]) -> Mapping[str, Any]:
+    """An algorithm may use the attribute `parameters` for something else, which declares none."""
+    declared = algorithm.parameters
+    named = isinstance(declared, Mapping) and all(type(name) is str for name in declared)
+    return declared if named else {}

@@ -6,7 +6,7 @@ from functools import partial
 
 from equipoise_node.algorithms.catalogue import LoadError, catalogue
 from equipoise_node.link.options import parser_for, variable
-from equipoise_node.link.service import serve
+from equipoise_node.link.service import connect, serve
 from equipoise_node.protocol.topics import agent_subscriptions, presence_of
 from equipoise_node.rounds.agent import Agent
 
@@ -34,13 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         algorithms = catalogue(specs, options.gradient)
     except LoadError as error:
         parser.exit(2, f"error: agent {options.name!r}: {error}\n")
-    serve(
-        options,
-        "agent",
-        presence_of(options.name),
-        agent_subscriptions(options.name),
-        partial(Agent, options.name, algorithms),
-    )
+    topics = presence_of(options.name), agent_subscriptions(options.name)
+    build = partial(Agent, options.name, algorithms)
+    serve(f"agent {options.name!r}", lambda: connect(options, "agent", *topics, build))
 
 
 if __name__ == "__main__":

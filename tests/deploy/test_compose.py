@@ -10,7 +10,7 @@ import pytest
 
 from equipoise.graphs.load import load_graph
 from equipoise_deploy.compose import compose_file
-from equipoise_deploy.plan import Plan
+from equipoise_deploy.deployment import Deployment
 from tests.deploy import rigs
 from tests.deploy.rigs import FIVE, answer, deploy, docker, eventually, inspect, sh, simulated
 from tests.support import ROOT, cli, data
@@ -58,7 +58,7 @@ def copy_of_checkout(folder):
 
 def test_the_root_files_are_what_the_generator_writes():
     topology = load_graph(FIVE)
-    plan = Plan(
+    deployment = Deployment(
         vertices=topology.vertices,
         links=topology.links,
         inputs={FIVE.name: FIVE.read_bytes()},
@@ -67,7 +67,7 @@ def test_the_root_files_are_what_the_generator_writes():
     build = {"context": ".", "dockerfile": "deploy/Dockerfile"}
     expected = {
         "docker-compose.yml": compose_file(
-            plan, image="equipoise:checkout", build=build, inputs="./examples"
+            deployment, image="equipoise:checkout", build=build, inputs="./examples"
         ),
         "deploy/Dockerfile": (ROOT / "deploy/equipoise_deploy/Dockerfile").read_text(),
     }

@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 from equipoise.cli.main import app
 from equipoise.errors import InputError
 from equipoise.graphs.load import load_graph
-from equipoise.runs.settings import Settings
-from equipoise_deploy.yamltext import dump
+from equipoise.jobs.settings import Settings
+from equipoise_deploy.composefile import dump
 from tests.deploy import rigs
 from tests.deploy.rigs import FIVE, HOSTILE, sh
 from tests.deploy.testbed import install, read_unit
@@ -45,7 +45,7 @@ def mode(path):
 @given(st.text() | st.text("aNy01:/.-=_$# "))
 def test_any_text_comes_back_from_yaml(text):
     document = {"x-a": {"one": text, "few": [text, 1], "many": [{"key": text}]}}
-    written = dump(document)
+    written = dump("", document)
     assert "$" not in written.replace("$$", "")
     assert yaml.safe_load(written.replace("$$", "$")) == document
 

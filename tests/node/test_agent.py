@@ -15,7 +15,7 @@ from equipoise_node.protocol.machine import Publish, Store
 from equipoise_node.protocol.topics import Topic
 from equipoise_node.protocol.values import pack, unpack
 from equipoise_node.rounds.agent import Agent
-from equipoise_node.rounds.freezing import Unfreezable, freeze, thaw
+from equipoise_node.rounds.freezing import Scope, Unfreezable, thaw
 from equipoise_node.rounds.mailbox import Mailbox
 
 TICK, INPUT, EDGE = (
@@ -132,7 +132,9 @@ def test_snapshots_keep_types_sharing_and_random_streams():
     stream.gauss()
     state = [shared, {"k": shared}, {(1, 2)}, deque([1], 3), Counter("aab"), defaultdict(list)]
     state += [Point(Fraction(1, 3)), Links.MIRROR, Inbox({}, {}), frozenset("a"), 2**99, Summing]
-    *copy, copied_stream = thaw(unpack(pack(freeze([*state, stream], ()))), ())
+    *copy, copied_stream = thaw(
+        unpack(pack(Scope([Summing]).freeze([*state, stream]))), Scope([Summing])
+    )
     assert repr(copy) == repr(state)
     assert copy[0] is copy[1]["k"]
     assert (copied_stream.gauss(), copied_stream.random()) == (stream.gauss(), stream.random())
@@ -141,7 +143,7 @@ def test_snapshots_keep_types_sharing_and_random_streams():
 @pytest.mark.parametrize("value", [lambda: 0, iter([]), bytearray(b"x"), Outbox()])
 def test_state_that_cannot_be_frozen_is_never_half_frozen(value):
     with pytest.raises(Unfreezable):
-        freeze([value], ())
+        Scope([Summing]).freeze([value])
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
 """The link against real brokers: keep-alive, wills, full buffers and peers that are no broker."""
 
+import logging
 import signal
 import socket
 import time
 
 import pytest
 
-from equipoise_node.link import mqtt
+from equipoise_node.link import mqtt, wire
 from equipoise_node.link.endpoint import BackOff, Endpoint, Unreachable
 from equipoise_node.link.lean import LeanClient
 from equipoise_node.protocol.codec import MAX_BODY
@@ -15,6 +16,7 @@ from equipoise_node.protocol.messages import Goodbye, Letter
 from equipoise_node.protocol.topics import Topic, agent_subscriptions, presence_of
 from tests.services import BROKERS, Bench, until
 
+LOG = logging.getLogger("equipoise")
 A_TO_B = Topic("r", "forward", "b", "a")
 
 
@@ -27,7 +29,12 @@ def bench(request, tmp_path):
 
 def link_to(endpoint, name="a", wait=60, instance="x"):
     will = Publish(presence_of(name), Goodbye(instance))
-    return mqtt.Link(endpoint, f"{name}-{instance}", agent_subscriptions(name), will, wait)
+    filters = [topic.spell("default") for topic in agent_subscriptions(name)]
+    return mqtt.Link(endpoint, f"{name}-{instance}", filters, will=packet(will), wait=wait, log=LOG)
+
+
+def packet(publication):
+    return wire.outgoing(publication, "default")
 
 
 def connected(bench, name, **more):
@@ -44,7 +51,8 @@ def drive(links, condition):
 
     def turn():
         for link in links:
-            heard.extend(message for _, message in link.exchange(time.monotonic() + 0.002))
+            packets = link.exchange(time.monotonic() + 0.002)
+            heard.extend(wire.incoming(*each, LOG)[1] for each in packets)
         return condition(heard)
 
     until(turn, every=0)
@@ -67,7 +75,7 @@ def test_the_largest_letters_pass_through_full_socket_buffers(bench):
     writer, reader = connected(bench, "a"), connected(bench, "b")
     letters = [Letter(round, bytes([round]) * MAX_BODY) for round in range(4)]
     for letter in letters:
-        writer.publish(Publish(A_TO_B, letter))
+        writer.publish(*packet(Publish(A_TO_B, letter)))
     assert drive([writer, reader], lambda heard: len(heard) == 4) == letters
     assert (writer.connections, reader.connections) == (1, 1)
 
@@ -76,10 +84,10 @@ def test_a_reader_that_falls_far_behind_loses_nothing(bench):
     writer, reader = connected(bench, "a"), connected(bench, "b")
     letters = [Letter(round, bytes(2000)) for round in range(10_000)]
     for letter in letters:
-        writer.publish(Publish(A_TO_B, letter))
-    writer.publish(Publish(presence_of("a"), Goodbye("last")))
+        writer.publish(*packet(Publish(A_TO_B, letter)))
+    writer.publish(*packet(Publish(presence_of("a"), Goodbye("last"))))
     drive([writer], lambda heard: heard)  # the broker has had them all
-    writer.publish(Publish(A_TO_B, last := Letter(10_000, b"")))
+    writer.publish(*packet(Publish(A_TO_B, last := Letter(10_000, b""))))
     assert drive([writer, reader], lambda heard: last in heard[-1:]) == [*letters, last]
 
 

@@ -1,10 +1,10 @@
 """One container for each agent, the coordinator and a Mosquitto broker, on this machine."""
 
-import asyncio
 import contextlib
 import logging
 import os
 import secrets
+import subprocess
 import sys
 import time
 from collections import Counter
@@ -15,18 +15,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from equipoise.backends import Beat, brokers
+from equipoise.backends import brokers
 from equipoise.backends import docker_engine as engine
 from equipoise.backends.fleet import KILLED_TOO_OFTEN, MOST_RESTARTS, Fleet, FleetError
 from equipoise.backends.network import drive_fleet
 from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, COORDINATOR, Service
-from equipoise.runs.deploying import services_for
-from equipoise.runs.job import Job
-from equipoise.runs.supervisor import Supervisor
+from equipoise.jobs.job import Job
+from equipoise.supervision.supervisor import Beat, Supervisor
 from equipoise_deploy import containers as c
 from equipoise_deploy import mosquitto, sources
-from equipoise_deploy.plan import service_name
+from equipoise_deploy.deployment import service_name
 from equipoise_node.link.endpoint import Endpoint
 
 LABEL = "equipoise.run"
@@ -47,7 +46,7 @@ def check(job: Job) -> None:
             f"one Docker network holds about {MOST_AGENTS:,} containers, and the graph has "
             f"{agents:,} vertices; use --backend simulate"
         )
-    services_for(job)
+    job.services()
     engine.connect().close()
 
 
@@ -75,68 +74,68 @@ class Containers(Fleet):
         self._client = client
         self._image = image
         self._logs = logs
-        self._plan = replace(services_for(job), one_way=not job.mirror)
-        self._accounts = self._plan.accounts()
+        self._deployment = replace(job.services(), one_way=not job.mirror)
+        self._accounts = self._deployment.accounts()
         self._name = f"equipoise-{secrets.token_hex(4)}"
         self._containers: dict[Service, Any] = {}
         self._down: set[Service] = set()
         self._restarts: Counter[Service] = Counter()
-        self._pool = ThreadPoolExecutor(engine.WORKERS)
-        self._watcher: asyncio.Task[None] | None = None
         lab = self._accounts["lab"]
         self.endpoint = Endpoint(
-            "127.0.0.1", brokers.free_port(), self._plan.name, username=lab.user, secret=lab.secret
+            "127.0.0.1",
+            brokers.free_port(),
+            self._deployment.name,
+            username=lab.user,
+            secret=lab.secret,
         )
         self.broker_wait = 60.0
 
-    async def __aenter__(self) -> "Containers":
-        self._sweeper = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", str(Path(__file__).with_name("docker_sweeper.py"))),
-            f"{LABEL}={self._name}",
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.DEVNULL,
-            stderr=asyncio.subprocess.DEVNULL,
+    def open(self) -> None:
+        label = f"{LABEL}={self._name}"
+        sweeper = subprocess.Popen(
+            [sys.executable, "-P", Path(__file__).with_name("docker_sweeper.py"), label],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             start_new_session=True,
         )
-        try:
-            create = partial(self._client.networks.create, self._name, labels={LABEL: self._name})
-            await self._call("make a network", create)
-            await self._call("start the broker", self._start_broker)
-        except FleetError:
-            await self.__aexit__()
-            raise
-        self._watcher = asyncio.create_task(self._watch())
-        return self
 
-    async def __aexit__(self, *error: object) -> None:
-        if self._watcher:
-            self._watcher.cancel()
-            await asyncio.wait([self._watcher])
-        await asyncio.to_thread(self._pool.shutdown, cancel_futures=True)
-        if self._logs:
-            await asyncio.to_thread(self._keep_logs, self._logs)
-        await self._sweeper.communicate(b"done")
-        if self._sweeper.returncode:
-            log.warning("warning: containers with the label %s=%s are left", LABEL, self._name)
+        @self._cleanup.callback
+        def sweep() -> None:
+            if self._logs:
+                self._keep_logs(self._logs)
+            sweeper.communicate(b"done")
+            if sweeper.returncode:
+                log.warning("warning: containers with the label %s are left", label)
 
-    async def lab_connected(self) -> None:
-        services = [COORDINATOR, *(Service("agent", name) for name in self._plan.vertices)]
-        await asyncio.gather(*(self._call(f"start {s}", partial(self._start, s)) for s in services))
+        create = partial(self._client.networks.create, self._name, labels={LABEL: self._name})
+        self._call("make a network", create)
+        self._call("start the broker", self._start_broker)
+        self.in_background(self._watch)
 
-    async def kill(self, service: Service) -> None:
+    def start_services(self) -> None:
+        def start(service: Service) -> None:
+            if not self.closing.is_set():
+                self._call(f"start {service}", partial(self._start, service))
+
+        agents = [Service("agent", name) for name in self._deployment.vertices]
+        with ThreadPoolExecutor(engine.WORKERS) as pool:
+            list(pool.map(start, [COORDINATOR, *agents]))
+
+    def kill(self, service: Service) -> None:
         self._down.add(service)
-        await self._act("kill", service, engine.kill)
+        self._act("kill", service, engine.kill)
 
-    async def revive(self, service: Service) -> None:
-        await self._act("restart", service, lambda container: container.start())
+    def revive(self, service: Service) -> None:
+        self._act("restart", service, lambda container: container.start())
         self._down.discard(service)
 
-    async def pause(self, service: Service) -> None:
-        await self._act("pause", service, lambda container: container.pause())
+    def pause(self, service: Service) -> None:
+        self._act("pause", service, lambda container: container.pause())
 
-    async def resume(self, service: Service) -> None:
-        await self._act("resume", service, lambda container: container.unpause())
+    def resume(self, service: Service) -> None:
+        self._act("resume", service, lambda container: container.unpause())
 
     def _start_broker(self) -> None:
         files = mosquitto.files(self._accounts.values(), folder=c.PRIVATE, port=c.PORT)
@@ -150,15 +149,16 @@ class Containers(Fleet):
         )
 
     def _start(self, service: Service) -> None:
-        plan, agent = self._plan, service.agent
+        deployment, agent = self._deployment, service.agent
         files = {"secret": self._accounts[service_name(*service)].secret.encode()}
         self._launch(
             service,
             c.USER,
-            files | (plan.files if agent else {}),
+            files | (deployment.files if agent else {}),
             image=self._image,
             command=["equipoise-node" if agent else "equipoise-coordinator"],
-            environment=c.environment(plan) | (plan.variables(agent, c.PRIVATE) if agent else {}),
+            environment=c.environment(deployment)
+            | (deployment.variables(agent, c.PRIVATE) if agent else {}),
         )
 
     def _launch(self, service: Service, user: int, files: Mapping[str, bytes], **more: Any) -> None:
@@ -167,39 +167,36 @@ class Containers(Fleet):
             self._client, self._name, host, user=user, files=files, labels=labels, **more
         )
 
-    async def _watch(self) -> None:
+    def _watch(self) -> None:
         ours = partial(self._client.api.containers, filters={"label": f"{LABEL}={self._name}"})
-        try:
-            while not self.casualty:
-                await asyncio.sleep(_WATCH_SECONDS)
-                alive = {each["Id"] for each in await self._call("list the containers", ours)}
-                for service, container in list(self._containers.items()):
-                    if container.id not in alive and service not in self._down:
-                        async with self._turns[service]:
-                            await self._on_death(service)
-        except FleetError as error:
-            self.casualty = (Service("run"), f"cannot go on: {error}")
+        while not self.casualty and not self.closing.wait(_WATCH_SECONDS):
+            started = list(self._containers.items())
+            alive = {each["Id"] for each in self._call("list the containers", ours)}
+            for service, container in started:
+                if container.id not in alive and service not in self._down:
+                    with self._turns[service]:
+                        self._on_death(service)
 
-    async def _on_death(self, service: Service) -> None:
+    def _on_death(self, service: Service) -> None:
         """As with processes, one that was killed from outside is restarted. A crash is final."""
-        status = await self._act("find", service, engine.exit_status)
+        status = self._act("find", service, engine.exit_status)
         if status is None or service in self._down:  # the list was out of date
             return
         if status not in _STOPPED_FROM_OUTSIDE:
-            words = await self._act("read the log of", service, engine.last_words)
+            words = self._act("read the log of", service, engine.last_words)
             self.casualty = (service, f"died with status {status}: {words}")
         elif self._restarts[service] < MOST_RESTARTS:
             self._restarts[service] += 1
-            await self.revive(service)
+            self.revive(service)
         else:
             self.casualty = (service, KILLED_TOO_OFTEN)
 
-    async def _act(self, verb: str, service: Service, action: Callable[[Any], _T]) -> _T:
-        return await self._call(f"{verb} {service}", partial(action, self._containers[service]))
+    def _act(self, verb: str, service: Service, action: Callable[[Any], _T]) -> _T:
+        return self._call(f"{verb} {service}", partial(action, self._containers[service]))
 
-    async def _call(self, what: str, call: Callable[[], _T]) -> _T:
+    def _call(self, what: str, call: Callable[[], _T]) -> _T:
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._pool, call)
+            return call()
         except engine.EngineError as error:
             raise FleetError(f"Docker cannot {what}: {engine.explain(error)}") from None
 

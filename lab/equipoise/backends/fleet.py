@@ -1,8 +1,10 @@
 """What a real back end provides: services that are running, and the means to strike them."""
 
-import asyncio
+import threading
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Self
 
 from equipoise.faults.plan import Fault, Service
 from equipoise_node.link.endpoint import Endpoint
@@ -17,7 +19,10 @@ class FleetError(Exception):
 
 
 class Fleet:
-    """As it stands, a deployment that runs by itself. Subclasses start and stop their own."""
+    """As it stands, a deployment that runs by itself. Subclasses start and stop their own.
+
+    Its methods block. Those that may take long are called through `in_background`.
+    """
 
     endpoint: Endpoint
     """The lab's way to the broker, known once the fleet has been entered."""
@@ -27,35 +32,66 @@ class Fleet:
     def __init__(self) -> None:
         self.casualty: tuple[Service, str] | None = None
         """A service that has died for good, and how, in words."""
-        self._turns: dict[Service, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self.error: Exception | None = None
+        """What went wrong in the background, for the lab's own thread to raise."""
+        self.closing = threading.Event()
+        self._turns: dict[Service, threading.Lock] = defaultdict(threading.Lock)
+        self._threads: list[threading.Thread] = []
+        self._cleanup = ExitStack()
+        """What leaves nothing running, however far `open` came."""
 
-    async def __aenter__(self) -> "Fleet":
+    def __enter__(self) -> Self:
+        try:
+            self.open()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
-    async def __aexit__(self, *error: object) -> None:
-        """Leave nothing running."""
+    def __exit__(self, *error: object) -> None:
+        self.closing.set()
+        for thread in self._threads:
+            thread.join()
+        self._cleanup.close()
 
-    async def lab_connected(self) -> None:
-        """The broker is up and the lab is listening: the time to start the services."""
+    def open(self) -> None:
+        """Start the broker, if it is ours. Raises FleetError."""
 
-    async def kill(self, service: Service) -> None:
+    def start_services(self) -> None:
+        """The broker is up, and the lab is listening."""
+
+    def kill(self, service: Service) -> None:
         """SIGKILL it, and return once it is dead. An agent that is not ours is just left out."""
 
-    async def revive(self, service: Service) -> None:
+    def revive(self, service: Service) -> None:
         raise NotImplementedError
 
-    async def pause(self, service: Service) -> None:
+    def pause(self, service: Service) -> None:
         raise NotImplementedError
 
-    async def resume(self, service: Service) -> None:
+    def resume(self, service: Service) -> None:
         raise NotImplementedError
 
-    async def strike(self, fault: Fault, struck: Callable[[], None]) -> None:
+    def in_background(self, work: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                work()
+            except Exception as error:
+                self.error = self.error or error
+
+        self._threads.append(threading.Thread(target=guarded, daemon=True))
+        self._threads[-1].start()
+
+    def strike(self, fault: Fault, struck: Callable[[], None]) -> None:
         """`struck` is called as soon as the target is down, so that the round runs without it."""
         target, pausing = fault.target, fault.kind == "pause"
-        async with self._turns[target]:
-            await (self.pause if pausing else self.kill)(target)
-            struck()
-            if fault.kind != "leave":
-                await asyncio.sleep(fault.seconds)
-                await (self.resume if pausing else self.revive)(target)
+        turn = self._turns[target]
+
+        def work() -> None:
+            with turn:
+                (self.pause if pausing else self.kill)(target)
+                struck()
+                if fault.kind != "leave" and not self.closing.wait(fault.seconds):
+                    (self.resume if pausing else self.revive)(target)
+
+        self.in_background(work)

@@ -1,11 +1,12 @@
 """The lab's handle on the fork server: start a service, signal it, and hear of its death."""
 
-import asyncio
 import contextlib
 import json
 import os
 import signal
+import subprocess
 import sys
+import threading
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -18,69 +19,71 @@ from equipoise.faults.plan import Service
 class Launcher:
     def __init__(self, scratch: Path, lost: Callable[[Service, str], None]) -> None:
         """`lost` hears of a service that is dead for good. One killed from outside is restarted."""
-        self._scratch = scratch
         self._lost = lost
         self._orders: dict[Service, dict[str, Any]] = {}
         self._services: list[Service] = []
-        self._killing: dict[Service, asyncio.Event] = {}
+        self._killing: dict[Service, threading.Event] = {}
         self._restarts: Counter[Service] = Counter()
         self._down: set[Service] = set()
-
-    async def open(self) -> None:
+        self._lock = threading.RLock()
         # Our own variables could hold a secret, or settings meant for some other deployment.
         environment = {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-        self._template = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-u", str(Path(__file__).with_name("template.py"))),
-            self._scratch,
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
+        self._server = subprocess.Popen(
+            [sys.executable, "-P", "-u", Path(__file__).with_name("fork_server.py"), scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
             env=environment,
             start_new_session=True,  # Ctrl-C reaches only the lab, which then ends the run in order
         )
-        self._listener = asyncio.create_task(self._listen())
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
 
-    async def close(self) -> None:
-        assert self._template.stdin is not None
-        self._orders.clear()
-        self._template.stdin.close()
-        await self._listener
-        await self._template.wait()
+    def close(self) -> None:
+        assert self._server.stdin is not None
+        with self._lock, contextlib.suppress(BrokenPipeError):
+            self._orders.clear()
+            self._server.stdin.close()
+        self._listener.join()
+        self._server.wait()
 
     def start(self, service: Service, arguments: list[str], log: Path) -> None:
-        key = len(self._services)
-        self._services.append(service)
-        self._orders[service] = {
-            "key": key,
-            "role": service.role,
-            "arguments": arguments,
-            "log": str(log),
-        }
-        self.restart(service)
+        with self._lock:
+            order = {"role": service.role, "arguments": arguments, "log": str(log)}
+            self._orders[service] = order | {"key": len(self._services)}
+            self._services.append(service)
+            self.restart(service)
 
     def restart(self, service: Service) -> None:
-        self._down.discard(service)
-        self._send(self._orders[service])
+        with self._lock:
+            self._down.discard(service)
+            self._send(self._orders[service])
 
     def signal(self, service: Service, number: int) -> None:
         self._send({"key": self._orders[service]["key"], "signal": number})
 
-    async def kill(self, service: Service) -> None:
-        if service not in self._down:
-            dead = self._killing[service] = asyncio.Event()
+    def kill(self, service: Service) -> None:
+        with self._lock:
+            if service in self._down:
+                return
+            dead = self._killing[service] = threading.Event()
             self.signal(service, signal.SIGKILL)
-            await dead.wait()
+        while not dead.wait(0.1) and self._listener.is_alive():
+            pass
 
     def _send(self, order: dict[str, Any]) -> None:
-        assert self._template.stdin is not None
-        self._template.stdin.write(json.dumps(order).encode() + b"\n")
+        assert self._server.stdin is not None
+        with self._lock, contextlib.suppress(BrokenPipeError):  # the listener will tell
+            self._server.stdin.write(json.dumps(order).encode() + b"\n")
+            self._server.stdin.flush()
 
-    async def _listen(self) -> None:
-        assert self._template.stdout is not None
-        async for line in self._template.stdout:
-            event = json.loads(line)
-            if (service := self._services[event["key"]]) in self._orders:
-                self._on_death(service, event)
+    def _listen(self) -> None:
+        assert self._server.stdout is not None
+        with self._server.stdout as events:
+            for event in map(json.loads, events):
+                with self._lock:
+                    if (service := self._services[event["key"]]) in self._orders:
+                        self._on_death(service, event)
         if self._orders:
             self._lost(Service("fork server"), "died")
 

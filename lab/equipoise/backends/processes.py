@@ -10,16 +10,17 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from equipoise.backends import Beat, brokers
+from equipoise.backends import brokers
 from equipoise.backends.fleet import Fleet, FleetError
 from equipoise.backends.launcher import Launcher
-from equipoise.backends.network import drive_fleet, named_endpoint
+from equipoise.backends.network import drive_fleet
+from equipoise.backends.testbed import named_endpoint
 from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, COORDINATOR, Service
-from equipoise.runs.job import Job
-from equipoise.runs.supervisor import Supervisor
+from equipoise.jobs.job import Job
+from equipoise.supervision.supervisor import Beat, Supervisor
 from equipoise_deploy.access import accounts
-from equipoise_deploy.plan import service_name
+from equipoise_deploy.deployment import service_name
 from equipoise_node.link.endpoint import Endpoint
 
 MOST_AGENTS = 2000
@@ -36,7 +37,7 @@ def check(job: Job) -> None:
         )
     if job.settings.broker not in brokers.PRIVATE:
         named_endpoint(job.settings, "check")
-        for fault in job.plan.faults:
+        for fault in job.faults.faults:
             if fault.kind == "broker-restart":
                 raise InputError(f"fault {fault.entry} (broker-restart) needs a private broker")
         return
@@ -62,19 +63,20 @@ class Processes(Fleet):
         self._logs = logs
         self._endpoints: dict[Service, Endpoint] = {}
 
-    async def __aenter__(self) -> "Processes":
+    def open(self) -> None:
         job, deployment = self._job, f"local{secrets.token_hex(4)}"
         services = [COORDINATOR, *(Service("agent", name) for name in job.topology.vertices)]
         try:
             self._scratch = Path(tempfile.mkdtemp(prefix="equipoise-"))
+            self._cleanup.callback(shutil.rmtree, self._scratch, ignore_errors=True)
             self._launcher = Launcher(self._scratch, self._lost)
-            await self._launcher.open()
+            self._cleanup.callback(self._launcher.close)
         except OSError as error:
             raise FleetError(f"cannot start the agents: {error}") from None
         if job.settings.broker not in brokers.PRIVATE:
             self.endpoint, self.broker_wait = named_endpoint(job.settings, deployment), 1.0
             self._endpoints = dict.fromkeys(services, self.endpoint)
-            return self
+            return
         granted = accounts(deployment, job.topology.vertices, job.topology.links, mirror=job.mirror)
         broker = Endpoint("127.0.0.1", brokers.free_port(), deployment)
         self._endpoints = {
@@ -86,16 +88,10 @@ class Processes(Fleet):
         try:
             command = brokers.prepare(program, self._scratch, broker.port, granted)
         except OSError as error:
-            await self.__aexit__()
             raise FleetError(f"cannot write the broker's files: {error}") from None
         self._launcher.start(BROKER, command, self._log_of(BROKER))
-        return self
 
-    async def __aexit__(self, *error: object) -> None:
-        await self._launcher.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
-
-    async def lab_connected(self) -> None:
+    def start_services(self) -> None:
         try:
             for service, endpoint in self._endpoints.items():
                 self._launcher.start(
@@ -104,18 +100,18 @@ class Processes(Fleet):
         except OSError as error:
             raise FleetError(f"cannot start the agents: {error}") from None
 
-    async def kill(self, service: Service) -> None:
-        await self._launcher.kill(service)
+    def kill(self, service: Service) -> None:
+        self._launcher.kill(service)
 
-    async def revive(self, service: Service) -> None:
+    def revive(self, service: Service) -> None:
         if service == BROKER:  # it comes back with nothing kept
             shutil.rmtree(self._scratch / "store", ignore_errors=True)
         self._launcher.restart(service)
 
-    async def pause(self, service: Service) -> None:
+    def pause(self, service: Service) -> None:
         self._launcher.signal(service, signal.SIGSTOP)
 
-    async def resume(self, service: Service) -> None:
+    def resume(self, service: Service) -> None:
         self._launcher.signal(service, signal.SIGCONT)
 
     def _arguments(self, service: Service, endpoint: Endpoint) -> list[str]:

@@ -11,11 +11,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from equipoise.backends import Beat
 from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, COORDINATOR, Fault, Service
-from equipoise.runs.job import Job
-from equipoise.runs.supervisor import Supervisor
+from equipoise.jobs.job import Job
+from equipoise.supervision.supervisor import Beat, Supervisor
 from equipoise_coordinator.coordinator import Coordinator
 from equipoise_node.link import journal, wire
 from equipoise_node.protocol.machine import Effect, Machine, Publish, Record, Store
@@ -88,7 +87,7 @@ class Simulation:
         """Only then is a journal worth its time."""
         crashes = ("crash", "coordinator-crash")
         return any(
-            f.kind in crashes and f.target == service for f in self.supervisor.job.plan.faults
+            f.kind in crashes and f.target == service for f in self.supervisor.job.faults.faults
         )
 
     def run(self) -> None:

@@ -1,19 +1,31 @@
-"""Judges a whole run's answer against its question. A fresh run and a stored one both come here."""
+"""Judges a whole run's answer against its question. A fresh run and a stored one both come here.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+Each stage has a check of its own, which records the properties that it could verify.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from equipoise.check import values as v
 from equipoise.check.structure import check_rules_out
-from equipoise.check.values import (
-    Vectors,
-    check_average,
-    check_in_range,
-    check_mean_kept,
-    check_minimum,
-)
+from equipoise.check.values import Vectors
 from equipoise.check.weights import check_weights
 from equipoise.graphs.topology import Edge, Topology, Weight
+from equipoise.wording import listing
+
+PROPERTIES = {
+    "evidence": "the evidence proves that no such weights exist",
+    "balanced": "the weights are balanced",
+    "doubly-stochastic": "the weights are doubly stochastic",
+    "range": "the values are within the range of those given",
+    "mean-kept": "the values have kept their mean",
+    "tolerance": "every agent is within the tolerance of the true mean",
+    "agreement": "the agents agree to within the tolerance",
+    "gradients": "their gradients cancel",
+    "reported-gradients": "the gradients that they reported cancel",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,82 +38,147 @@ class Question:
     whole_start: bool = True
     """Whether the starting weights were integers. Only then is C a common denominator."""
     task: str | None = None
-    """`average` or `minimise`."""
     given: Vectors | None = None
     tolerance: float | None = None
-    """None if a fixed number of iterations was asked for."""
+    """What was promised. None if a fixed number of iterations was asked for."""
+    accuracy: float = 0.0
+    """The tolerance that the values are measured against, promised or not."""
 
 
-def check_refusal(question: Question, evidence: Mapping[str, Any]) -> list[str]:
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    weights: Mapping[Edge, Weight] | None = None
+    regularity: Weight | None = None
+    values: Vectors | None = None
+    iterations: int | None = None
+    gradients: Vectors | None = None
+    points: Vectors | None = None
+    """Where the gradients were taken."""
+    recomputed: bool = True
+    """Whether the lab took them, or had to go by what the agents reported."""
+
+
+@dataclass
+class Finding:
+    problems: list[str] = field(default_factory=list)
+    """What makes the answer wrong."""
+    checked: list[str] = field(default_factory=list)
+    """The `PROPERTIES` that hold."""
+    remarks: list[str] = field(default_factory=list)
+    """What falls short without being wrong, and what could not be checked."""
+    conclusive: bool = True
+    """Whether what holds is enough to call the answer verified."""
+    within_tolerance: bool | None = None
+
+    @property
+    def verified(self) -> bool:
+        return self.conclusive and not self.problems
+
+    def require(self, name: str, problems: list[str]) -> bool:
+        self.problems += problems
+        self.checked += [] if problems else [name]
+        return not problems
+
+    def measure(self, question: Question, name: str, misses: list[str]) -> bool:
+        """A fixed number of iterations promises no accuracy, but a lack of it is remarked on."""
+        if question.tolerance is not None or not misses:
+            return self.require(name, misses)
+        self.remarks += [f"after the iterations asked for, {miss}" for miss in misses]
+        return False
+
+
+def in_words(checked: list[str], *, verified: bool) -> str:
+    properties = listing([PROPERTIES[name] for name in checked]) or "nothing"
+    return f"Verified: {properties}." if verified else f"Not verified. Checked only: {properties}."
+
+
+def check_refusal(question: Question, evidence: Mapping[str, Any]) -> Finding:
+    regularity, loops, finding = question.regularity, question.may_add_loops, Finding()
     if question.goal != "doubly-stochastic" and evidence.get("kind") != "no-cycle":
-        return ["the evidence does not rule out balanced weights"]
-    regularity, loops = question.regularity, question.may_add_loops
+        return Finding(["the evidence does not rule out balanced weights"])
     if regularity is None and not loops:  # if any C works, the paper's bound does
         regularity = regularity_bound(question.topology)
-    return check_rules_out(question.topology, evidence, regularity=regularity, self_loops=loops)
+    problems = check_rules_out(question.topology, evidence, regularity=regularity, self_loops=loops)
+    finding.require("evidence", problems)
+    return finding
 
 
-def check_answer(
-    question: Question,
-    weights: Mapping[Edge, Weight] | None,
-    values: Vectors | None,
-    gradients: Vectors | None,
-    regularity: Weight | None,
-) -> list[str]:
-    problems: list[str] = []
+def check_answer(question: Question, answer: Answer) -> Finding:
+    finding = Finding()
     if question.goal != "values":
-        goal: Any = question.goal
-        problems += check_weights(
-            question.topology,
-            weights or {},
-            goal=goal,
-            may_add_loops=question.may_add_loops,
-            regularity=question.regularity if goal == "doubly-stochastic" else None,
-        )
+        _check_weights(question, answer, finding)
     if question.task is not None:
-        problems += _check_values(question, values, gradients or {})
-    if regularity is not None and not problems:
-        problems = _check_regularity(question, weights or {}, regularity)
-    return problems
+        values, given = answer.values or {}, question.given or {}
+        numbers = (x for vector in values.values() for x in vector)
+        if set(values) != set(question.topology.vertices) or not all(map(math.isfinite, numbers)):
+            finding.problems.append(
+                "an agent ended without a value, or with one that is not finite"
+            )
+        elif len({*map(len, values.values()), *map(len, given.values())}) != 1:
+            finding.problems.append("the values differ in length")
+        else:
+            TASKS[question.task](question, answer, values, finding)
+    return finding
 
 
-def check_accuracy(
-    question: Question, values: Vectors, gradients: Vectors, tolerance: float
-) -> list[str]:
-    """Are the values this near the mean, or the minimum, whichever was asked for?"""
-    if question.given is None:
-        return check_minimum(values, gradients, tolerance)
-    return check_average(question.given, values, tolerance)
+def _check_weights(question: Question, answer: Answer, finding: Finding) -> None:
+    goal: Any = question.goal
+    stochastic, weights, claimed = (
+        goal == "doubly-stochastic",
+        answer.weights or {},
+        answer.regularity,
+    )
+    problems = check_weights(
+        question.topology,
+        weights,
+        goal=goal,
+        may_add_loops=question.may_add_loops,
+        regularity=question.regularity if stochastic else None,
+    )
+    if claimed is not None and stochastic and question.whole_start and not problems:
+        # Components may each have their own C. The one reported must be a denominator of one.
+        misfits = {tail for (tail, _), weight in weights.items() if weight * claimed % 1}
+        if claimed <= 0 or not any(map(misfits.isdisjoint, question.topology.components)):
+            problems = [f"the weights are not multiples of 1/C for the reported C = {claimed}"]
+    finding.require(goal, problems)
 
 
-def _check_values(question: Question, values: Vectors | None, gradients: Vectors) -> list[str]:
-    if values is None or set(values) != set(question.topology.vertices):
-        return ["an agent ended without a value, or with one that is not finite"]
-    lengths = {
-        len(vector) for vectors in (values, question.given or {}) for vector in vectors.values()
-    }
-    if len(lengths) != 1:
-        return ["the values differ in length"]
-    if question.tolerance is not None:
-        return check_accuracy(question, values, gradients, question.tolerance)
-    if question.given is None:
-        return []
-    problems = check_in_range(question.given, values)
-    if question.goal != "values":
-        problems += check_mean_kept(question.given, values)
-    return problems
+def _check_average(question: Question, _: Answer, values: Vectors, finding: Finding) -> None:
+    given = question.given or {}
+    if question.tolerance is None:
+        finding.require("range", v.check_in_range(given, values))
+        drift = v.check_mean_kept(given, values)
+        if question.goal != "values" or not drift:  # only doubly stochastic weights must keep it
+            finding.require("mean-kept", drift)
+    misses = v.check_average(given, values, question.accuracy)
+    finding.within_tolerance = finding.measure(question, "tolerance", misses)
+    finding.conclusive = finding.within_tolerance or "mean-kept" in finding.checked
 
 
-def _check_regularity(
-    question: Question, weights: Mapping[Edge, Weight], claimed: Weight
-) -> list[str]:
-    """Components may each have their own C. The one reported must be a denominator of one."""
-    if question.goal != "doubly-stochastic" or not question.whole_start:
-        return []
-    misfits = {tail for (tail, _), weight in weights.items() if weight * claimed % 1}
-    if claimed > 0 and any(map(misfits.isdisjoint, question.topology.components)):
-        return []
-    return [f"the weights are not multiples of 1/C for the reported C = {claimed}"]
+def _check_minimum(question: Question, answer: Answer, values: Vectors, finding: Finding) -> None:
+    agree = finding.measure(question, "agreement", v.check_agreement(values, question.accuracy))
+    if answer.points is not None and answer.points != values:
+        finding.problems.append("the values are not those at which the gradients were taken")
+    if answer.gradients is None or answer.points is None:
+        finding.remarks.append("there are no gradients at these values, so none was checked")
+        finding.conclusive = False
+        return
+    name = "gradients" if answer.recomputed else "reported-gradients"
+    cancel = finding.measure(question, name, v.check_cancel(answer.gradients, question.accuracy))
+    finding.conclusive = finding.within_tolerance = agree and cancel
+    if not answer.recomputed:
+        finding.remarks.append(
+            "the gradients may need what only the devices have, so the lab did not work them "
+            "out again; it checked those that the agents reported"
+        )
+    if answer.iterations == 0 and cancel and any(map(any, answer.gradients.values())):
+        finding.remarks.append("the start was within the tolerance already; try a smaller one")
+
+
+TASKS: dict[str, Callable[[Question, Answer, Vectors, Finding], None]] = {
+    "average": _check_average,
+    "minimise": _check_minimum,
+}
 
 
 def regularity_bound(topology: Topology) -> int:

@@ -48,15 +48,16 @@ def check_mean_kept(given: Vectors, found: Vectors) -> list[str]:
     return [] if drift <= 1e-9 * scale else [f"the mean has moved by {float(drift):.3g}"]
 
 
-def check_minimum(found: Vectors, gradients: Vectors, tolerance: float) -> list[str]:
-    """Do the agents agree, at a point where their gradients cancel?"""
+def check_agreement(found: Vectors, tolerance: float) -> list[str]:
     spread = max(max(column) - min(column) for column in zip(*found.values(), strict=True))
-    problems = [f"the agents disagree by {spread:.3g}"] if spread > tolerance else []
-    if not all(math.isfinite(x) for gradient in gradients.values() for x in gradient):
-        return [*problems, "a gradient is not finite"]
+    return [f"the agents disagree by {spread:.3g}"] if spread > tolerance else []
+
+
+def check_cancel(gradients: Vectors, tolerance: float) -> list[str]:
+    for name, gradient in gradients.items():
+        if not all(map(math.isfinite, gradient)):
+            return [f"the gradient of agent {name} is not finite"]
     slope = max(map(abs, exact_mean(gradients.values())))
     if slope > tolerance:
-        problems.append(
-            f"the mean gradient is {float(slope):.3g}, past the tolerance {tolerance:g}"
-        )
-    return problems
+        return [f"the mean gradient is {float(slope):.3g}, past the tolerance {tolerance:g}"]
+    return []

@@ -4,13 +4,15 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from equipoise.cli.options import Format, GraphFile, Json, LargestComponent, MinWeight, graph_from
+from equipoise.cli.flags import GraphFile, Json
 from equipoise.cli.output import DONE, NO, UNFINISHED, note, say, say_json
 from equipoise.errors import InputError
+from equipoise.graphs.options import Reading
 
 
 def analyze(
     graph: GraphFile,
+    reading: Reading,
     regularity: Annotated[
         int | None,
         Option(metavar="C", min=1, help="Ask for C-regular weights; exit with 1 if none exist."),
@@ -28,21 +30,20 @@ def analyze(
         int | None,
         Option(metavar="N", min=1, help="Where --all-cycles gives up.", show_default="10,000"),
     ] = None,
-    format: Format = None,
-    min_weight: MinWeight = None,
-    largest_component: LargestComponent = False,
     json: Json = False,
 ) -> None:
     """Say whether a graph can be balanced or made doubly stochastic, and what is in the way."""
     if max_cycles and not all_cycles:
         raise InputError("--max-cycles is for --all-cycles, which was not given")
-    topology, _ = graph_from(locals())
+    from equipoise.graphs.load import load_with_dropped
+
+    topology = load_with_dropped(graph, reading, note=note).topology
 
     from equipoise.theory.analysis import analyze_topology
     from equipoise.theory.answers import FORMAT, weight_rows
+    from equipoise.theory.checking import CheckFailedError
     from equipoise.theory.labels import Labels
     from equipoise.theory.summary import summary, weight_table
-    from equipoise.theory.verdict import CheckFailedError
     from equipoise.theory.weightings import MAX_CYCLES, all_cycles_weights
 
     try:

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from equipoise.check.claim import in_words
 from equipoise.cli.output import note, say
-from equipoise.runs.supervisor import Supervisor
+from equipoise.supervision.supervisor import Supervisor
 from equipoise.wording import amount, counted, one_line
 
 _MOST_AGENTS_SHOWN = 100
@@ -95,7 +96,7 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
     elif result["status"] != "averaged":
         regularity = f", C = {result['regularity']}" if result["regularity"] else ""
         yield f"Weights are {result['status'].replace('-', ' ')} (verified){regularity}."
-    if result["verified"] and "values" in result:
+    if result["status"] != "invalid" and "values" in result:
         check = " (verified)" if result["within_tolerance"] else ""
         yield f"Averaging ended after {counted(result['iterations'] or 0, 'iteration')}{check}."
     steps = f"{counted(result['steps'], 'step')}, " if result["steps"] else ""
@@ -114,3 +115,5 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
         yield "Spectral gap 0: these weights are periodic or disconnected, so never average."
     if fired := [f"{count:,} {kind}" for kind, count in result["faults"].items() if count]:
         yield f"Faults that fired: {', '.join(fired)}."
+    if result["status"] != "invalid":
+        yield in_words(result["checked"], verified=result["verified"])

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from equipoise.cli import options
+from equipoise.cli.flags import Json
 from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
 from equipoise.cli.report import Figures
 
@@ -27,18 +27,20 @@ def experiment(
         bool, Option("--retry", help="Make the runs again that are unfinished or in error.")
     ] = False,
     figures: Figures = None,
-    json: options.Json = False,
+    json: Json = False,
 ) -> None:
     """Sweep graphs, algorithms, faults and seeds, and compare the results."""
-    from equipoise.experiments.reading import load_plan
+    from equipoise.experiments.reading import load_experiment
     from equipoise.experiments.sweep import carry_out
     from equipoise.report.html import check_formats
 
     formats = check_formats(figures or ())
-    plan = load_plan(file)
+    experiment = load_experiment(file)
     folder = out or Path("runs", file.stem)
     with _progress() as watch:
-        summary = carry_out(plan, folder, jobs=jobs, retry=retry, formats=formats, watch=watch)
+        summary = carry_out(
+            experiment, folder, jobs=jobs, retry=retry, formats=formats, watch=watch
+        )
 
     if json:
         say_json(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from equipoise.cli.options import Json
+from equipoise.cli.flags import Json
 from equipoise.cli.output import say, say_json
 
 

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from equipoise.cli.analyze import analyze
 from equipoise.cli.deploy import compose_credentials, deploy
 from equipoise.cli.experiment import experiment
+from equipoise.cli.flags import with_flags
 from equipoise.cli.generate import generate
 from equipoise.cli.output import BAD_INPUT, UNFINISHED, note
 from equipoise.cli.report import report
@@ -18,6 +19,7 @@ from equipoise.cli.run import average, run
 from equipoise.cli.status import status
 from equipoise.cli.verify import verify
 from equipoise.errors import InputError
+from equipoise_deploy.errors import DeployError
 
 
 class _Commands(TyperGroup):
@@ -35,15 +37,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(run)
-app.command()(average)
-app.command()(analyze)
-app.command()(verify)
-app.command()(report)
-app.command()(experiment)
-app.command()(generate)
-app.command()(deploy)
-app.command()(status)
+for command in (run, average, analyze, verify, report, experiment, generate, deploy, status):
+    app.command()(with_flags(command))
 app.command(hidden=True)(compose_credentials)
 
 
@@ -53,7 +48,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
-    except InputError as error:
+    except (InputError, DeployError) as error:
         note(f"error: {error}")
         sys.exit(BAD_INPUT)
     except Exception:  # a bug; Python's own status, 1, would read as "no such weights exist"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from equipoise.cli import options
+from equipoise.cli.flags import Json
 from equipoise.cli.output import note, say, say_json
 
 Figures = Annotated[
@@ -23,7 +23,7 @@ def report(
     round: Annotated[
         int | None, Option(metavar="N", help="Save the graph's figure as of this round.")
     ] = None,
-    json: options.Json = False,
+    json: Json = False,
 ) -> None:
     """Write one HTML page that shows a run, and works offline."""
     from equipoise.errors import InputError

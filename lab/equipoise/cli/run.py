@@ -2,125 +2,94 @@
 
 import sys
 from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
-from equipoise.cli import options as o
-from equipoise.cli import run_options as r
+from equipoise.cli.flags import GraphFile, Json
 from equipoise.cli.output import exit_status, note, say_json
-from equipoise.cli.run_options import DEFAULT
 from equipoise.errors import InputError
+from equipoise.graphs.options import Reading
+from equipoise.jobs.settings import Settings, Stopping
+from equipoise.options import Options, option
+
+_output = partial(option, panel="Output")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Options):
+    out: str | None = _output(None, "The run folder. Default: runs/<run id>.", "DIR")
+    export: str | None = _output(
+        None, "Write the weights as .csv, .mtx, .npy, .mat, .graphml or .dot.", "FILE"
+    )
+    report: bool = _output(False, "Write report.html in the run folder.")
 
 
 def run(
-    graph: o.GraphFile,
-    algorithm: r.AlgorithmName = str(DEFAULT.algorithm),
-    regularity: r.Regularity = None,
-    self_loops: r.SelfLoops = False,
-    initial_weights: r.InitialWeights = False,
-    ties: r.Ties = DEFAULT.ties,
-    seed: r.Seed = DEFAULT.seed,
-    backend: r.BackendName = DEFAULT.backend,
-    broker: r.Broker = None,
-    deployment: r.Deployment = None,
-    username: r.Username = None,
-    secret_file: r.SecretFile = None,
-    ca_file: r.CaFile = None,
-    one_way: r.OneWay = False,
-    faults: r.Faults = None,
-    max_rounds: r.MaxRounds = DEFAULT.max_rounds,
-    timeout: r.Timeout = DEFAULT.timeout,
-    fsync: r.Fsync = False,
-    format: o.Format = None,
-    min_weight: o.MinWeight = None,
-    largest_component: o.LargestComponent = False,
-    out: r.Out = None,
-    export: r.Export = None,
-    report: r.Report = False,
-    json: o.Json = False,
+    graph: GraphFile, settings: Settings, reading: Reading, output: Output, json: Json = False
 ) -> None:
     """Have the agents find weights for a graph."""
-    _launch(locals())
+    _launch(graph, None, Stopping(), settings, reading, output, json)
 
 
 def average(
-    graph: o.GraphFile,
+    graph: GraphFile,
     values: Annotated[
         Path, Option(metavar="FILE", help="A vertex and its number, or numbers, on each row.")
     ],
-    tolerance: Annotated[
-        float, Option(metavar="X", help="How near the mean every agent must come.")
-    ] = 1e-6,
-    iterations: Annotated[int | None, Option(metavar="N", help="Run exactly N instead.")] = None,
-    algorithm: r.AlgorithmName = str(DEFAULT.algorithm),
-    regularity: r.Regularity = None,
-    self_loops: r.SelfLoops = False,
-    ties: r.Ties = DEFAULT.ties,
-    seed: r.Seed = DEFAULT.seed,
-    backend: r.BackendName = DEFAULT.backend,
-    broker: r.Broker = None,
-    deployment: r.Deployment = None,
-    username: r.Username = None,
-    secret_file: r.SecretFile = None,
-    ca_file: r.CaFile = None,
-    one_way: r.OneWay = False,
-    faults: r.Faults = None,
-    max_rounds: r.MaxRounds = DEFAULT.max_rounds,
-    timeout: r.Timeout = DEFAULT.timeout,
-    fsync: r.Fsync = False,
-    format: o.Format = None,
-    min_weight: o.MinWeight = None,
-    largest_component: o.LargestComponent = False,
-    out: r.Out = None,
-    export: r.Export = None,
-    report: r.Report = False,
-    json: o.Json = False,
+    stopping: Stopping,
+    settings: Settings,
+    reading: Reading,
+    output: Output,
+    json: Json = False,
 ) -> None:
     """Have the agents find weights, and then agree on the mean of their values."""
-    _launch(locals())
+    _launch(graph, values, stopping, settings, reading, output, json)
 
 
-def _launch(given: dict[str, Any]) -> None:
+def _launch(
+    graph: str,
+    values: Path | None,
+    stopping: Stopping,
+    settings: Settings,
+    reading: Reading,
+    output: Output,
+    json: bool,
+) -> None:
+    from equipoise.backends.catalogue import completed
+    from equipoise.backends.runner import execute, new_run_id
     from equipoise.cli.display import progress_line, show
-    from equipoise.graphs.export import check_export_path
+    from equipoise.graphs.export import check_export_path, export_weights
+    from equipoise.graphs.load import load_with_dropped
     from equipoise.graphs.values import load_values
-    from equipoise.runs.job import Job
-    from equipoise.runs.runner import execute, new_run_id
-    from equipoise.runs.tasks import Task
+    from equipoise.jobs.average import Average
+    from equipoise.jobs.job import Job
 
-    settings = r.settings_from(given)
-    if given["export"]:
-        check_export_path(given["export"])
-        inputs = [Path(given[key]).resolve() for key in ("graph", "values") if key in given]
-        if given["export"].resolve() in inputs:
-            raise InputError(f"{given['export']}: --export would write over this run's own input")
-    topology, dropped = o.graph_from(given)
-    task = None
-    if "values" in given:
-        data = load_values(given["values"], topology.vertices, dropped=dropped, note=note)
-        task = Task(data=data, tolerance=given["tolerance"], iterations=given["iterations"])
+    settings, export = completed(settings), output.export and Path(output.export)
+    if export:
+        check_export_path(export)
+        if export.resolve() in (Path(each).resolve() for each in (graph, values) if each):
+            raise InputError(f"{export}: --export would write over this run's own input")
+    topology, dropped = load_with_dropped(graph, reading, note=note)
+    data = values and load_values(values, topology.vertices, dropped=dropped, note=note)
+    task = Average(data, stopping) if data else None
     run_id = new_run_id()
-    out = given["out"] or Path("runs", run_id)
+    out = Path(output.out or f"runs/{run_id}")
     with progress_line() as watch, redirect_stdout(sys.stderr):  # a user's algorithm may print
         result = execute(Job(topology, settings, task), run=run_id, out=out, watch=watch)
 
-    document = result.to_json()
-    if given["json"]:
-        say_json(document)
-    else:
-        show(document)
+    (say_json if json else show)(result.to_json())
     for warning in result.warnings:
         note(f"warning: {warning}")
     note(f"Run folder: {out}")
-    if given["export"] and result.verified and document["weights"] is not None:
-        from equipoise.graphs.export import export_weights
-
-        note(export_weights(given["export"], result.vertices, result.weights))
-    elif given["export"]:
-        note(f"warning: there are no verified weights to write to {given['export']}")
-    if given["report"]:
+    if export and result.status in ("balanced", "doubly-stochastic"):
+        note(export_weights(export, result.vertices, result.weights))
+    elif export:
+        note(f"warning: there are no verified weights to write to {export}")
+    if output.report:
         from equipoise.report.page import write_report
 
         note(f"Report: {write_report(out).report}")

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from equipoise.cli import options as o
+from equipoise.cli.flags import Json
 from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
-from equipoise.runs.settings import Settings, positive_number, testbed_in
+from equipoise.jobs.settings import Settings
+from equipoise.options import positive_number
 from equipoise.wording import one_line
 
 if TYPE_CHECKING:
@@ -23,22 +24,24 @@ def status(
         str | None, Option(metavar="URL", help="Another way to its broker, such as a tunnel.")
     ] = None,
     timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for all.")] = 5,
-    json: o.Json = False,
+    json: Json = False,
 ) -> None:
     """Show which agents of a testbed are online, with host and version."""
-    import asyncio
-
-    from equipoise.backends.network import named_endpoint
-    from equipoise.backends.roll_call import roll_call
+    from equipoise.backends.network import lab_driver, poll
+    from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
+    from equipoise.supervision.roll_call import Caller
     from equipoise.wording import listing
     from equipoise_node.link.endpoint import Unreachable
 
     seconds = positive_number("--timeout", timeout)
     testbed = testbed_in(deployment)
-    settings = Settings(backend="attach", deployment=deployment, broker=broker)
+    settings = filled_in(Settings(deployment=deployment, broker=broker))
     endpoint = named_endpoint(settings, testbed.name)
     try:
-        answers = asyncio.run(roll_call(endpoint, testbed.agents, seconds))
+        with lab_driver(caller := Caller(testbed.agents, seconds), endpoint, wait=0) as driver:
+            while not caller.finished:
+                poll(driver)
+        answers = caller.answers
     except Unreachable as error:
         answers, reason = {}, str(error)
     rows = {name: _row(answer) for name, answer in answers.items()}

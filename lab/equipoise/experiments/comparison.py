@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from equipoise.experiments.plan import MEASURES, Plan
+from equipoise.backends.catalogue import Backend, backend_of
+from equipoise.experiments.experiment import MEASURES, Experiment
 from equipoise.experiments.table import Cell, Done, Spread, cells
 from equipoise.files import save
 from equipoise.report import html, style
@@ -32,35 +33,37 @@ class Panel(NamedTuple):
 Placed = list[tuple[Any, Cell]]
 
 
-def write_comparison(plan: Plan, done: Done, folder: Path, formats: list[str]) -> list[Path]:
+def write_comparison(
+    experiment: Experiment, done: Done, folder: Path, formats: list[str]
+) -> list[Path]:
     """The page, and then the figures in these formats."""
     found = cells(done)
     panels = _panels(found)
     shown = dict(list(panels.items())[:_MOST_PANELS])
-    algorithms = list(dict.fromkeys(trial.algorithm.label for trial in plan.trials))
+    algorithms = list(dict.fromkeys(trial.algorithm.label for trial in experiment.trials))
     with style.styled():
         charts = [
-            _chart(measure, shown, algorithms, plan.backend)
-            for measure in plan.measures
+            _chart(measure, shown, algorithms, backend_of(experiment.settings))
+            for measure in experiment.measures
             if any(cell.spread(measure) for placed in shown.values() for _, cell in placed)
         ]
         embedded = [html.embedded(chart) for chart in charts]
         figures = html.save_figures(charts, folder / "figures", formats)
     notes = []
-    if len(done) < len(plan.trials):
-        notes.append(f"Only {len(done):,} of {len(plan.trials):,} runs are done so far.")
+    if len(done) < len(experiment.trials):
+        notes.append(f"Only {len(done):,} of {len(experiment.trials):,} runs are done so far.")
     if len(panels) > len(shown) or len(found) > _MOST_ROWS:
         notes.append(
             f"Thinned: the figures show {len(shown)} of {len(panels):,} panels, and the table "
             f"{min(len(found), _MOST_ROWS):,} of {len(found):,} rows. results.csv has every run."
         )
-    measures = [measure for measure in plan.measures if measure != "verified"]
+    measures = [measure for measure in experiment.measures if measure != "verified"]
     failures = [(t, o) for t, o in done if not o.verified]
     page = html.fill(
         "experiment.html",
         ["saving.js"],
-        name=plan.title,
-        plan=plan,
+        name=experiment.title,
+        experiment=experiment,
         statuses=Counter(outcome.status for _, outcome in done),
         notes=notes,
         charts=embedded,
@@ -95,7 +98,9 @@ def _panels(found: list[Cell]) -> dict[Panel, Placed]:
     return panels
 
 
-def _chart(measure: str, panels: dict[Panel, Placed], algorithms: list[str], backend: str) -> Chart:
+def _chart(
+    measure: str, panels: dict[Panel, Placed], algorithms: list[str], backend: Backend
+) -> Chart:
     across = 2 if len(panels) == 4 else min(3, len(panels))
     down = math.ceil(len(panels) / across)
     figure = Figure(
@@ -103,7 +108,7 @@ def _chart(measure: str, panels: dict[Panel, Placed], algorithms: list[str], bac
     )
     grid = figure.subplots(down, across, sharey=True, squeeze=False)
     label = MEASURES[measure]
-    if measure == "turn_seconds" and backend == "simulate":
+    if measure == "turn_seconds" and backend.in_process:
         label = f"virtual {label}"
     for row in grid:
         row[0].set_ylabel("verified" if measure == "verified" else label)

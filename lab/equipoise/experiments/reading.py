@@ -2,40 +2,43 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from equipoise.backends.catalogue import completed
 from equipoise.errors import InputError
-from equipoise.experiments.plan import FORMAT, MEASURES, Algorithm, Faults, Graph, Plan, Trial
+from equipoise.experiments.experiment import (
+    FORMAT,
+    MEASURES,
+    Algorithm,
+    Experiment,
+    Faults,
+    Graph,
+    Trial,
+)
 from equipoise.experiments.section import Section
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.families import generate
-from equipoise.graphs.load import load_graph
-from equipoise.runs.job import Job
-from equipoise.runs.settings import Settings, positive_number
+from equipoise.graphs.load import load_with_dropped
+from equipoise.graphs.options import Reading
+from equipoise.jobs.job import Job
+from equipoise.jobs.settings import Settings
+from equipoise.options import Option, Options, positive_number
 from equipoise.tomlfile import read_toml
 from equipoise_node.algorithms.catalogue import short_name, source_file
 
 MOST_RUNS = 100_000
 
-_OF_ANY_RUN: dict[str, tuple[type, ...]] = {
-    "ties": (str,),
-    "initial_weights": (bool,),
-    "max_rounds": (int,),
-    "timeout": (float,),
-}
-_OF_ALGORITHMS = _OF_ANY_RUN | {"regularity": (int, str), "self_loops": (bool,)}
-_OF_THE_WHOLE = _OF_ANY_RUN | {
-    **dict.fromkeys(("backend", "broker", "deployment", "username"), (str,)),
-    **dict.fromkeys(("secret_file", "ca_file"), (str,)),
-    **dict.fromkeys(("one_way", "fsync"), (bool,)),
-}
+_Options = TypeVar("_Options", bound=Options)
+
+_OF_ALGORITHMS = Settings.declared("run")
+_OF_THE_WHOLE = Settings.declared("run", "place", "broker", "credential")
 _TOP = ("format", "title", "description", "measures", "max_seconds", "seeds")
 
 
-def load_plan(source: str | os.PathLike[str]) -> Plan:
+def load_experiment(source: str | os.PathLike[str]) -> Experiment:
     path = Path(source)
     document, text = read_toml(path)
     top = Section(path, text.split("\n"), document)
@@ -46,7 +49,9 @@ def load_plan(source: str | os.PathLike[str]) -> Plan:
         if not document.get(key):
             raise top.mistake(key, f"an experiment needs {key}")
 
-    common = _settings(top, _OF_THE_WHOLE, Settings(backend="simulate"))
+    common = _read(top, _OF_THE_WHOLE, Settings(backend="simulate"))
+    with top.blamed("deployment" if "deployment" in document else "backend"):
+        common = completed(common)
     sections = top.sections("algorithms", "name")
     algorithms = [_algorithm(section, common) for section in sections]
     _distinct(sections, [algorithm.label for algorithm in algorithms])
@@ -73,27 +78,30 @@ def load_plan(source: str | os.PathLike[str]) -> Plan:
     max_seconds = top.one("max_seconds", float)
     with top.blamed("max_seconds"):
         max_seconds = None if max_seconds is None else positive_number("max_seconds", max_seconds)
-    return Plan(
+    return Experiment(
         title=top.one("title", str, default=path.stem),
         description=top.one("description", str, default=""),
         text=text,
-        backend=common.backend,
+        settings=common,
         max_seconds=max_seconds,
         measures=_measures(top),
         trials=[Trial(g, a, f, seed) for g, seed in graphs for f in faults for a in algorithms],
     )
 
 
-def _settings(section: Section, keys: dict[str, tuple[type, ...]], settings: Settings) -> Settings:
-    for key in (key for key in keys if key in section.table):
-        value: Any = section.one(key, *keys[key])
-        with section.blamed(key):
-            if key.endswith("_file") or (
-                key == "deployment" and os.path.isdir(section.file(value))
-            ):
+def _read(section: Section, keys: Mapping[str, Option], start: _Options) -> _Options:
+    """These options as the section gives them. Paths are relative to the experiment's file."""
+    for key, option in keys.items():
+        if key in section.table:
+            is_path = option.kinds == (Path,)
+            value = section.one(key, *((str,) if is_path else option.kinds))
+            if is_path or (option.metavar == "DIR|NAME" and os.path.isdir(section.file(value))):
                 value = str(section.file(value))
-            settings = replace(settings, **{key: value})
-    return settings
+            if isinstance(value, dict):
+                value = (getattr(start, key) or {}) | value
+            with section.blamed(key):
+                start = replace(start, **{key: value})
+    return start
 
 
 def _algorithm(section: Section, common: Settings) -> Algorithm:
@@ -103,8 +111,8 @@ def _algorithm(section: Section, common: Settings) -> Algorithm:
     if file := source_file(name):
         file = section.file(str(file))
         name = f"{file}:{name.rpartition(':')[2]}"
-    settings = _settings(section, _OF_ALGORITHMS, replace(common, algorithm=name))
-    with section.blamed("name"):
+    settings = _read(section, _OF_ALGORITHMS, replace(common, algorithm=name))
+    with section.blamed("params" if "params" in section.table else "name"):
         Job(generate("ring", 2), settings)
     code = hashlib.sha256(file.read_bytes()).hexdigest() if file else ""
     return Algorithm(section.one("label", str, default=short_name(name)), settings, code)
@@ -125,15 +133,11 @@ def _seeds(section: Section, default: Sequence[int]) -> Sequence[int]:
 def _graphs(section: Section, common_seeds: Sequence[int]) -> Iterator[tuple[Graph, int]]:
     seeds = _seeds(section, common_seeds)
     if "file" in section.table:
-        section.allow(["file", "label", "seeds", "format", "min_weight", "largest_component"])
+        section.allow(["file", "label", "seeds", *Reading.declared()])
         file = section.file(section.one("file", str))
-        reading = {
-            "format": section.one("format", str),
-            "min_weight": section.one("min_weight", float, str),
-            "largest_component": section.one("largest_component", bool, default=False),
-        }
+        reading = _read(section, Reading.declared(), Reading())
         with section.blamed("file"):
-            topology = load_graph(file, **reading)
+            topology = load_with_dropped(file, reading).topology
         graph = Graph(section.one("label", str, default=file.stem), topology, is_generated=False)
         yield from ((graph, seed) for seed in seeds)
         return

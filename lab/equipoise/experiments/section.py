@@ -10,7 +10,13 @@ from typing import Any
 from equipoise.errors import InputError
 from equipoise.wording import suggestion
 
-_KINDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
+_KINDS = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    dict: "a table",
+}
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from equipoise.errors import InputError
-from equipoise.experiments.plan import FORMAT, Trial
+from equipoise.experiments.experiment import FORMAT, Trial
 from equipoise.files import save
-from equipoise.runs.stored import reading
+from equipoise.store.stored import reading
 
 _MARK = "experiment.lock"
 _LOCK_PATIENCE = 3.0

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from equipoise.backends import backend_named
+from equipoise.backends.catalogue import backend_of
 from equipoise.errors import InputError
 from equipoise.experiments.comparison import write_comparison
-from equipoise.experiments.plan import Plan
+from equipoise.experiments.experiment import Experiment
 from equipoise.experiments.store import Outcome, Store
 from equipoise.experiments.table import results_csv
 from equipoise.experiments.workers import run_all
@@ -33,7 +33,7 @@ class Summary(NamedTuple):
 
 
 def carry_out(
-    plan: Plan,
+    experiment: Experiment,
     folder: Path,
     *,
     jobs: int | None,
@@ -45,12 +45,13 @@ def carry_out(
 
     After Ctrl-C or SIGTERM it writes the results so far, and the summary is not complete.
     """
-    if plan.backend == "attach" and (jobs or 1) > 1:
+    backend = backend_of(experiment.settings)
+    if backend.attaches and (jobs or 1) > 1:
         raise InputError("a deployment serves one run at a time, so attach takes no --jobs")
     # Imported once here, rather than by every worker.
-    backend_named(plan.backend)
+    backend.load()
     importlib.import_module("networkx")
-    store, trials = Store(folder), {trial.id: trial for trial in plan.trials}
+    store, trials = Store(folder), {trial.id: trial for trial in experiment.trials}
     with store.held():
         found = {id: outcome for id, trial in trials.items() if (outcome := store.load(trial))}
         for id in [id for id in found if retry and found[id].status in ("error", "unfinished")]:
@@ -68,8 +69,8 @@ def carry_out(
             run_all(
                 (trial for id, trial in trials.items() if id not in found),
                 store,
-                jobs=jobs or (_cores() if plan.backend == "simulate" else 1),
-                max_seconds=plan.max_seconds,
+                jobs=jobs or (_cores() if backend.in_process else 1),
+                max_seconds=experiment.max_seconds,
                 tick=tick,
             )
         except KeyboardInterrupt:
@@ -77,12 +78,12 @@ def carry_out(
         finally:
             signal.signal(signal.SIGTERM, earlier)
 
-        done = [(trial, outcome) for trial in plan.trials if (outcome := store.load(trial))]
+        done = [(trial, outcome) for trial in experiment.trials if (outcome := store.load(trial))]
         csv = save(folder / "results.csv", results_csv(done))
-        report, *figures = write_comparison(plan, done, folder, formats)
+        report, *figures = write_comparison(experiment, done, folder, formats)
     made = len({trial.id for trial, _ in done} - found.keys())
     statuses = Counter(outcome.status for _, outcome in done)
-    return Summary(len(plan.trials), made, statuses, csv, report, figures)
+    return Summary(len(experiment.trials), made, statuses, csv, report, figures)
 
 
 def _cores() -> int:

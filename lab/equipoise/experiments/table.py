@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equipoise.experiments.plan import FORMAT, Faults, Trial
+from equipoise.experiments.experiment import FORMAT, Faults, Trial
 from equipoise.experiments.store import Outcome
 from equipoise.graphs.export import spreadsheet_text
 

@@ -17,13 +17,13 @@ from collections.abc import Callable, Iterable
 from multiprocessing.connection import wait
 from typing import Any
 
+from equipoise.backends.runner import INTERRUPTED, execute
 from equipoise.errors import InputError
-from equipoise.experiments.plan import Trial
+from equipoise.experiments.experiment import Trial
 from equipoise.experiments.store import Outcome, Store
+from equipoise.jobs.job import Job
 from equipoise.report.record import read_trace
-from equipoise.runs.job import Job
-from equipoise.runs.runner import INTERRUPTED, execute
-from equipoise.runs.stored import open_run
+from equipoise.store.stored import open_run
 
 _BEAT_SECONDS = 0.2
 _GRACE_SECONDS = 5.0

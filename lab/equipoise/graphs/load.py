@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equipoise.errors import InputError
 from equipoise.graphs.draft import Draft
@@ -11,6 +11,7 @@ from equipoise.graphs.formats.detect import read_file
 from equipoise.graphs.limits import Unreadable
 from equipoise.graphs.numerals import exact
 from equipoise.graphs.objects import own_vertices, read_object
+from equipoise.graphs.options import Reading
 from equipoise.graphs.source import name_of
 from equipoise.graphs.topology import Topology, Weight
 from equipoise.wording import counted
@@ -32,13 +33,7 @@ def silent(_: str) -> None:
     """The `note` of a caller who wants none."""
 
 
-def read_graph(
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    min_weight: MinWeight = None,
-    largest_component: bool = False,
-) -> "nx.DiGraph":
+def read_graph(path: str | os.PathLike[str], **reading: Any) -> "nx.DiGraph":
     """Read a graph file. Vertices are text, and each edge has an exact `weight`.
 
     The format is detected unless it is named. `min_weight` drops the lighter edges, and then
@@ -46,47 +41,29 @@ def read_graph(
     """
     import networkx as nx
 
-    topology = load_graph(
-        path, format=format, min_weight=min_weight, largest_component=largest_component
-    )
+    topology = load_graph(path, **reading)
     graph = nx.DiGraph()
     graph.add_nodes_from(topology.vertices)
     graph.add_weighted_edges_from((u, v, weight) for (u, v), weight in topology.edges.items())
     return graph
 
 
-def load_graph(
-    source: object,
-    *,
-    format: str | None = None,
-    min_weight: MinWeight = None,
-    largest_component: bool = False,
-    note: Note = silent,
-) -> Topology:
+def load_graph(source: object, *, note: Note = silent, **reading: Any) -> Topology:
     """The graph in a file ("-" is standard input), a Topology, a NetworkX graph or a matrix.
 
     `note` gets one line that says what was read, merged and dropped.
     """
-    return load_with_dropped(
-        source, format=format, min_weight=min_weight, largest_component=largest_component, note=note
-    ).topology
+    return load_with_dropped(source, Reading(**reading), note=note).topology
 
 
-def load_with_dropped(
-    source: object,
-    *,
-    format: str | None = None,
-    min_weight: MinWeight = None,
-    largest_component: bool = False,
-    note: Note = silent,
-) -> Loaded:
+def load_with_dropped(source: object, reading: Reading, *, note: Note = silent) -> Loaded:
     """As `load_graph`, for a caller who must also know which vertices were left out."""
-    least = _least_weight(min_weight)
+    least = _least_weight(min_weight := reading.min_weight)
     name = name_of(source) if isinstance(source, str | os.PathLike) else "the graph"
     draft = Draft()
     try:
         if isinstance(source, str | os.PathLike):
-            read_file(source, format, draft)
+            read_file(source, reading.format, draft)
         else:
             read_object(source, draft)
     except Unreadable as error:
@@ -105,7 +82,7 @@ def load_with_dropped(
             changes.append("every edge weighs 1")
     whole = topology = Topology.of(edges, draft.vertices)
     dropped: tuple[str, ...] = ()
-    if largest_component and len(whole.components) > 1:
+    if reading.largest_component and len(whole.components) > 1:
         topology = whole.restricted_to(whole.components[0])
         kept = set(topology.vertices)
         dropped = tuple(vertex for vertex in whole.vertices if vertex not in kept)

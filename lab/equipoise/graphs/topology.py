@@ -45,6 +45,15 @@ class Topology:
         """The edges that are not loops."""
         return tuple((u, v) for u, v in self.edges if u != v)
 
+    @property
+    def successors(self) -> tuple[tuple[int, ...], ...]:
+        """The heads of each vertex's edges, by their position in `vertices`."""
+        index = {name: i for i, name in enumerate(self.vertices)}
+        rows: list[list[int]] = [[] for _ in index]
+        for u, v in self.edges:
+            rows[index[u]].append(index[v])
+        return tuple(map(tuple, rows))
+
     @cached_property
     def components(self) -> tuple[tuple[str, ...], ...]:
         """The strongly connected components, largest first; equal sizes in natural order."""

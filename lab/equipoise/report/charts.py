@@ -104,7 +104,7 @@ def _mark_events(panels: list[Axes], record: Record) -> dict[str, Any]:
 
 
 def matrix(record: Record) -> Chart | None:
-    weights = record.run.weights or (record.weights_after() if record.is_traced else {})
+    weights = record.run.answer.weights or (record.weights_after() if record.is_traced else {})
     names = record.run.question.topology.vertices
     index = {name: i for i, name in enumerate(names)}
     cells = {

@@ -12,7 +12,7 @@ from equipoise.report.record import Record
 from equipoise.report.replay import replay_data
 from equipoise.report.scene import Scene
 from equipoise.report.style import Chart, plain, styled
-from equipoise.runs.stored import reading
+from equipoise.store.stored import reading
 from equipoise.wording import counted
 
 MOST_BYTES = 4_900_000
@@ -23,7 +23,7 @@ _SCRIPTS = ("saving.js", "stage.js", "replay.js")
 class Written(NamedTuple):
     report: Path
     figures: list[Path]
-    verdict: words.Verdict
+    verdict: words.Headline
     notes: list[str]
     """What the page leaves out, in the page's own words."""
 
@@ -71,8 +71,8 @@ def _values(record: Record, shown: list[Chart]) -> dict[str, Any]:
     resends = charts.resends_by_edge(record).most_common()
     with reading(record.run.path / "result.json"):
         warnings = [plain(warning, 300) for warning in record.run.result["warnings"][:20]]
-    if record.run.weights and not record.problems and record.is_traced:
-        answer = {edge: weight for edge, weight in record.run.weights.items() if weight}
+    if record.run.answer.weights and not record.problems and record.is_traced:
+        answer = {edge: weight for edge, weight in record.run.answer.weights.items() if weight}
         if answer != record.weights_after():
             warnings.append("the replay does not end on the weights in result.json")
     values = {

@@ -10,7 +10,7 @@ from equipoise.check.evidence import culprits
 from equipoise.faults.plan import KINDS, PERMANENT_KINDS, FaultPlan
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.topology import Edge, Weight
-from equipoise.runs.stored import StoredRun, exact_number, open_run, reading
+from equipoise.store.stored import StoredRun, exact_number, open_run, reading
 
 
 class Frame(NamedTuple):
@@ -62,7 +62,8 @@ class Record:
             with reading(run.path / f"{file}.json"):
                 if not graph.vertices:
                     raise ValueError("it has no vertex")
-        self.problems = run.problems()
+        self.finding = run.finding()
+        self.problems = self.finding.problems
         self.is_no = run.result["status"] == "infeasible" and not self.problems
         self.blamed_agents, self.blamed_edges = (
             culprits(run.question.topology, run.result["evidence"]) if self.is_no else ((), ())

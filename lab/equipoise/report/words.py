@@ -1,32 +1,33 @@
 """What a run's page says in words: the verdict, the facts, and the command that repeats it."""
 
 import shlex
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from equipoise.check.claim import regularity_bound
+from equipoise.backends.catalogue import backend_of
+from equipoise.check.claim import in_words, regularity_bound
 from equipoise.check.evidence import explain_no
+from equipoise.jobs.settings import Settings
 from equipoise.report.record import Event, Record
 from equipoise.report.style import plain
-from equipoise.runs.settings import RECORDED, Settings
-from equipoise.runs.stored import reading
+from equipoise.store.stored import reading
 from equipoise.wording import arrow, counted, named
 
 
-class Verdict(NamedTuple):
+class Headline(NamedTuple):
     status: str
     """As the checker finds it now, whatever result.json claims."""
     sentence: str
     detail: str = ""
 
 
-def verdict(record: Record) -> Verdict:
+def verdict(record: Record) -> Headline:
     run, question = record.run, record.run.question
     status = run.result["status"]
     if status == "unfinished":
-        return Verdict(status, "The run did not finish.", _sentence(run.result["reason"] or ""))
+        return Headline(status, "The run did not finish.", _sentence(run.result["reason"] or ""))
     if record.problems:
         reasons = "; ".join(map(str, record.problems))
-        return Verdict("invalid", "The result failed the check.", _sentence(reasons))
+        return Headline("invalid", "The result failed the check.", _sentence(reasons))
     if record.is_no:
         goal = question.goal.replace("-", " ") if record.has_weights else "balanced"
         limit = "" if question.may_add_loops or goal == "balanced" else " without self-loops"
@@ -36,7 +37,7 @@ def verdict(record: Record) -> Verdict:
         elif question.regularity and question.regularity < regularity_bound(question.topology):
             limit = f" with C = {question.regularity}"
         detail = explain_no(question.topology, evidence)
-        return Verdict(status, f"No {goal} weights{limit} exist, and the proof holds.", detail)
+        return Headline(status, f"No {goal} weights{limit} exist, and the proof holds.", detail)
     deeds = [f"found {status.replace('-', ' ')} weights"] if record.has_weights else []
     if question.task and question.tolerance is None:
         deeds.append("ran the iterations asked for")
@@ -44,7 +45,10 @@ def verdict(record: Record) -> Verdict:
         deeds.append("agreed on the mean" if question.task == "average" else "found a minimum")
     agents = counted(len(question.topology.vertices), "agent")
     rounds = counted(record.rounds, "round")
-    return Verdict(status, f"{agents} {' and '.join(deeds)} in {rounds}, and the check passes.")
+    verified = record.finding.verified
+    outcome = "and the check passes" if verified else "but the result is not verified"
+    detail = in_words(record.finding.checked, verified=verified) if question.task else ""
+    return Headline(status, f"{agents} {' and '.join(deeds)} in {rounds}, {outcome}.", detail)
 
 
 def facts(record: Record) -> dict[str, str]:
@@ -87,7 +91,7 @@ def describe(event: Event) -> str:
 def repeating_command(record: Record) -> tuple[str, str]:
     """A shell command to give in the run folder, and what else it takes, if anything."""
     run = record.run
-    if run.question.task == "minimise":
+    if run.question.task and not run.question.given:
         return "", (
             "This run came from equipoise.minimise, which has no command. Its options are in "
             "settings.json; the agents' private data is not kept."
@@ -97,18 +101,16 @@ def repeating_command(record: Record) -> tuple[str, str]:
         algorithm = options["algorithm"]
         words = ["equipoise", "average" if run.question.task else "run", "graph.json"]
         words += ["--algorithm", f"code/{algorithm}" if ":" in algorithm else algorithm]
-        changed: dict[str, Any] = {
-            name: options[name] for name in RECORDED if options[name] != getattr(Settings, name)
-        }
+        faults = "faults.toml" if (run.path / "faults.toml").exists() else None
+        settings = Settings.taken_from(
+            options | {"algorithm": Settings.algorithm, "faults": faults}
+        )
+        words += [word for flag in settings.flags() for word in flag]
         if run.question.task:
-            limit = "tolerance" if options["iterations"] is None else "iterations"
-            changed |= {"values": "values.txt", limit: options[limit]}
-        if (run.path / "faults.toml").exists():
-            changed["faults"] = "faults.toml"
-        for name, value in changed.items():
-            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+            words += ["--values", "values.txt", "--tolerance", str(options["tolerance"])]
+            words += [] if run.question.tolerance else ["--iterations", str(options["iterations"])]
         needs = "Add --broker and the account, which a run folder never holds."
-        return shlex.join(words), needs if options["backend"] == "attach" else ""
+        return shlex.join(words), needs if backend_of(settings).attaches else ""
 
 
 def _sentence(text: str) -> str:

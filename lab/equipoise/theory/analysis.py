@@ -11,12 +11,12 @@ from equipoise.graphs.load import MinWeight, labels_of, load_graph
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.theory.answers import Analysis, Component, CycleSet
 from equipoise.theory.blocking import Support, support
+from equipoise.theory.checking import insist
 from equipoise.theory.cycles import acyclic_evidence, periods
 from equipoise.theory.labels import Labels
 from equipoise.theory.mending import mending_loops
 from equipoise.theory.permutations import cycle_set
 from equipoise.theory.regular import Regular, degree_bounds, least_regular, raised
-from equipoise.theory.verdict import insist
 
 LISTED_COMPONENTS = 10
 # A cycle set takes a matching for each element, and an element can list every agent.

@@ -12,9 +12,9 @@ import numpy as np
 
 from equipoise.check.structure import check_blocked, check_rules_out
 from equipoise.graphs.topology import Edge, Topology
+from equipoise.theory.checking import insist, overload
 from equipoise.theory.double import Double, Flags
 from equipoise.theory.regular import Regular, any_regular, least_regular
-from equipoise.theory.verdict import insist, overload
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 from equipoise.check.structure import check_cycle_set
 from equipoise.graphs.topology import Edge, Topology
+from equipoise.theory.checking import CheckFailedError, insist
 from equipoise.theory.double import Double
 from equipoise.theory.regular import Regular
-from equipoise.theory.verdict import CheckFailedError, insist
 
 
 def peel(vertices: Sequence[str], weights: Mapping[Edge, int]) -> list[tuple[int, dict[str, str]]]:

@@ -14,8 +14,8 @@ import numpy as np
 from equipoise.check.structure import check_rules_out
 from equipoise.check.weights import check_regular
 from equipoise.graphs.topology import Edge, Topology
+from equipoise.theory.checking import CheckFailedError, insist, overload
 from equipoise.theory.double import Double, Flags, Numbers
-from equipoise.theory.verdict import CheckFailedError, insist, overload
 
 _NONE_AT_ALL = "regular weights were expected, but the graph has none"
 

@@ -17,9 +17,9 @@ from equipoise.errors import InputError, NoWeightsError
 from equipoise.graphs.load import labels_of, load_graph
 from equipoise.graphs.topology import Edge, Weight
 from equipoise.theory.analysis import unbalanceable
+from equipoise.theory.checking import insist
 from equipoise.theory.labels import Labels, Pair
 from equipoise.theory.permutations import peel
-from equipoise.theory.verdict import insist
 
 MAX_CYCLES = 10_000
 

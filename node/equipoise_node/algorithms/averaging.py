@@ -11,6 +11,8 @@ class Averaging(MixingRounds):
     the greatest value, so once those are within the tolerance, every agent is that near the mean.
     """
 
+    remembers = ()
+
     def __init__(self, view: View) -> None:
         super().__init__(view)
         self.state = tuple(map(float, view.data))

@@ -16,6 +16,8 @@ class Rounding(PushRelabel):
     times. So an edge keeps half its swept weight, unless that strands some load.
     """
 
+    remembers = ("last_round",)
+
     def __init__(self, view: View) -> None:
         super().__init__(view, free_loop=False)
         self.aim_at(REGULARITY)
@@ -60,6 +62,7 @@ class Remainder(TreeBalancing):
     """Balances whatever rounding had no time for, which is usually nothing."""
 
     counts_steps = False
+    remembers = ()
 
 
 class FastMixing(Sequence):
@@ -70,4 +73,5 @@ class FastMixing(Sequence):
     """
 
     goal = "doubly-stochastic"
+    always_loops = True
     stages = (Sweeps, Rounding, Remainder, TopUp)

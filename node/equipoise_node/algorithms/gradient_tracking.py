@@ -1,12 +1,16 @@
 """Distributed minimisation of a sum of smooth convex functions, one to an agent."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
-from equipoise_node.algorithm import View
+from equipoise_node.algorithm import CannotContinue, View
 from equipoise_node.algorithms.mixing_rounds import MixingRounds, Vector
 
 Gradient = Callable[[Vector, Any], Iterable[float]]
+
+_FAR_OUT = 1e30
+"""Beyond this an overflow is no agent's fault: the method has diverged."""
 
 
 class GradientTracking(MixingRounds):
@@ -17,10 +21,11 @@ class GradientTracking(MixingRounds):
     """
 
     gradient: ClassVar[Gradient]
+    remembers = ("_slope",)
 
     @classmethod
     def of(cls, gradient: Gradient) -> type["GradientTracking"]:
-        return type(cls.__name__, (cls,), {"gradient": staticmethod(gradient)})
+        return type(cls.__name__, (cls,), {"gradient": staticmethod(gradient), "remembers": ()})
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -48,8 +53,18 @@ class GradientTracking(MixingRounds):
         disagreement = max(b - a for a, b in zip(low[:n], high[:n], strict=True))
         return max(*map(abs, low[n:] + high[n:]), disagreement)
 
+    def finish(self) -> None:
+        super().finish()
+        self.output["gradient"] = self._slope
+
     def _slope_at(self, x: Vector) -> Vector:
         slope = tuple(map(float, type(self).gradient(x, self.view.data)))
         if len(slope) != len(x):
             raise ValueError(f"the gradient has {len(slope)} numbers, but x has {len(x)}")
+        if not all(map(math.isfinite, slope)) and all(abs(each) < _FAR_OUT for each in x):
+            bad = next(each for each in slope if not math.isfinite(each))
+            raise CannotContinue(
+                f"its gradient holds {bad} after {self.iterations} iterations, at x = {x!r:.80}; "
+                "check its data, and the step_size if that point is far off"
+            )
         return slope

@@ -1,5 +1,8 @@
 """The paper's balancer for one-way links."""
 
+from collections.abc import Collection
+from typing import ClassVar
+
 from equipoise_node.algorithm import Algorithm, Inbox, Outbox, View, Weight
 
 
@@ -11,6 +14,7 @@ class ImbalanceCorrecting(Algorithm):
     """
 
     counts_steps = True
+    remembers: ClassVar[Collection[str]] = ("incoming",)
     advice = (
         "This balancer can take exponentially many steps. Try --algorithm tree-balancing, "
         "or topology-flooding if links are strictly one-way."

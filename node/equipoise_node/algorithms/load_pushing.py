@@ -1,7 +1,7 @@
 """The paper's search for C-regular weights, as its proof describes it."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 from equipoise_node.algorithm import Outbox, View
 from equipoise_node.algorithms.push_relabel import UNREACHED, Phase, PushRelabel
@@ -43,6 +43,8 @@ class LoadPushing(PushRelabel):
     """
 
     goal = "doubly-stochastic"
+    parameters: ClassVar = {"regularity": None, "self_loops": False}
+    remembers = ("search", "best", "evidence")
 
     def __init__(self, view: View) -> None:
         super().__init__(view, free_loop=bool(view.parameters.get("self_loops")))

@@ -12,6 +12,7 @@ class MirrorImbalanceCorrecting(ImbalanceCorrecting):
     """
 
     links = Links.MIRROR
+    remembers = ("first_round", "reported", "imbalances", "last_chosen")
     advice = "This balancer can take exponentially many steps. Try --algorithm tree-balancing."
 
     def __init__(self, view: View) -> None:

@@ -5,8 +5,8 @@ quiet they all hold the same ranges, so they all take the same decision, with no
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, ClassVar
 
 from equipoise_node.algorithm import Algorithm, Inbox, Outbox, View
 
@@ -20,6 +20,9 @@ class MixingRounds(Algorithm):
     """Each iteration, an agent sends its `state` and takes the weighted sum of what it gets."""
 
     goal = "values"
+    remembers: ClassVar[Collection[str]] = (
+        "state", "iterations", "_incoming", "_left", "_next_sample", "_low", "_high", "_checked",
+    )  # fmt: skip
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -62,6 +65,8 @@ class MixingRounds(Algorithm):
         self._left -= 1
         if self._left == 0 and self.wants_phase:
             return self._flood()
+        if not self.view.reliable:  # any letter may be the first to arrive
+            return self._burst(self._left)
         return self._send(dict.fromkeys(self.out_neighbours, self.state))
 
     def next_phase(self) -> Outbox:

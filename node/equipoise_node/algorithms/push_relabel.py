@@ -14,9 +14,10 @@ After a phase that introduces the weights, two kinds of phase alternate:
   one that the sequential algorithm could have made.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from enum import Enum
 from math import ceil
+from typing import ClassVar
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View
 
@@ -81,6 +82,9 @@ class PushRelabel(Algorithm):
     """The machinery. A subclass sets C and the floors, and decides what follows each phase."""
 
     links = Links.MIRROR
+    remembers: ClassVar[Collection[str]] = (
+        "floors", "source", "target", "regularity", "phase", "phase_start", "deadline", "signal",
+    )  # fmt: skip
 
     def __init__(self, view: View, *, free_loop: bool) -> None:
         """With `free_loop`, an agent that has no loop gets one that may weigh nothing."""

@@ -10,6 +10,7 @@ from equipoise_node.algorithms.imbalance_correcting import ImbalanceCorrecting
 class Balance(ImbalanceCorrecting):
     """The same rule, for a user who wants doubly stochastic weights in the end."""
 
+    remembers = ()
     advice = (
         "Its balancer can take exponentially many steps. Try --algorithm fast-mixing, "
         "or topology-flooding if links are strictly one-way."
@@ -21,6 +22,7 @@ class TopUp(Algorithm):
 
     goal = "doubly-stochastic"
     adds_loops = True
+    remembers = ("largest",)
 
     def __init__(self, view: View) -> None:
         super().__init__(view)

@@ -55,6 +55,7 @@ class Sweeps(Algorithm):
 
     links = Links.MIRROR
     adds_loops = True
+    remembers = ("preferred", "row", "half_sweeps", "probe")
 
     def __init__(self, view: View) -> None:
         super().__init__(view)

@@ -15,6 +15,8 @@ class TopologyFlooding(Algorithm):
 
     goal = "doubly-stochastic"
     adds_loops = True
+    parameters: ClassVar = {"self_loops": False}
+    remembers = ("known",)
     max_links: ClassVar[int] = 6000
     """Every edge crosses every edge, so traffic grows with the square of their number."""
 

@@ -1,6 +1,8 @@
 """Balanced weights in a number of rounds that is linear in the diameter."""
 
+from collections.abc import Collection
 from hashlib import sha256
+from typing import ClassVar
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View, Weight
 from equipoise_node.algorithms.flooding import MaxFlood
@@ -16,6 +18,7 @@ class TreeBalancing(Algorithm):
 
     links = Links.MIRROR
     counts_steps = True
+    remembers: ClassVar[Collection[str]] = ("from_root", "to_root", "imbalance")
 
     def __init__(self, view: View) -> None:
         super().__init__(view)

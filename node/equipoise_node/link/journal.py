@@ -14,7 +14,9 @@ from zlib import crc32
 from equipoise_node.protocol.machine import Record
 from equipoise_node.protocol.values import Malformed, pack, unpack
 
-HEADER = b"equipoise journal 1\n"
+HEADER = b"equipoise journal 2\n"
+_READABLE = (b"equipoise journal 1\n", HEADER)
+"""The two differ only in their snapshots, which say what they are."""
 SNAPSHOT_BYTES = 256 * 1024
 
 _FRAME = struct.Struct(">III")  # length, CRC of the record, CRC of those two
@@ -38,7 +40,7 @@ def frame(record: Record) -> bytes:
 
 def read(data: bytes) -> Contents:
     """Raises Malformed for anything but whole records and, perhaps, the start of one more."""
-    if not data.startswith(HEADER):
+    if not data.startswith(_READABLE):
         newer = data.startswith(HEADER[:-2]) and len(data) >= len(HEADER)
         raise Malformed("a newer Equipoise wrote it" if newer else "it has no journal's header")
     records: list[Record] = []

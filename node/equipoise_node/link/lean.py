@@ -19,11 +19,11 @@ _PLAIN_PUBLISH = int(PUBLISH)
 
 
 class LeanClient(Client):
-    """What it writes waits in `connection` for a `trade`. So its owner never calls `loop_write`."""
+    """What it writes waits in `connection` for a `transfer`, so nobody calls `loop_write`."""
 
     connection: BatchingSocket
 
-    def __init__(self, client_id: str, deliver: Callable[[str, bytes], None]) -> None:
+    def __init__(self, client_id: str, deliver: Callable[[tuple[str, bytes]], None]) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
         self._deliver = deliver
 
@@ -54,7 +54,7 @@ class LeanClient(Client):
             return super()._packet_handle()
         packet = bytes(self._in_packet["packet"])
         end = 2 + int.from_bytes(packet[:2], "big")
-        self._deliver(packet[2:end].decode(errors="replace"), packet[end:])
+        self._deliver((packet[2:end].decode(errors="replace"), packet[end:]))
         return _SUCCESS
 
     def _easy_log(self, *_: Any) -> None:

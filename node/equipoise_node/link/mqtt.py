@@ -1,22 +1,24 @@
-"""A service's connection to the broker, on paho: one that mends itself, without threads."""
+"""A connection to the broker, on paho: one that mends itself, without threads."""
 
+import contextlib
 import logging
 import math
+import select
+import socket
 import time
 from collections.abc import Sequence
 from typing import Any
 
 from paho.mqtt.client import Client
 
-from equipoise_node.link import wire
 from equipoise_node.link.batching import BatchingSocket
 from equipoise_node.link.endpoint import KEEP_ALIVE_SECONDS, BackOff, Endpoint, Unreachable
 from equipoise_node.link.lean import LeanClient
-from equipoise_node.protocol.machine import Publish
-from equipoise_node.protocol.messages import Message
-from equipoise_node.protocol.topics import Topic
 
-log = logging.getLogger("equipoise")
+Packet = tuple[str, bytes]
+"""A topic and a payload."""
+
+_PARTING_SECONDS = 1.0
 
 
 class Link:
@@ -26,39 +28,56 @@ class Link:
         self,
         endpoint: Endpoint,
         client_id: str,
-        subscriptions: Sequence[Topic],
-        will: Publish,
+        filters: Sequence[str],
+        *,
         wait: float,
+        log: logging.Logger,
+        will: Packet | None = None,
     ) -> None:
         """`wait` bounds the time to the first connection. Later outages are waited out."""
+        self.endpoint = endpoint
+        self.log = log
         self.connections = 0
         """How often the link has come up and been subscribed."""
-        self._endpoint = endpoint
-        self._subscriptions = subscriptions
+        self.outage = ""
+        """While the link is down after a failed try: why."""
+        self.denied: list[str] = []
+        """The filters that the broker's access list refused."""
+        self._filters = filters
         self._give_up_at = time.monotonic() + wait
         self._socket: BatchingSocket | None = None
         self._up = False
-        self._arrivals: list[tuple[Topic, Message]] = []
+        self._packets: list[Packet] = []
         self._problem: Unreachable | None = None
-        self._logged = ""
         self._retry_at = self._upkeep_at = 0.0
         self._back_off = BackOff()
+        self._bell, self._rope = socket.socketpair()
+        self._rope.setblocking(False)
 
-        client = self._client = LeanClient(client_id, self._on_message)
+        client = self._client = LeanClient(client_id, self._packets.append)
         client.username_pw_set(endpoint.username, endpoint.secret)
         if context := endpoint.tls_context():
             client.tls_set_context(context)
-        client.will_set(*wire.outgoing(will, endpoint.deployment))
+        if will:
+            client.will_set(*will)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
 
-    def publish(self, publication: Publish) -> None:
+    def publish(self, topic: str, payload: bytes) -> None:
         if self._up:
-            topic, payload = wire.outgoing(publication, self._endpoint.deployment)
             self._client.post(topic, payload)
 
-    def exchange(self, deadline: float) -> list[tuple[Topic, Message]]:
-        """Send what is queued, and wait until messages come or the deadline passes.
+    def flush(self) -> None:
+        if self._socket:
+            self._socket.flush()
+
+    def interrupt(self) -> None:
+        """From any thread: have `exchange` return now."""
+        with contextlib.suppress(OSError):
+            self._rope.send(b"!")
+
+    def exchange(self, deadline: float) -> list[Packet]:
+        """Send what is queued, and wait until packets come or the deadline passes.
 
         Raises Unreachable if the first connection cannot be made.
         """
@@ -66,58 +85,69 @@ class Link:
         if self._socket is None and now >= self._retry_at:
             self._connect()
         if self._socket is None:
-            time.sleep(max(0.0, min(deadline, self._retry_at) - now))
+            poller = select.poll()
+            poller.register(self._bell, select.POLLIN)
+            if poller.poll(1000 * max(0.0, min(deadline, self._retry_at) - now)):
+                self._bell.recv(4096)
             return []
-        socket, client = self._socket, self._client
+        connection, client = self._socket, self._client
+        connection.transfer(min(deadline, self._upkeep_at) - now)
+        client.read_all()
         if now >= self._upkeep_at:
             self._upkeep_at = now + KEEP_ALIVE_SECONDS / 8
             client.loop_misc()
-            if not self.connections and not self._up and now > self._give_up_at:
-                raise self._endpoint.unreachable(TimeoutError())
-        socket.trade(min(deadline, self._upkeep_at) - now)
-        client.read_all()
-        if client.socket() is not socket:
+            if not self.connections and now > self._give_up_at:
+                raise self.endpoint.unreachable(TimeoutError())
+        if client.socket() is not connection:
             closed = ConnectionError("it closed the connection")
-            self._failed(self._problem or self._endpoint.unreachable(closed))
-        arrivals, self._arrivals = self._arrivals, []
-        return arrivals
+            self._failed(self._problem or self.endpoint.unreachable(closed))
+        packets = self._packets.copy()
+        self._packets.clear()
+        return packets
+
+    def close(self) -> None:
+        """The broker hangs up once it has read our all. Leaving first could lose some of it."""
+        if self._socket:
+            if self._up:
+                self._client.disconnect()
+                self._socket.drain(time.monotonic() + _PARTING_SECONDS)
+            self._socket.close()
+        self._socket, self._up = None, False
+        self._bell.close()
+        self._rope.close()
 
     def _connect(self) -> None:
         try:
-            self._client.connect(self._endpoint.host, self._endpoint.port, KEEP_ALIVE_SECONDS)
+            self._client.connect(self.endpoint.host, self.endpoint.port, KEEP_ALIVE_SECONDS)
         except OSError as error:
-            self._failed(self._endpoint.unreachable(error))
+            self._failed(self.endpoint.unreachable(error))
             return
         self._socket, self._problem = self._client.connection, None
+        self._socket.heed(self._bell)
         self._upkeep_at = time.monotonic() + KEEP_ALIVE_SECONDS / 8
 
     def _failed(self, problem: Unreachable) -> None:
         now = time.monotonic()
         if not self.connections and (problem.final or now > self._give_up_at):
             raise problem
-        if (self.connections or self._give_up_at == math.inf) and str(problem) != self._logged:
-            self._logged = str(problem)
-            log.warning("%s; trying again", problem)
-        self._socket, self._up = None, False
+        if (self.connections or self._give_up_at == math.inf) and str(problem) != self.outage:
+            self.log.warning("%s; trying again", problem)
+        self._socket, self._up, self.outage = None, False, str(problem)
         self._retry_at = now + self._back_off.failed(now)
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, code: Any, _more: Any) -> None:
         if code.is_failure:
-            self._problem = self._endpoint.rejected(code.value, str(code))
-            return
-        deployment = self._endpoint.deployment
-        client.subscribe([(topic.spell(deployment), 0) for topic in self._subscriptions])
+            self._problem = self.endpoint.rejected(code.value, str(code))
+        else:
+            client.subscribe([(text, 0) for text in self._filters])
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, codes: Any, _more: Any) -> None:
-        for topic, code in zip(self._subscriptions, codes, strict=False):
-            if code.is_failure and topic.kind != "reverse":  # one-way deployments have none
-                spelled = topic.spell(self._endpoint.deployment)
-                log.warning("the broker's access list does not let us read %s", spelled)
-        log.info("connected to %s", self._endpoint.url)
-        self._up, self._logged = True, ""
+        answers = zip(self._filters, codes, strict=False)
+        self.denied = [text for text, code in answers if code.is_failure]
+        for text in self.denied:
+            if not text.endswith("/reverse"):  # one-way deployments have none
+                self.log.warning("the broker's access list does not let us read %s", text)
+        self.log.info("connected to %s", self.endpoint.url)
+        self._up, self.outage = True, ""
         self._back_off.connected(time.monotonic())
         self.connections += 1
-
-    def _on_message(self, topic: str, payload: bytes) -> None:
-        if arrival := wire.incoming(topic, payload, log):
-            self._arrivals.append(arrival)

@@ -76,4 +76,4 @@ class Machine:
 
     def cannot_store(self, reason: str) -> None:
         """The journal failed, and the effects that were waiting on it have been dropped."""
-        raise NotImplementedError
+        self.note(reason)

@@ -1,7 +1,8 @@
 """Every message of the protocol. docs/protocol.md tells how they fit together.
 
 The annotations are the schema: the codec checks each arriving message against them. A field of
-type `bytes` holds a packed value, which the coordinator never sees.
+type `bytes` holds a packed value, which the coordinator never sees. A message may gain fields at
+its end, each with a default, and older services go on reading it.
 """
 
 from typing import Literal, NamedTuple
@@ -25,6 +26,8 @@ class Hello(NamedTuple):
     pid: int
     rival: str = ""
     release: str = ""
+    busy: int = 0
+    """The seconds that it has been inside one step, if that is why it speaks."""
 
 
 class Goodbye(NamedTuple):
@@ -127,6 +130,8 @@ class Done(NamedTuple):
     again: bool = False
     wish: Wish = "stage"
     dense: int = 0
+    halt: bool = False
+    """Its last stage ended with a "no", so the run is over."""
 
 
 class Waiting(NamedTuple):

@@ -33,13 +33,16 @@ def reader_of(annotation: Any) -> Reader:
 
 
 def _record_reader(kind: type[tuple[Any, ...]], annotations: tuple[Any, ...]) -> Reader:
+    """A record may gain fields with defaults: a reader fills those in, and skips any extra."""
     fields = [reader_of(annotation) for annotation in annotations]
+    defaults = list(getattr(kind, "_field_defaults", {}).values())
+    required = len(fields) - len(defaults)
 
     def read(value: Any) -> Any:
-        if type(value) is not tuple or len(value) < len(fields):
+        if type(value) is not tuple or len(value) < required:
             _refuse(kind)
-        # Further fields are ignored, so that a later release can add some.
-        return tuple.__new__(kind, [f(part) for f, part in zip(fields, value, strict=False)])
+        given = [f(part) for f, part in zip(fields, value, strict=False)]
+        return tuple.__new__(kind, given + defaults[len(given) - required :])
 
     return read
 

@@ -1,4 +1,4 @@
-"""A standing agent: it joins one run after another, and rejoins its run after a crash.
+"""An agent that serves runs: it joins one run after another, and rejoins its run after a crash.
 
 It joins when it holds both halves of a run: its edges from the coordinator, and its private
 input from the lab. It answers every repeated request, so that any message may be lost.
@@ -7,7 +7,7 @@ input from the lab. It answers every repeated request, so that any message may b
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from equipoise_node.algorithm import Algorithm, stages_of
+from equipoise_node.algorithm import Algorithm, CannotContinue, stages_of
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol.machine import Machine, Record, Store
 from equipoise_node.protocol.presence import Presence
@@ -15,9 +15,10 @@ from equipoise_node.protocol.schema import reader_of
 from equipoise_node.protocol.topics import Topic, presence_of
 from equipoise_node.protocol.values import Malformed, pack
 from equipoise_node.rounds.exchange import Exchange, require_round
-from equipoise_node.rounds.freezing import Unfreezable, freeze, thaw
+from equipoise_node.rounds.freezing import Unfreezable
 from equipoise_node.rounds.ledger import Ledger
-from equipoise_node.rounds.stages import CannotContinue, pack_checked
+from equipoise_node.rounds.migrations import brought_up_to_date
+from equipoise_node.rounds.stages import pack_checked, require_room
 from equipoise_node.rounds.tracer import Tracer
 
 Catalogue = Mapping[str, type[Algorithm]]
@@ -29,7 +30,7 @@ class _Run:
     """The parts that live as long as one run."""
 
     def __init__(
-        self, agent: "Agent", run: str, setup: m.Setup, given: m.Input, frozen: Any = None
+        self, agent: "Agent", run: str, setup: m.Setup, given: m.Input, snapshot: Any = None
     ) -> None:
         for name in given.algorithms:
             if name not in agent.catalogue:
@@ -38,14 +39,12 @@ class _Run:
                     "from its own --algorithm and --gradient"
                 )
         self.setup, self.given = setup, given
-        self.classes = stages_of(*(agent.catalogue[name] for name in given.algorithms))
+        classes = stages_of(*(agent.catalogue[name] for name in given.algorithms))
         try:
-            self.ledger: Ledger = (
-                Ledger(agent.name, setup, given, self.classes)
-                if frozen is None
-                else thaw(frozen, self.classes)
-            )
-        except (TypeError, ValueError, AttributeError, Unfreezable) as error:
+            self.ledger = Ledger(agent.name, setup, given, classes)
+            if snapshot is not None:
+                self.ledger.restore(brought_up_to_date(snapshot, classes))
+        except (TypeError, ValueError, AttributeError, LookupError, Unfreezable) as error:
             raise CannotContinue(f"it cannot use its input or its snapshot: {error}") from None
         self.exchange = Exchange(agent, run, agent.name, setup, self.ledger)
         self.tracer = Tracer(agent, Topic(run, "trace", agent.name), self.ledger)
@@ -107,11 +106,11 @@ class Agent(Machine):
         if run is None:
             return None
         try:
-            frozen = freeze(run.ledger, run.classes)
+            state = run.ledger.save()
         except Unfreezable as error:
             self.note(f"the journal keeps growing, as the algorithm has no snapshot: {error}")
             return None
-        return ("run", self._closed, self._id, run.setup, run.given, frozen)
+        return ("run", self._closed, self._id, run.setup, run.given, state)
 
     def cannot_store(self, reason: str) -> None:
         if self._id:
@@ -159,6 +158,7 @@ class Agent(Machine):
             me.pid,
             ledger.restarts,
         )
+        require_room("an output", outcome.output, outcome.weights)
         if ledger.trace:
             run.tracer.send()
         self._tell_lab(self._id, outcome)
@@ -221,9 +221,9 @@ class Agent(Machine):
         kind, self._closed, *joined = records[0]
         if kind == "idle":
             return
-        self._id, setup, given, frozen = joined
+        self._id, setup, given, state = joined
         try:
-            run = _Run(self, self._id, reader_of(m.Setup)(setup), reader_of(m.Input)(given), frozen)
+            run = _Run(self, self._id, reader_of(m.Setup)(setup), reader_of(m.Input)(given), state)
             for record in records[1:]:
                 run.ledger.apply(record)
         except CannotContinue as error:

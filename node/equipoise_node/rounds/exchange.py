@@ -8,6 +8,7 @@ import heapq
 import itertools
 import math
 
+from equipoise_node.algorithm import CannotContinue
 from equipoise_node.protocol.machine import Machine, Publish, Record, Store
 from equipoise_node.protocol.messages import (
     MAX_WINDOW,
@@ -23,7 +24,6 @@ from equipoise_node.protocol.topics import Topic
 from equipoise_node.protocol.values import Malformed, unpack_shallow
 from equipoise_node.rounds.ledger import Blocks, Channel, Ledger
 from equipoise_node.rounds.mailbox import Mailbox
-from equipoise_node.rounds.stages import CannotContinue
 
 _MOST_TRIES = 60
 """An agent stops asking after this many tries, until the clock shows that the run is alive."""

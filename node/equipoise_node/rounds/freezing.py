@@ -1,15 +1,18 @@
-"""An object's state as plain data, for snapshots, and back.
+"""An algorithm's attributes as plain data, for snapshots, and back.
 
-This is not pickle. Thawing imports nothing and calls no constructor of the user's: it fills in
-the attributes of classes that are loaded already.
+This is not pickle. Thawing imports nothing, and a snapshot holds no module's path: a class goes by
+the name that the algorithm's own code knows it by. So files may move.
 """
 
 import sys
 from collections import Counter, OrderedDict, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from enum import Enum
 from fractions import Fraction
+from functools import cache
 from random import Random
+from types import ModuleType
 from typing import Any
 
 _PLAIN = {type(None), bool, int, float, str, bytes, Fraction}
@@ -23,32 +26,68 @@ class Unfreezable(Exception):
     """The state holds something that plain data cannot stand for, or names a class that is gone."""
 
 
-def freeze(value: Any, known: Sequence[type]) -> Any:
-    """`known` lists classes to refer to by position, as they may have no importable name."""
-    try:
-        return _Freezer(known).freeze(value)
-    except RecursionError:
-        raise Unfreezable("it is nested too deep") from None
+class Scope:
+    """The classes that some stages can name. The stages themselves go by their position."""
+
+    def __init__(self, stages: Sequence[type]) -> None:
+        self._stages = stages
+        self._modules: dict[ModuleType | None, None] = {}
+        for stage in stages:
+            self._enter(stage)
+
+    def freeze(self, value: Any) -> Any:
+        try:
+            return _Freezer(self).freeze(value)
+        except RecursionError:
+            raise Unfreezable("it is nested too deep") from None
+
+    def name(self, kind: type) -> int | str:
+        if kind in self._stages:
+            return self._stages.index(kind)
+        for name in self._spellings(kind):
+            with suppress(Unfreezable):
+                if self.look_up(name, self._modules) is kind:
+                    self._enter(kind)
+                    return name
+        raise Unfreezable(f"the class {kind.__qualname__} cannot be found by its name")
+
+    def find(self, reference: Any) -> Any:
+        if isinstance(reference, int):
+            return self._stages[reference]
+        self._enter(kind := self.look_up(reference, self._modules))
+        return kind
+
+    @staticmethod
+    def look_up(name: str, modules: Iterable[ModuleType | None]) -> type:
+        for module in modules:
+            found: Any = module
+            for part in name.split("."):
+                found = getattr(found, "__dict__", {}).get(part)
+            if isinstance(found, type):
+                return found
+        raise Unfreezable(f"the class {name} cannot be found by its name")
+
+    def _enter(self, kind: type) -> None:
+        """What an object holds may be known only to the module of that object's class."""
+        self._modules |= {sys.modules.get(base.__module__): None for base in kind.__mro__}
+
+    def _spellings(self, kind: type) -> Iterator[str]:
+        yield kind.__qualname__
+        for module in list(self._modules):
+            for alias, value in list(getattr(module, "__dict__", {}).items()):
+                if value is kind:
+                    yield alias
+                elif isinstance(value, ModuleType):
+                    yield f"{alias}.{kind.__qualname__}"
 
 
-def thaw(frozen: Any, known: Sequence[type]) -> Any:
-    return _Thawer(known).thaw(frozen)
-
-
-def _find_class(reference: int | tuple[str, str], known: Sequence[type]) -> Any:
-    if isinstance(reference, int):
-        return known[reference]
-    found: Any = sys.modules.get(reference[0])
-    for part in reference[1].split("."):
-        found = getattr(found, "__dict__", {}).get(part)
-    if not isinstance(found, type):
-        raise Unfreezable(f"the class {reference[1]} cannot be found by its name")
-    return found
+def thaw(frozen: Any, scope: Scope) -> Any:
+    return _Thawer(scope).thaw(frozen)
 
 
 class _Freezer:
-    def __init__(self, known: Sequence[type]) -> None:
-        self._known = known
+    def __init__(self, scope: Scope) -> None:
+        self._name: Callable[[type], int | str] = cache(scope.name)
         self._seen: dict[int, int] = {}
 
     def freeze(self, value: Any) -> Any:
@@ -82,7 +121,8 @@ class _Freezer:
             return ("random", value.getstate())
         slotted = any(vars(base).get("__slots__") for base in kind.__mro__)
         if kind.__new__ is object.__new__ and hasattr(value, "__dict__") and not slotted:
-            return ("object", self._pairs(vars(value)), self._name(kind))
+            name = self._name(kind)  # first, as in thawing: it widens the scope
+            return ("object", self._pairs(vars(value)), name)
         raise Unfreezable(f"it holds a {kind.__name__}")
 
     def _each(self, items: Any) -> list[Any]:
@@ -91,18 +131,10 @@ class _Freezer:
     def _pairs(self, mapping: Any) -> list[Any]:
         return self._each(part for pair in mapping.items() for part in pair)
 
-    def _name(self, kind: type) -> int | tuple[str, str]:
-        if kind in self._known:
-            return self._known.index(kind)
-        reference = (kind.__module__, kind.__qualname__)
-        if _find_class(reference, ()) is not kind:
-            raise Unfreezable(f"the class {kind.__qualname__} cannot be found by its name")
-        return reference
-
 
 class _Thawer:
-    def __init__(self, known: Sequence[type]) -> None:
-        self._known = known
+    def __init__(self, scope: Scope) -> None:
+        self._find = scope.find
         self._seen: list[Any] = []
 
     def thaw(self, frozen: Any) -> Any:
@@ -114,11 +146,13 @@ class _Thawer:
             case ("frozenset", items):
                 return frozenset(map(self.thaw, items))
             case ("class", name):
-                return _find_class(name, self._known)
+                return self._find(name)
             case ("enum", name, value):
-                return _find_class(name, self._known)(self.thaw(value))
+                return self._find(name)(self.thaw(value))
             case ("named", name, items):
-                return tuple.__new__(_find_class(name, self._known), map(self.thaw, items))
+                kind, parts = self._find(name), [*map(self.thaw, items)]
+                gained = getattr(kind, "_fields", ())[len(parts) :]
+                return tuple.__new__(kind, parts + [kind._field_defaults[f] for f in gained])
             case ("shared", index):
                 return self._seen[index]
             case ("list", items):
@@ -134,7 +168,7 @@ class _Thawer:
                 stream.setstate(state)
                 return stream
             case ("object", pairs, name):
-                instance = object.__new__(_find_class(name, self._known))
+                instance = object.__new__(self._find(name))
                 return self._fill_mapping(instance, pairs, vars(instance))
             case (kind, pairs) if kind in _MAPPINGS:
                 return self._fill_mapping(_MAPPINGS[kind](), pairs)

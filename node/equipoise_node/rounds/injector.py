@@ -29,9 +29,10 @@ class Injector:
     def __init__(self, name: str, seed: int, faults: tuple[LinkFault, ...]) -> None:
         self.counts: dict[int, int] = {}
         """How often each entry of the fault file has fired."""
+        self.in_burst: dict[tuple[int, Direction, str], bool] = {}
+        """Whether each channel of a bursty fault is in its bad state."""
         self._key = (seed, name)
         self._faults = faults
-        self._in_burst: dict[tuple[int, Direction, str], bool] = {}
 
     def fate(
         self, direction: Direction, reader: str, round: int, attempt: int, block: int | None
@@ -43,10 +44,10 @@ class Injector:
                 continue
             letter = (self._key, fault.entry, direction, reader, round, attempt)
             digest = blake2b(ascii(letter).encode(), digest_size=12).digest()
-            chance, extent, weather = (
+            chance, extent, burst_draw = (
                 int.from_bytes(digest[i : i + 4], "big") / 2**32 for i in (0, 4, 8)
             )
-            if chance >= self._probability(fault, direction, reader, weather):
+            if chance >= self._probability(fault, direction, reader, burst_draw):
                 continue
             fired = (*fate.fired, fault.entry)
             if fault.kind == "duplicate":
@@ -70,13 +71,13 @@ class Injector:
             return fault.probability
         bad_share = (fault.probability - fault.good_loss) / (fault.bad_loss - fault.good_loss)
         channel = (fault.entry, direction, reader)
-        if channel not in self._in_burst:
+        if channel not in self.in_burst:
             bad = draw < bad_share
-        elif self._in_burst[channel]:
+        elif self.in_burst[channel]:
             bad = draw >= 1 / fault.burst
         else:
             bad = draw * (1 - bad_share) < bad_share / fault.burst
-        self._in_burst[channel] = bad
+        self.in_burst[channel] = bad
         return fault.bad_loss if bad else fault.good_loss
 
 

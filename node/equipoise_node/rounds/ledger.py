@@ -7,13 +7,14 @@ neighbours may ask for again, the trace, and every count.
 
 from typing import Any
 
-from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View
+from equipoise_node.algorithm import Algorithm, Inbox, Outbox, View
 from equipoise_node.protocol.machine import Record
 from equipoise_node.protocol.messages import MAX_WINDOW, Done, Input, Setup, Turn
 from equipoise_node.protocol.topics import Direction
 from equipoise_node.protocol.values import pack, unpack, unpack_shallow
 from equipoise_node.rounds.injector import UNHARMED, Fate, Injector
-from equipoise_node.rounds.stages import Stages, pack_checked
+from equipoise_node.rounds.migrations import VERSION, State
+from equipoise_node.rounds.stages import Stages, pack_checked, require_room
 
 Channel = tuple[Direction, str]
 Dispatch = tuple[Channel, int, bytes, Fate]
@@ -21,7 +22,7 @@ Dispatch = tuple[Channel, int, bytes, Fate]
 Blocks = dict[str, int]
 
 _SILENCE = Outbox()
-_ONE_WAY = Links.ONE_WAY
+_LARGE = 2**16
 
 
 class Ledger:
@@ -39,6 +40,7 @@ class Ledger:
             given.seed,
             setup.size,
             unpack_shallow(given.data),
+            given.reliable,
         )
         self.stages = Stages(classes, view)
         self.injector = Injector(name, given.seed, given.faults)
@@ -54,16 +56,45 @@ class Ledger:
         self._setup = setup
         self._reliable = given.reliable
         self._has_faults = bool(given.faults)
-        self._links = [stage.links for stage in classes]
-        self._stage = -1
         self._again = False
         self._sent: dict[int, dict[Channel, bytes]] = {}
         self._attempts: dict[int, dict[Channel, int]] = {}
 
+    def save(self) -> State:
+        """All that `apply` changes, as plain data. Raises Unfreezable."""
+        return {
+            "version": VERSION,
+            "round": self.round,
+            "done": self.done,
+            "again": self._again,
+            "messages": self.messages,
+            "restarts": self.restarts,
+            "resends": self.resends,
+            "trace": self.trace,
+            "trace_start": self.trace_start,
+            "sent": self._sent,
+            "attempts": self._attempts,
+            "faults_fired": self.injector.counts,
+            "in_burst": self.injector.in_burst,
+            "stages": self.stages.save(),
+        }
+
+    def restore(self, state: State) -> None:
+        self.round, self.done, self._again = state["round"], Done(*state["done"]), state["again"]
+        self.messages, self.restarts = state["messages"], state["restarts"]
+        self.trace, self.trace_start = list(state["trace"]), state["trace_start"]
+        self.resends, self._sent, self._attempts = (
+            state["resends"],
+            state["sent"],
+            state["attempts"],
+        )
+        self.injector.counts, self.injector.in_burst = state["faults_fired"], state["in_burst"]
+        self.stages.restore(state["stages"])
+
     def channels(self, forward: tuple[str, ...], reverse: tuple[str, ...]) -> list[Channel]:
         """The channels of the current stage, which has reverse ones only on mirror links."""
         channels: list[Channel] = [("forward", name) for name in forward]
-        if self._links[self._stage] is Links.MIRROR:
+        if self.stages.mirror:
             channels += [("reverse", name) for name in reverse]
         return channels
 
@@ -99,7 +130,6 @@ class Ledger:
                 self._attempts.pop(settled, None)
         if turn == "stage":
             self._finish(round)
-            self._stage += 1
         outbox = _SILENCE
         if turn != "step" or forward or reverse or self._again:
             inbox = Inbox(_opened(forward), _opened(reverse))
@@ -121,6 +151,7 @@ class Ledger:
                 self._again,
                 self.stages.wish,
                 max(0, min(outbox.dense, MAX_WINDOW)),
+                self.stages.halted,
             )
         self._sent[round] = letters
         self._record(round, outbox, fired, in_turn=True)
@@ -143,7 +174,7 @@ class Ledger:
     def _fill_silence(self, round: int, letters: dict[Channel, bytes]) -> list[Dispatch]:
         """Inside a window, readers wait for every neighbour, so the rest get an empty letter."""
         heads = self._setup.out_neighbours
-        if len(letters) == len(heads) and self._links[self._stage] is _ONE_WAY:
+        if len(letters) == len(heads) and not self.stages.mirror:
             return []
         silent = [c for c in self.channels(heads, self._setup.in_neighbours) if c not in letters]
         letters |= dict.fromkeys(silent, b"")
@@ -178,6 +209,8 @@ class Ledger:
                 b"" if outbox.sample is None else pack_checked(outbox.sample, "a sample"),
             )
             self.trace.append(pack(entry))
+            if len(self.trace[-1]) > _LARGE:
+                require_room("a sample", self.trace[-1], pack(self.stages.weights))
 
 
 def _opened(mail: dict[str, bytes]) -> dict[str, Any]:

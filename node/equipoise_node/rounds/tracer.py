@@ -23,12 +23,13 @@ class Tracer:
         self._behind = False
 
     def send(self) -> None:
-        entries, size = [], 0
+        entries: list[bytes] = []
+        size = 0
         for entry in self._ledger.trace:
-            entries.append(entry)
-            size += len(entry) + 2
-            if size > _BATCH_BYTES:
+            size += len(entry) + 5
+            if entries and size > _BATCH_BYTES:
                 break
+            entries.append(entry)
         self._behind = len(entries) < len(self._ledger.trace)
         weights = pack(self._ledger.stages.weights)
         self._machine.publish(self._topic, Trace(self._ledger.trace_start, tuple(entries), weights))

@@ -1,16 +1,14 @@
 """The lab's own connection, when the broker or the engine misbehaves."""
 
-import asyncio
 import socket
 import threading
 
-import aiomqtt
 import networkx as nx
 import pytest
 import urllib3
 
 import equipoise
-from equipoise.backends import docker_engine, network
+from equipoise.backends import docker_engine, processes
 from equipoise_node.link.endpoint import BackOff
 from equipoise_node.protocol.names import MAX_NAME_LENGTH
 from tests.services import BROKERS, CHORD, broker_program
@@ -55,24 +53,13 @@ def test_a_server_that_hangs_up_ends_the_run_with_its_address(slammed_door):
     assert f"cannot reach the broker at {slammed_door.removeprefix('mqtt://')}" in result.reason
 
 
-def test_a_run_ends_although_its_disconnect_fails(monkeypatch):
-    leave = aiomqtt.Client.__aexit__
+def test_a_fault_in_the_background_reaches_the_caller(monkeypatch):
+    def broken(_):
+        raise TimeoutError
 
-    async def failing(self, *error):
-        await leave(self, *error)
-        raise aiomqtt.MqttError("Operation timed out")
-
-    monkeypatch.setattr(aiomqtt.Client, "__aexit__", failing)
-    assert equipoise.run(CHORD, algorithm="self-loop-addition").verified
-
-
-def test_a_time_out_inside_the_event_loop_reaches_the_caller(monkeypatch):
-    async def supervise(*_):
-        await asyncio.wait_for(asyncio.Future(), 0)
-
-    monkeypatch.setattr(network, "supervise", supervise)
+    monkeypatch.setattr(processes.Processes, "start_services", broken)
     with pytest.raises(TimeoutError):
-        network.drive_fleet(None, None, None, None)
+        equipoise.run(CHORD)
 
 
 def test_a_build_whose_stream_breaks_is_a_result_and_no_traceback(monkeypatch):

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from equipoise.errors import InputError
-from equipoise.experiments.reading import load_plan
+from equipoise.experiments.reading import load_experiment
 from equipoise_node.algorithms.catalogue import BUILT_IN
 from tests.support import EXAMPLES, ROOT
 
@@ -13,14 +13,14 @@ RING = '[[graphs]]\nfamily = "ring"\nn = 3\n'
 
 def plan_of(tmp_path, text):
     (tmp_path / "e.toml").write_text(text)
-    return load_plan(tmp_path / "e.toml")
+    return load_experiment(tmp_path / "e.toml")
 
 
 def test_the_shipped_experiments_ask_their_questions():
-    growth = load_plan(EXAMPLES / "experiments/growth.toml").trials
+    growth = load_experiment(EXAMPLES / "experiments/growth.toml").trials
     assert {t.algorithm.label for t in growth if t.graph.label == "ladder"} == set(BUILT_IN)
     loss = {"reliable": set(), "best-effort": set()}
-    for trial in load_plan(EXAMPLES / "experiments/loss.toml").trials:
+    for trial in load_experiment(EXAMPLES / "experiments/loss.toml").trials:
         loss[trial.settings.faults["delivery"]].add(
             trial.settings.faults["fault"][0]["probability"]
         )

@@ -11,7 +11,7 @@ import pytest
 
 import equipoise
 from equipoise.errors import InputError
-from equipoise.experiments.reading import load_plan
+from equipoise.experiments.reading import load_experiment
 from equipoise.experiments.store import Outcome, Store
 from equipoise.experiments.table import cells
 from equipoise.graphs.families import generate
@@ -212,7 +212,7 @@ def test_the_folder_is_guarded(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="holds other files"), Store(tmp_path).held():
         pass
 
-    trial = load_plan(EXAMPLES / "experiments/growth.toml").trials[0]
+    trial = load_experiment(EXAMPLES / "experiments/growth.toml").trials[0]
     store.save(trial, Outcome(status="balanced", rounds=3))
     assert store.load(trial).rounds == 3
     (file,) = Path(store.path, "outcomes").iterdir()
@@ -228,7 +228,7 @@ def test_the_folder_is_guarded(tmp_path, monkeypatch):
 
 
 def test_a_run_that_broke_early_does_not_pass_for_quick():
-    trial = load_plan(EXAMPLES / "experiments/growth.toml").trials[0]
+    trial = load_experiment(EXAMPLES / "experiments/growth.toml").trials[0]
     good = [Outcome(status="balanced", verified=True, rounds=rounds) for rounds in (10, 20, 90)]
     (cell,) = cells([(trial, each) for each in [*good, Outcome(status="invalid", rounds=1)]])
     assert cell.spread("rounds") == (10, 15, 20, 55, 90)

@@ -8,8 +8,8 @@ import pytest
 
 import equipoise
 from equipoise.graphs.families import generate
-from equipoise.runs import history
-from equipoise.runs.stored import open_run
+from equipoise.store.stored import open_run
+from equipoise.supervision import history
 from equipoise_node import Algorithm, Outbox
 from tests.services import CHORD, FIVE
 from tests.support import cli
@@ -36,8 +36,8 @@ def replayed(stored):
 
 def test_the_trace_replays_to_the_result(folder):
     stored = open_run(folder)
-    assert stored.problems() == []
-    assert replayed(stored) == stored.weights
+    assert stored.finding().problems == []
+    assert replayed(stored) == stored.answer.weights
     assert sum(point[2] for point in stored.trace()["points"]) == stored.result["messages"]
 
 
@@ -49,7 +49,7 @@ def test_a_long_trace_is_thinned_and_still_replays(tmp_path, monkeypatch):
     stored = open_run(tmp_path)
     assert (result.steps, len(result.imbalance)) == (1277, 1278)
     assert len(stored.trace()["frames"]) <= 50 and len(stored.trace()["points"]) <= 101
-    assert replayed(stored) == stored.weights
+    assert replayed(stored) == stored.answer.weights
     assert sum(point[2] for point in stored.trace()["points"]) == result.messages
 
 
@@ -76,14 +76,14 @@ def test_a_no_must_answer_the_question_that_was_asked(tmp_path):
     assert equipoise.run(FIVE, backend="simulate", out=tmp_path, **options).status == "infeasible"
     assert cli("verify", tmp_path).returncode == 1
     edit(tmp_path / "settings.json", lambda settings: settings["question"].update(regularity=4))
-    assert open_run(tmp_path).problems() == ["the evidence rules out no regularity above 3"]
+    assert open_run(tmp_path).finding().problems == ["the evidence rules out no regularity above 3"]
 
 
 def test_verify_catches_a_changed_average(tmp_path):
     equipoise.average(CHORD, {"a": 9, "b": 0, "c": 0}, backend="simulate", out=tmp_path)
-    assert open_run(tmp_path).problems() == []
+    assert open_run(tmp_path).finding().problems == []
     edit(tmp_path / "result.json", lambda result: result["values"].update(b=3.001))
-    assert "agent b is 0.001 from the true mean" in open_run(tmp_path).problems()[0]
+    assert "agent b is 0.001 from the true mean" in open_run(tmp_path).finding().problems[0]
 
 
 @pytest.mark.parametrize("name", ["result.json", "settings.json", "graph.json"])
@@ -91,7 +91,7 @@ def test_verify_catches_a_changed_average(tmp_path):
 def test_a_damaged_folder_names_its_file(folder, name, content):
     (folder / name).unlink() if content is None else (folder / name).write_text(content)
     with pytest.raises(equipoise.InputError, match=name):
-        open_run(folder).problems()
+        open_run(folder).finding()
 
 
 def test_a_run_never_goes_over_another(folder, tmp_path):

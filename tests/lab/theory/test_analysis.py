@@ -11,8 +11,8 @@ import pytest
 from equipoise import theory
 from equipoise.errors import InputError, NoWeightsError
 from equipoise.graphs.families import generate
+from equipoise.theory.checking import CheckFailedError
 from equipoise.theory.double import Double
-from equipoise.theory.verdict import CheckFailedError
 from tests.support import data, data_table
 
 CHORD = nx.DiGraph(["ab", "bc", "ca", "ac"])

@@ -3,10 +3,11 @@
 import pytest
 
 from equipoise_node.algorithm import stages_of
-from equipoise_node.algorithms.catalogue import BUILT_IN
+from equipoise_node.algorithms.catalogue import BUILT_IN, catalogue
 from equipoise_node.protocol.values import pack, unpack
-from equipoise_node.rounds.freezing import freeze, thaw
+from equipoise_node.rounds.stages import Stages
 from tests.node.algorithms.graphs import ladder, simulate
+from tests.support import EXAMPLES
 
 
 def run(name, **options):
@@ -19,16 +20,16 @@ def test_a_snapshot_before_every_step_changes_nothing(name, monkeypatch):
     expected = run(name)
     restored = []
 
-    def after_a_snapshot(step):
-        def restoring(self, inbox):
-            self.__dict__ = vars(thaw(unpack(pack(freeze(self, ()))), ()))
-            restored.append(self.round)
-            return step(self, inbox)
+    take_turn = Stages.take_turn
 
-        return restoring
+    def after_a_snapshot(self, *turn):
+        snapshot = pack(self.save())
+        assert b"equipoise" not in snapshot  # no module's path
+        self.restore(unpack(snapshot))
+        restored.append(turn)
+        return take_turn(self, *turn)
 
-    for stage in stages_of(BUILT_IN[name]):
-        monkeypatch.setattr(stage, "step", after_a_snapshot(stage.step))
+    monkeypatch.setattr(Stages, "take_turn", after_a_snapshot)
     result = run(name)
     assert restored
     assert (result.weights, result.rounds) == (expected.weights, expected.rounds)
@@ -41,3 +42,8 @@ def test_lost_messages_may_spoil_the_result_but_raise_nothing(name, seed):
     result = run(name, faults=faults, seed=seed, max_rounds=300)
     assert result.faults["drop"] > 0
     assert "exception" not in (result.reason or "")
+
+
+def test_every_built_in_stage_declares_what_it_remembers():
+    stages = stages_of(*catalogue([], f"{EXAMPLES}/least_squares.py:gradient").values())
+    assert all("remembers" in vars(kind) for stage in stages for kind in stage.__mro__[:-1])

@@ -1,0 +1,112 @@
+"""What is to be deployed, whatever it is deployed on."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from equipoise_deploy.access import Account, accounts
+from equipoise_deploy.errors import DeployError
+from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
+from equipoise_node.protocol.names import slug
+
+
+class Code(NamedTuple):
+    """A user's file, which agents load when they start."""
+
+    flag: str
+    """`algorithm` or `gradient`."""
+    file: str
+    attribute: str
+    source: bytes
+
+    @classmethod
+    def read(cls, flag: str, spec: str) -> "Code":
+        file, colon, attribute = spec.rpartition(":")
+        if not colon:
+            raise DeployError(
+                f"the plug-in {spec} is installed here, but not where the agents will run; "
+                "name its file instead, as FILE.py:Class"
+            )
+        path = Path(file)
+        if not path.name.isprintable():
+            raise DeployError(f"the file name {path.name!r} has a control character; rename it")
+        try:
+            return cls(flag, path.name, attribute, path.read_bytes())
+        except OSError as error:
+            raise DeployError(f"{file}: cannot read it: {error.strerror}") from None
+
+    @property
+    def path(self) -> str:
+        """The file keeps its name, since that is how a run asks for it."""
+        return f"code/{self.flag}/{self.file}"
+
+    def spec(self, root: str) -> str:
+        return f"{root}/{self.path}:{self.attribute}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deployment:
+    vertices: tuple[str, ...]
+    links: tuple[tuple[str, str], ...]
+    name: str = DEFAULT_DEPLOYMENT
+    one_way: bool = False
+    fsync: bool = False
+    code: tuple[Code, ...] = ()
+    inputs: Mapping[str, bytes] = field(default_factory=dict)
+    """The collector's files, by name. The first is the graph."""
+    command: str = "run"
+    options: tuple[str, ...] = ()
+    """The collector's options, which name its files as `input/NAME`."""
+
+    def __post_init__(self) -> None:
+        for name in self.vertices:
+            if "\0" in name:
+                raise DeployError(f"no process can be given the name {name!r}: it holds a NUL")
+
+    def accounts(self, keep: Callable[[str, str], str] | None = None) -> dict[str, Account]:
+        """By service. `keep` gets a service and a new secret, and returns the one to use."""
+        granted = accounts(self.name, self.vertices, self.links, mirror=not self.one_way)
+        named = {service_name(each.role, each.agent): each for each in granted}
+        if keep is None:
+            return named
+        return {name: replace(each, secret=keep(name, each.secret)) for name, each in named.items()}
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The collector's inputs and the user's code, by their path in a deployment's folder."""
+        inputs = {f"input/{name}": data for name, data in self.inputs.items()}
+        return inputs | {each.path: each.source for each in self.code}
+
+    @property
+    def graph(self) -> str:
+        return f"input/{next(iter(self.inputs))}"
+
+    def collector_arguments(self, *flags: str) -> list[str]:
+        """For `equipoise`, in a folder that holds `files`."""
+        return [self.command, self.graph, "--backend=attach", *self.options, *flags]
+
+    def variables(self, agent: str, root: str) -> dict[str, str]:
+        """What only this agent is told. `root` is the folder that holds the code."""
+        loaded = {f"EQUIPOISE_{each.flag.upper()}": each.spec(root) for each in self.code}
+        return {"EQUIPOISE_NAME": agent, **loaded}
+
+    def common_variables(self, broker: str) -> dict[str, str]:
+        variables = {
+            "EQUIPOISE_BROKER": broker,
+            "EQUIPOISE_DEPLOYMENT": self.name,
+            "EQUIPOISE_WAIT": "inf",
+        }
+        return variables | ({"EQUIPOISE_FSYNC": "1"} if self.fsync else {})
+
+
+def service_name(role: str, agent: str = "") -> str:
+    """Lower-case letters, digits and `-`: safe as a file, container, host or unit name."""
+    return f"agent-{slug(agent)}" if agent else role
+
+
+def digest(files: Mapping[str, bytes]) -> str:
+    """A short name for these files, which changes when any does."""
+    listing = [(path, hashlib.sha256(data).digest()) for path, data in sorted(files.items())]
+    return hashlib.sha256(ascii(listing).encode()).hexdigest()[:12]

@@ -1,0 +1,58 @@
+"""The back ends, and what each can do. Nothing else asks for a back end's name."""
+
+import importlib
+from dataclasses import dataclass
+from types import ModuleType
+
+from equipoise.backends.testbed import filled_in
+from equipoise.errors import InputError
+from equipoise.faults.plan import PROCESS_KINDS
+from equipoise.jobs.job import Job
+from equipoise.jobs.settings import Settings
+
+
+@dataclass(frozen=True)
+class Backend:
+    """Its module has `check(job)`, which raises InputError, and `drive(supervisor, beat, logs)`,
+    which runs until the supervisor has finished or failed, and leaves nothing running."""
+
+    module: str
+    in_process: bool = False
+    """It takes any class or function, and runs side by side do not disturb each other."""
+    attaches: bool = False
+    """Its services run already. They serve one run at a time, and cannot be struck."""
+
+    def load(self) -> ModuleType:
+        """Only when it is used: Docker's library is slow to import."""
+        return importlib.import_module(f"{__package__}.{self.module}")
+
+    def check(self, job: Job) -> None:
+        for stage in job.stages:
+            if stage.unsendable and not self.in_process:
+                raise InputError(f'{stage.unsendable}, or use backend="simulate"')
+        for fault in job.faults.faults:
+            if self.attaches and fault.kind in PROCESS_KINDS:
+                raise InputError(
+                    f"fault {fault.entry} ({fault.kind}) needs processes that this run starts; "
+                    "with --backend attach, stop the service yourself"
+                )
+        self.load().check(job)
+
+
+BACKENDS = {
+    "processes": Backend("processes"),
+    "simulate": Backend("simulate", in_process=True),
+    "docker": Backend("docker"),
+    "attach": Backend("attach", attaches=True),
+}
+
+
+def backend_of(settings: Settings) -> Backend:
+    if settings.backend not in BACKENDS:
+        raise InputError(f"no back end is named {settings.backend!r}; use {', '.join(BACKENDS)}")
+    return BACKENDS[settings.backend]
+
+
+def completed(settings: Settings) -> Settings:
+    """With whatever the back end can supply. Raises InputError if there is no such back end."""
+    return filled_in(settings) if backend_of(settings).attaches else settings

@@ -1,0 +1,80 @@
+"""Carries a job out from start to finish: back end, verdict, result and run folder."""
+
+import os
+import secrets
+import signal
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from equipoise.backends.catalogue import backend_of
+from equipoise.errors import InputError
+from equipoise.jobs.job import Job
+from equipoise.store.folder import RunFolder
+from equipoise.supervision.conclusion import conclude
+from equipoise.supervision.result import Result
+from equipoise.supervision.supervisor import Supervisor
+
+INTERRUPTED = "the run was interrupted"
+
+Watcher = Callable[[Supervisor], None]
+
+
+def new_run_id() -> str:
+    return f"{time.strftime('%Y%m%dT%H%M%S')}x{secrets.token_hex(4)}"
+
+
+def execute(
+    job: Job,
+    *,
+    run: str | None = None,
+    out: Path | None = None,
+    labels: Mapping[str, Hashable] | None = None,
+    watch: Watcher | None = None,
+) -> Result:
+    """`watch` is called a few times a second. After Ctrl-C the result says `INTERRUPTED`."""
+    backend = backend_of(job.settings)
+    backend.check(job)
+    supervisor = Supervisor(job, run or new_run_id(), time.perf_counter)
+    if supervisor.obstacle and supervisor.obstacle.status == "unfinished":
+        raise InputError(supervisor.obstacle.reason)
+    folder = RunFolder.create(out, job) if out else None
+    if not supervisor.finished:
+        with _interruptions() as interrupted:
+
+            def beat(now: float) -> None:
+                if interrupted:
+                    supervisor.break_off(INTERRUPTED, now)
+                if watch:
+                    watch(supervisor)
+
+            backend.load().drive(supervisor, beat, folder.logs if folder else None)
+    conclusion = conclude(supervisor, labels, out)
+    if folder:
+        folder.complete(conclusion, supervisor)
+    return conclusion.result
+
+
+@contextmanager
+def _interruptions() -> Iterator[list[int]]:
+    """The first Ctrl-C or SIGTERM lands in the list, so that the run ends in order."""
+    caught: list[int] = []
+
+    def handle(number: int, _frame: object) -> None:
+        if caught:
+            raise KeyboardInterrupt
+        caught.append(number)
+        # A user's algorithm that never returns would keep the run from ending.
+        with suppress(OSError):
+            os.write(2, b"\nStopping, and keeping the run so far; Ctrl-C again quits at once.\n")
+
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    earlier = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield caught
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""Turns a job into a folder that runs it elsewhere."""

@@ -1,0 +1,72 @@
+"""The options of `deploy`. Importing this module must stay cheap."""
+
+import ipaddress
+import re
+from dataclasses import dataclass
+from functools import partial
+
+from equipoise.errors import InputError
+from equipoise.options import Options, option
+
+_where = partial(option, panel="The deployment")
+_task = partial(option, panel="After the weights")
+
+
+def _address(flag: str, text: str) -> str:
+    address, _, port = text.rpartition(":")
+    try:
+        if port.isascii() and port.isdigit() and 0 < int(port) < 65536:
+            return f"{ipaddress.IPv4Address(address or '127.0.0.1')}:{int(port)}"
+    except ValueError:
+        pass
+    raise InputError(f"{flag} must be a port, or an IPv4 ADDRESS:PORT, not {text!r}")
+
+
+def _image(flag: str, text: str) -> str:
+    if not re.fullmatch(r"\w[\w.:/@-]*", text, re.ASCII):
+        raise InputError(f"{flag} must look like HOST/equipoise:TAG, not {text!r}")
+    return text
+
+
+def _name(flag: str, text: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9]{0,23}", text):
+        raise InputError(f"{flag} takes up to 24 lower-case letters and digits, not {text!r}")
+    return text
+
+
+def _port(flag: str, port: int) -> int:
+    if not 1024 <= port < 65536:
+        raise InputError(f"{flag} must be from 1024 to 65535, not {port}")
+    return port
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Options):
+    """Where the services go."""
+
+    inventory: str | None = _where(None, "swarm, systemd: each agent's host.", "FILE.toml")
+    publish: str | None = _where(
+        None, "compose: open the broker's port to the host.", "[ADDRESS:]PORT", check=_address
+    )
+    image: str | None = _where(
+        None, "swarm: the image's name in your registry.", "NAME", check=_image
+    )
+    name: str | None = _where(
+        None, "systemd: tells deployments on one host apart.", "NAME", check=_name
+    )
+    broker_host: str | None = _where(None, "systemd: how agents reach the broker.", "HOST")
+    broker_port: int | None = _where(
+        None, "systemd: default 8883, or 1883.", "PORT", kinds=(int,), check=_port
+    )
+    no_tls: bool = _where(False, "systemd: plain MQTT.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collecting(Options):
+    """What the collector does, besides finding weights."""
+
+    values: str | None = _task(None, "Average these, as `equipoise average` does.", "FILE")
+    gradient: str | None = _task(
+        None, "Agents load it, for equipoise.minimise.", "FILE.py:function"
+    )
+    report: bool = _task(False, "Write report.html in the run folder.")

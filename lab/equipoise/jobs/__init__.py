@@ -1,0 +1,1 @@
+"""What to run: the options, and the stages of a run."""

@@ -1,0 +1,55 @@
+"""The stage in which the agents agree on the mean of their values."""
+
+import csv
+import io
+import math
+from typing import Any
+
+from equipoise.check.values import Vectors
+from equipoise.errors import InputError
+from equipoise.graphs.topology import Topology
+from equipoise.jobs.settings import Stopping
+from equipoise.jobs.task import TOLERANCE, Task
+from equipoise_node.algorithms.averaging import Averaging
+from equipoise_node.algorithms.catalogue import AVERAGING
+
+_FINEST = 2**-36
+"""Of a value's size. Rounding can keep a large network from agreeing much more closely."""
+
+
+class Average(Task):
+    name = "average"
+    label = AVERAGING
+    algorithm = Averaging
+    replaceable = True
+
+    def __init__(self, values: Vectors, stopping: Stopping) -> None:
+        super().__init__(values, stopping)
+        self.tolerance = stopping.tolerance or _usual_tolerance(values)
+        largest = max(abs(x) for vector in values.values() for x in vector)
+        if largest > 1e300:
+            raise InputError(f"a value of {largest:g} is too large to average in floating point")
+        asked = stopping.tolerance or TOLERANCE
+        if stopping.iterations is None and asked < 16 * math.ulp(largest):
+            raise InputError(
+                f"floating point cannot tell values near {largest:g} apart by "
+                f"{asked:g}; use a --tolerance above {32 * math.ulp(largest):.0e}"
+            )
+
+    def question(self, topology: Topology) -> dict[str, Any]:
+        return super().question(topology) | {"given": {v: self.data[v] for v in topology.vertices}}
+
+    def values_file(self) -> bytes:
+        text = io.StringIO()
+        rows = ([name, *vector] for name, vector in self.data.items())
+        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+        return text.getvalue().encode(errors="backslashreplace")
+
+
+def _usual_tolerance(values: Vectors) -> float:
+    """A millionth, of 1 or of the narrowest spread. Otherwise tiny values would agree as given."""
+    ranges = [(min(column), max(column)) for column in zip(*values.values(), strict=True)]
+    ranges = [(low, high) for low, high in ranges if low < high]
+    spread = min((high - low for low, high in ranges), default=1.0)
+    size = max((max(-low, high) for low, high in ranges), default=0.0)
+    return min(TOLERANCE, max(TOLERANCE * spread, _FINEST * size, 1e-300))

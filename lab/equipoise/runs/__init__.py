@@ -1,1 +1,0 @@
-"""One run: its settings, its supervision, its result and its folder."""
