@@ -40,7 +40,7 @@ def test_a_torn_tail_is_reported_and_cut_off(tmp_path):
 
 
 def test_a_newer_journal_is_kept_and_named(tmp_path):
-    (tmp_path / "a.journal").write_bytes(newer := WHOLE.replace(b"journal 1", b"journal 3"))
+    (tmp_path / "a.journal").write_bytes(newer := WHOLE.replace(b"journal 2", b"journal 3"))
     opened = journal.Journal(tmp_path / "a.journal", fsync=False)
     opened.close()
     assert "a newer Equipoise" in opened.damage

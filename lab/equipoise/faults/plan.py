@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from equipoise.graphs.topology import Edge, Topology
-from equipoise_node.protocol.messages import Block, LinkFault
+from equipoise_node.protocol.faults import LinkFault
+from equipoise_node.protocol.messages import Block
 
 LETTER_KINDS = ("drop", "duplicate", "corrupt", "delay")
 PROCESS_KINDS = ("crash", "pause", "coordinator-crash", "broker-restart")

@@ -7,6 +7,7 @@ its end, each with a default, and older services go on reading it.
 
 from typing import Literal, NamedTuple
 
+from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.topics import Direction, Kind
 
 MAX_WINDOW = 128
@@ -157,23 +158,6 @@ class Letter(NamedTuple):
     round: int
     body: bytes
     stamp: float | None = None
-
-
-class LinkFault(NamedTuple):
-    """One entry of a fault file, as it concerns the letters that one agent writes."""
-
-    entry: int
-    kind: Literal["drop", "duplicate", "corrupt", "delay", "partition"]
-    forward: Names
-    reverse: Names
-    probability: float = 1.0
-    first_round: int = 1
-    last_round: int | None = None
-    seconds: float = 0.0
-    jitter: float = 0.0
-    burst: float | None = None
-    good_loss: float = 0.0
-    bad_loss: float = 1.0
 
 
 class Input(NamedTuple):

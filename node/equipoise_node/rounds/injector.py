@@ -7,7 +7,7 @@ or on the back end, and a replay of the journal draws the same.
 from hashlib import blake2b
 from typing import NamedTuple
 
-from equipoise_node.protocol.messages import LinkFault
+from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.topics import Direction
 
 
