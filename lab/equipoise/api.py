@@ -8,10 +8,10 @@ from typing import Any
 
 from equipoise.backends.catalogue import completed
 from equipoise.backends.runner import INTERRUPTED, execute
-from equipoise.graphs.load import Loaded, labels_of, load_with_dropped
+from equipoise.graphs.load import Loaded, Note, labels_of, load_with_dropped
 from equipoise.graphs.objects import is_array, is_matrix
 from equipoise.graphs.options import Reading
-from equipoise.graphs.values import load_values
+from equipoise.graphs.values import Values, load_values
 from equipoise.jobs.average import Average
 from equipoise.jobs.job import Job
 from equipoise.jobs.minimise import Minimise, data_by_agent
@@ -21,7 +21,7 @@ from equipoise.supervision.result import Result
 
 
 def run(graph: object, **options: Any) -> Result:
-    """Have agents find weights for a graph: a NetworkX graph, a matrix, or a file's path.
+    """Have agents find weights for a graph: a NetworkX graph, a matrix, a DataFrame or a path.
 
     >>> run(nx.DiGraph([(1, 2), (2, 3), (3, 1), (1, 3)]), backend="simulate").status
     'doubly-stochastic'
@@ -29,7 +29,7 @@ def run(graph: object, **options: Any) -> Result:
     The keyword options have the names and the defaults of the flags. A "no", or a run that did not
     finish, is a result with that status. Bad input raises InputError.
     """
-    return _launch(graph, options, lambda loaded: None)
+    return _launch(graph, options, lambda loaded, doubt: None)
 
 
 def average(
@@ -40,16 +40,16 @@ def average(
     """Have agents find weights, and then agree on the mean of their numbers or vectors.
 
     They stop when all are within `tolerance` of the mean, or after exactly `iterations`.
-    `values` is a file or a mapping by vertex; with a matrix, it may be a list or an array by row.
+    `values` is a file, a DataFrame or a mapping by vertex; with a matrix, also a list by row.
     """
     stopping = Stopping.taken_from(options)
 
-    def task(loaded: Loaded) -> Task:
+    def task(loaded: Loaded, doubt: Note) -> Task:
         given: Any = values
-        if is_matrix(graph) and (isinstance(values, list | tuple) or is_array(values)):
+        square = is_matrix(graph) and len(set(getattr(graph, "shape", ()))) == 1
+        if square and (isinstance(values, list | tuple) or is_array(values)):
             given = dict(enumerate(given))
-        vectors = load_values(given, loaded.topology.vertices, dropped=loaded.dropped)
-        return Average(vectors, stopping)
+        return Average(_values(given, loaded, doubt), stopping)
 
     return _launch(graph, options, task)
 
@@ -71,23 +71,32 @@ def minimise(
     """
     stopping = Stopping.taken_from(options)
 
-    def task(loaded: Loaded) -> Task:
-        own = data_by_agent(data, loaded.topology, loaded.dropped)
+    def task(loaded: Loaded, doubt: Note) -> Task:
+        is_file = isinstance(data, str | os.PathLike)
+        given = _values(data, loaded, doubt) if is_file or loaded.for_values.value_columns else data
+        own = data_by_agent(given, loaded.topology, loaded.dropped)
         return Minimise(own, stopping, gradient=gradient, start=start, step_size=step_size)
 
     return _launch(graph, options, task)
 
 
+def _values(source: Any, loaded: Loaded, doubt: Note) -> Values:
+    vertices, reading = loaded.topology.vertices, loaded.for_values
+    return load_values(source, vertices, dropped=loaded.dropped, reading=reading, doubt=doubt)
+
+
 def _launch(
-    graph: object, options: dict[str, Any], task: Callable[[Loaded], Task | None]
+    graph: object, options: dict[str, Any], task: Callable[[Loaded, Note], Task | None]
 ) -> Result:
     out = options.pop("out", None)
     settings, reading = Settings.taken_from(options), Reading.taken_from(options)
     if options:
         raise TypeError(f"unexpected keyword argument {min(options)!r}")
     loaded = load_with_dropped(graph, reading)
-    job = Job(loaded.topology, completed(settings), task(loaded))
-    result = execute(job, out=Path(out) if out else None, labels=labels_of(graph))
+    doubts = list(loaded.doubts)
+    job = Job(loaded.topology, completed(settings), task(loaded, doubts.append))
+    folder = Path(out) if out else None
+    result = execute(job, out=folder, labels=labels_of(graph), doubts=doubts, caveat=loaded.caveat)
     if result.reason == INTERRUPTED:
         raise KeyboardInterrupt
     for warning in result.warnings:

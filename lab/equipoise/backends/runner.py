@@ -5,8 +5,9 @@ import secrets
 import signal
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from equipoise.backends.catalogue import backend_of
@@ -33,8 +34,13 @@ def execute(
     out: Path | None = None,
     labels: Mapping[str, Hashable] | None = None,
     watch: Watcher | None = None,
+    doubts: Sequence[str] = (),
+    caveat: str = "",
 ) -> Result:
-    """`watch` is called a few times a second. After Ctrl-C the result says `INTERRUPTED`."""
+    """`watch` is called a few times a second. After Ctrl-C the result says `INTERRUPTED`.
+
+    The `doubts` about how the input was read become warnings, and a "no" ends with the `caveat`.
+    """
     backend = backend_of(job.settings)
     backend.check(job)
     supervisor = Supervisor(job, run or new_run_id(), time.perf_counter)
@@ -52,6 +58,10 @@ def execute(
 
             backend.load().drive(supervisor, beat, folder.logs if folder else None)
     conclusion = conclude(supervisor, labels, out)
+    result = conclusion.result
+    result.warnings[:0] = doubts
+    if caveat and result.status == "infeasible":
+        conclusion = conclusion._replace(result=replace(result, reason=f"{result.reason} {caveat}"))
     if folder:
         folder.complete(conclusion, supervisor)
     return conclusion.result

@@ -35,11 +35,12 @@ def analyze(
     """Say whether a graph can be balanced or made doubly stochastic, and what is in the way."""
     if max_cycles and not all_cycles:
         raise InputError("--max-cycles is for --all-cycles, which was not given")
-    from equipoise.graphs.load import load_with_dropped
+    from equipoise.graphs.load import load_with_dropped, warn
 
-    topology = load_with_dropped(graph, reading, note=note).topology
+    loaded = load_with_dropped(graph, reading, note=note)
+    warn(loaded.doubts, note)
 
-    from equipoise.theory.analysis import analyze_topology
+    from equipoise.theory.analysis import analyze_loaded
     from equipoise.theory.answers import FORMAT, weight_rows
     from equipoise.theory.checking import CheckFailedError
     from equipoise.theory.labels import Labels
@@ -47,10 +48,10 @@ def analyze(
     from equipoise.theory.weightings import MAX_CYCLES, all_cycles_weights
 
     try:
-        analysis = analyze_topology(topology, Labels({}), cycles=cycles, regularity=regularity)
+        analysis = analyze_loaded(loaded, Labels({}), cycles=cycles, regularity=regularity)
         baseline = None
         if all_cycles and analysis.balanceable:
-            baseline = all_cycles_weights(topology, max_cycles=max_cycles or MAX_CYCLES)
+            baseline = all_cycles_weights(loaded.topology, max_cycles=max_cycles or MAX_CYCLES)
     except CheckFailedError as error:
         note(f"error: {error}")
         if json:

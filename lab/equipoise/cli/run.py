@@ -73,13 +73,22 @@ def _launch(
         check_export_path(export)
         if export.resolve() in (Path(each).resolve() for each in (graph, values) if each):
             raise InputError(f"{export}: --export would write over this run's own input")
-    topology, dropped = load_with_dropped(graph, reading, note=note)
-    data = values and load_values(values, topology.vertices, dropped=dropped, note=note)
+    loaded = load_with_dropped(graph, reading, note=note)
+    topology, doubts = loaded.topology, list(loaded.doubts)
+    data = values and load_values(
+        values,
+        topology.vertices,
+        dropped=loaded.dropped,
+        note=note,
+        reading=loaded.for_values,
+        doubt=doubts.append,
+    )
     task = Average(data, stopping) if data else None
     run_id = new_run_id()
     out = Path(output.out or f"runs/{run_id}")
     with progress_line() as watch, redirect_stdout(sys.stderr):  # a user's algorithm may print
-        result = execute(Job(topology, settings, task), run=run_id, out=out, watch=watch)
+        job = Job(topology, settings, task)
+        result = execute(job, run=run_id, out=out, watch=watch, doubts=doubts, caveat=loaded.caveat)
 
     (say_json if json else show)(result.to_json())
     for warning in result.warnings:

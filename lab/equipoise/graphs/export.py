@@ -173,14 +173,24 @@ def _graphml(vertices: Sequence[str], weights: Weights) -> bytes:
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
 
 
+def _dot_string(text: str) -> str:
+    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+
+def _dot_label(name: str) -> str:
+    """Left to itself, Graphviz would hide a name that begins with %, and draw `&amp;` as &."""
+    return _dot_string(name.replace("&", "&amp;"))
+
+
 def _dot(vertices: Sequence[str], weights: Weights) -> bytes:
-    quoted = {name: '"' + re.sub(r'(["\\])', r"\\\1", name) + '"' for name in vertices}
+    quoted = {name: _dot_string(name) for name in vertices}
     lines = [
         DOT_MARK,
         "digraph weights {",
-        *(f"  {name};" for name in quoted.values()),
+        *(f"  {quoted[name]} [label={_dot_label(name)}];" for name in vertices),
+        # Graphviz takes `weight` for a whole number that steers the layout, so that stays unset.
         *(
-            f'  {quoted[u]} -> {quoted[v]} [weight="{_decimal(w)}", exact_weight="{w}", '
+            f'  {quoted[u]} -> {quoted[v]} [decimal_weight="{_decimal(w)}", exact_weight="{w}", '
             f'label="{w}"];'
             for (u, v), w in weights.items()
         ),

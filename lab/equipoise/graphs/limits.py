@@ -4,6 +4,9 @@ MAX_BYTES = 100_000_000
 MAX_VERTICES = 200_000
 MAX_EDGES = 2_000_000
 MAX_DEPTH = 100
+MAX_ARCHIVES = 2
+MAX_MEMBERS = 10_000
+MAX_CELLS = 10_000_000
 # Together these keep every number under the 4,300 digits that Python will print.
 MAX_EXPONENT = 1000
 MAX_DIGITS = 2000
@@ -34,6 +37,11 @@ def check_size(*, vertices: int = 0, edges: int = 0) -> None:
         raise Unreadable(f"more vertices than the limit of {MAX_VERTICES:,}")
     if edges > MAX_EDGES:
         raise Unreadable(f"more edges than the limit of {MAX_EDGES:,}")
+
+
+def check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise Unreadable(f"larger than the limit of {MAX_BYTES // 10**6} MB, unpacked")
 
 
 def check_depth(depth: int) -> None:

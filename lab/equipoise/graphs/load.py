@@ -1,25 +1,25 @@
 """The one way in for a graph: a file, standard input or a Python object becomes a Topology."""
 
 import os
-from collections.abc import Callable, Hashable
-from fractions import Fraction
+import warnings
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equipoise.errors import InputError
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.detect import read_file
+from equipoise.graphs.formats.detect import canonical_format, read_file
 from equipoise.graphs.limits import Unreadable
-from equipoise.graphs.numerals import exact
 from equipoise.graphs.objects import own_vertices, read_object
 from equipoise.graphs.options import Reading
 from equipoise.graphs.source import name_of
-from equipoise.graphs.topology import Topology, Weight
-from equipoise.wording import counted
+from equipoise.graphs.thresholds import apply_thresholds, bounds
+from equipoise.graphs.topology import Topology
+from equipoise.wording import counted, listing
 
 if TYPE_CHECKING:
     import networkx as nx
 
-MinWeight = str | int | float | Fraction | None
 Note = Callable[[str], object]
 
 
@@ -27,17 +27,32 @@ class Loaded(NamedTuple):
     topology: Topology
     dropped: tuple[str, ...]
     """The vertices that lay outside the largest component, if only that was kept."""
+    doubts: tuple[str, ...] = ()
+    """A sentence for each other plausible reading, with the option that settles it."""
+    caveat: str = ""
+    """What a "no" about this graph should add, if edges were dropped or are in doubt."""
+    for_values: Reading = Reading()
+    """The options for the values' file: all but a `sheet` that the graph has used."""
 
 
 def silent(_: str) -> None:
     """The `note` of a caller who wants none."""
 
 
+def warn(doubts: Iterable[str], note: Note) -> None:
+    """Doubts must reach someone, so a caller who takes no notes gets Python's warnings."""
+    for doubt in doubts:
+        if note is silent:
+            warnings.warn(doubt, stacklevel=4)
+        else:
+            note(f"warning: {doubt}")
+
+
 def read_graph(path: str | os.PathLike[str], **reading: Any) -> "nx.DiGraph":
     """Read a graph file. Vertices are text, and each edge has an exact `weight`.
 
-    The format is detected unless it is named. `min_weight` drops the lighter edges, and then
-    `largest_component` keeps the largest strongly connected component. Raises InputError.
+    The keywords are the flags for reading, such as `format`, `columns` and `min_weight`. A doubt
+    about the reading is a warning. Raises InputError.
     """
     import networkx as nx
 
@@ -51,48 +66,55 @@ def read_graph(path: str | os.PathLike[str], **reading: Any) -> "nx.DiGraph":
 def load_graph(source: object, *, note: Note = silent, **reading: Any) -> Topology:
     """The graph in a file ("-" is standard input), a Topology, a NetworkX graph or a matrix.
 
-    `note` gets one line that says what was read, merged and dropped.
+    `note` is called once: with a line that says what was read, merged and dropped, and below it
+    a line for each doubt.
     """
-    return load_with_dropped(source, Reading(**reading), note=note).topology
+    lines: list[str] = []
+    loaded = load_with_dropped(source, Reading(**reading), note=lines.append)
+    warn(loaded.doubts, silent if note is silent else lines.append)
+    note("\n".join(lines))
+    return loaded.topology
 
 
 def load_with_dropped(source: object, reading: Reading, *, note: Note = silent) -> Loaded:
-    """As `load_graph`, for a caller who must also know which vertices were left out."""
-    least = _least_weight(min_weight := reading.min_weight)
-    name = name_of(source) if isinstance(source, str | os.PathLike) else "the graph"
-    draft = Draft()
+    """As `load_graph`, for a caller who needs what was left out, and passes the doubts on."""
     try:
-        if isinstance(source, str | os.PathLike):
-            read_file(source, reading.format, draft)
-        else:
+        bounds(reading)
+        draft = Draft(reading)
+    except Unreadable as error:
+        raise InputError(str(error)) from None
+    name = name_of(source) if isinstance(source, str | os.PathLike) else "the graph"
+    try:
+        draft.reading = canonical_format(reading)
+        if not isinstance(source, str | os.PathLike):
             read_object(source, draft)
+        elif read_file(source, draft):
+            reading = replace(reading, sheet=None)
+        draft.line = None
+        if not draft.vertices:
+            raise Unreadable("it is empty: no vertices and no edges")
+        if reading.columns and not draft.has_columns:
+            raise Unreadable(f"--columns does not apply to {draft.kind}")
+        draft.finish()
+        lost = [f"{counted(len(draft.zeros), 'link')} of weight zero"] * bool(draft.zeros)
+        lost += apply_thresholds(draft)
     except Unreadable as error:
         raise InputError(error.about(name, draft.line)) from None
-    if not draft.vertices:
-        raise InputError(f"{name}: it is empty: no vertices and no edges")
 
-    changes, edges = draft.changes(), draft.edges
-    if least is not None:
-        edges = {edge: weight for edge, weight in edges.items() if weight >= least}
-        if draft.edges and not edges:
-            raise InputError(f"{name}: --min-weight {min_weight} drops every edge")
-        lighter = counted(len(draft.edges) - len(edges), "edge")
-        changes.append(f"{lighter} lighter than {min_weight} dropped")
-        if set(draft.edges.values()) == {1}:
-            changes.append("every edge weighs 1")
-    whole = topology = Topology.of(edges, draft.vertices)
+    whole = topology = Topology.of(draft.edges, draft.vertices)
     dropped: tuple[str, ...] = ()
     if reading.largest_component and len(whole.components) > 1:
         topology = whole.restricted_to(whole.components[0])
         kept = set(topology.vertices)
         dropped = tuple(vertex for vertex in whole.vertices if vertex not in kept)
-        changes.append(
+        draft.remarks.append(
             f"{counted(len(dropped), 'vertex', 'vertices')} and "
             f"{counted(len(whole.links) - len(topology.links), 'edge')} "
             "outside the largest component dropped"
         )
-    note("; ".join([f"read {name} as {draft.kind}: {_size(topology)}", *changes]))
-    return Loaded(topology, dropped)
+    note("; ".join([f"read {name} as {draft.kind}: {_size(topology)}", *draft.remarks]))
+    doubts = tuple(f"{name}: {doubt}" for doubt in draft.doubts)
+    return Loaded(topology, dropped, doubts, _caveat(lost, bool(doubts)), reading)
 
 
 def labels_of(source: object) -> dict[str, Hashable]:
@@ -105,11 +127,9 @@ def labels_of(source: object) -> dict[str, Hashable]:
         raise InputError(error.about("the graph")) from None
 
 
-def _least_weight(min_weight: MinWeight) -> Weight | None:
-    try:
-        return None if min_weight is None else exact(min_weight, "--min-weight")
-    except Unreadable as error:
-        raise InputError(str(error)) from None
+def _caveat(lost: list[str], doubtful: bool) -> str:
+    without = f"This holds for the graph without the dropped {listing(lost)}." * bool(lost)
+    return f"{without} {'It rests on a reading that is in doubt: see the warnings.' * doubtful}".strip()
 
 
 def _size(topology: Topology) -> str:

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 
 from equipoise.graphs.limits import MAX_DIGITS, MAX_EXPONENT, Unreadable, shown
@@ -10,12 +11,32 @@ from equipoise.graphs.topology import Weight
 _DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?(?:[eEdD]([+-]?[0-9]+))?(%?)")
 _RATIO = re.compile(r"([+-]?[0-9]+)/([0-9]+)")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_FLOAT = re.compile(r"-?[0-9]{1,18}\.[0-9]{0,30}(?:[eE][+-]?[0-9]{1,2})?")
+
+TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
+NO_VALUE = re.compile(r"NA|nan|NaN|[nN]/[aA]|null|NULL|None|<NA>|#N/A|#[A-Z/0]+[!?]")
 
 
 def is_number(text: str) -> bool:
     """Whether the text is spelled as a number, usable or not. A decimal comma counts."""
     text = text.replace("−", "-").replace(",", ".")
     return any(form.fullmatch(text) for form in (_DECIMAL, _RATIO, _NOT_FINITE))
+
+
+def all_numbers(cells: Iterable[str]) -> bool:
+    return all(map(is_number, cells))
+
+
+def is_entry(text: str) -> bool:
+    """Whether the text can say if there is a link: a number, or a word such as `True`."""
+    return text.lower() in TRUTH or is_number(text)
+
+
+def as_integer(text: str) -> str:
+    """`1` for `1.0` and `1.000e+00`, as an array of floats spells a vertex. Other text stays."""
+    if _FLOAT.fullmatch(text) and isinstance(number := parse_number(text), int):
+        return str(number)
+    return text
 
 
 def parse_number(text: str, what: str = "the weight") -> Weight:

@@ -8,11 +8,12 @@ import lzma
 import os
 import re
 import sys
+import zipfile
 import zlib
 from collections.abc import Callable
 from typing import Any
 
-from equipoise.graphs.limits import MAX_BYTES, Unreadable
+from equipoise.graphs.limits import MAX_BYTES, MAX_MEMBERS, Unreadable, check_bytes
 
 _PACKERS: dict[re.Pattern[bytes], Callable[[io.BytesIO], Any]] = {
     re.compile(rb"\x1f\x8b"): gzip.open,
@@ -48,6 +49,10 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
             content = sys.stdin.buffer.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise Unreadable(f"cannot read it: {getattr(error, 'strerror', error)}") from None
+    return unpacked(content)
+
+
+def unpacked(content: bytes) -> bytes:
     for magic, unpack in _PACKERS.items():
         if len(content) <= MAX_BYTES and magic.match(content):
             try:
@@ -56,15 +61,37 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise Unreadable(f"the compressed data is damaged: {error}") from None
             break
-    if len(content) > MAX_BYTES:
-        raise Unreadable(f"larger than the limit of {MAX_BYTES // 10**6} MB, unpacked")
+    check_bytes(len(content))
     return content
+
+
+def unzipped(content: bytes) -> dict[str, bytes]:
+    """The files in a zip archive. The limit holds for their sum, whatever sizes they claim."""
+    members, total = {}, 0
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
+            if len(entries) > MAX_MEMBERS:
+                raise Unreadable(f"more files in the archive than the limit of {MAX_MEMBERS:,}")
+            check_bytes(sum(entry.file_size for entry in entries))
+            for entry in entries:
+                if entry.flag_bits & 1:
+                    raise Unreadable("this archive needs a password; unpack it first")
+                # For any other method, zipfile unpacks without bound before it counts.
+                if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise Unreadable("this archive is not packed with deflate; unpack it first")
+                with archive.open(entry) as file:
+                    members[entry.filename] = file.read(MAX_BYTES - total + 1)
+                check_bytes(total := total + len(members[entry.filename]))
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OverflowError, RuntimeError):
+        raise Unreadable(
+            "this is a damaged workbook or zip archive; save it as CSV, or pack it again"
+        ) from None
+    return members
 
 
 def decode(content: bytes, remarks: list[str]) -> str:
     """The text, with its line ends as they are. A guessed encoding is added to `remarks`."""
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Unreadable("this is a workbook or a zip archive; save it as CSV, or unpack it")
     if content[257:263] in (b"ustar\0", b"ustar "):
         raise Unreadable("this is a tar archive; unpack it and name the file inside")
     if wide := _wide_encoding(content):

@@ -1,30 +1,30 @@
-"""The agents' values to average, from a file or from a mapping."""
+"""The agents' values to average, from a file, a mapping or a DataFrame."""
 
+import csv
+import io
+import math
 import os
-import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
-from unicodedata import normalize
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from equipoise.errors import InputError
+from equipoise.graphs.content import open_file
+from equipoise.graphs.findings import Findings, named_part
 from equipoise.graphs.limits import Unreadable, shown
-from equipoise.graphs.load import Note, silent
-from equipoise.graphs.numerals import exact, is_number
-from equipoise.graphs.source import decode, name_of, plain_lines, read_bytes
-from equipoise.graphs.table import BLANK, MAX_TITLE_ROWS, Decimals, Row, Table, all_numbers, word
+from equipoise.graphs.load import Note, silent, warn
+from equipoise.graphs.numerals import exact
+from equipoise.graphs.options import Reading
+from equipoise.graphs.source import name_of, plain_lines
+from equipoise.graphs.tables.cells import array_table, frame_table, is_frame, is_instance
+from equipoise.graphs.tables.records import JSON, json_table, parse_json
+from equipoise.graphs.tables.table import Table
+from equipoise.graphs.tables.text import TextTable
 from equipoise.graphs.topology import Weight
+from equipoise.graphs.value_table import Entry, Vertices, table_entries
 from equipoise.wording import counted
 
 Vector = tuple[float, ...]
-
-_VERTEX_TITLE = re.compile(r"(?:vertex|node|agent|sensor|host)(?:id|name)?|name|id|label")
-_INDEX_TITLES = ("", "unnamed0", "index")
-
-
-class _Entry(NamedTuple):
-    line: int | None
-    name: str
-    vector: Vector
+Values = dict[str, Vector]
 
 
 def load_values(
@@ -33,37 +33,126 @@ def load_values(
     *,
     dropped: Iterable[str] = (),
     note: Note = silent,
-) -> dict[str, Vector]:
+    reading: Reading | None = None,
+    doubt: Note | None = None,
+) -> Values:
     """One vector of finite numbers for each vertex, all of one length, in the vertices' order.
 
-    `source` is a file with a vertex and its numbers on each row, or a mapping from vertices to
-    numbers, sequences or arrays. What it gives for a `dropped` vertex is skipped.
+    `source` is a file, a DataFrame, or a mapping from vertices to numbers, sequences or arrays.
+    What it gives for a `dropped` vertex is skipped. `doubt` gets each doubt about the reading;
+    without it, they go to `note` as warnings.
     """
-    skip = set(dropped) - set(vertices)
-    remarks: list[str] = []
+    known, findings = Vertices(vertices, list(dropped)), Findings(reading or Reading())
     name = name_of(source) if isinstance(source, str | os.PathLike) else "the values"
     try:
         if isinstance(source, str | os.PathLike):
-            text = plain_lines(decode(read_bytes(source), remarks))
-            entries = _from_text(text, set(vertices), skip, remarks)
+            found = _from_file(source, known, findings)
         else:
-            entries = _from_mapping(source, skip)
-        values, skipped = _collect(entries, vertices, skip)
+            found = _collect(_from_object(source, known, findings), known, findings)
     except Unreadable as error:
         raise InputError(error.about(name)) from None
-    if skipped:
-        remarks.append(f"{counted(skipped, 'row')} for dropped vertices skipped")
+    values = {vertex: found[vertex] for vertex in vertices}
     numbers = counted(max(map(len, values.values()), default=0), "number")
     size = counted(len(values), "vertex", "vertices")
-    note("; ".join([f"read {name}: {numbers} for each of {size}", *remarks]))
+    note("; ".join([f"read {name}: {numbers} for each of {size}", *findings.remarks]))
+    doubts = [f"{name}: {each}" for each in findings.doubts]
+    if doubt is None:
+        warn(doubts, note)
+    else:
+        for each in doubts:
+            doubt(each)
     return values
 
 
-def _collect(
-    entries: Iterable[_Entry], vertices: Sequence[str], skip: Collection[str]
-) -> tuple[dict[str, Vector], int]:
-    wanted = set(vertices)
-    seen: dict[str, _Entry] = {}
+def _from_file(path: str | os.PathLike[str], known: Vertices, findings: Findings) -> Values:
+    reading = findings.reading
+    sheet = reading.sheet if reading.value_sheet is None else reading.value_sheet
+    content = open_file(path, findings, sheet)
+    if content.sheets is not None:
+        return _from_parts(content.sheets, "sheet", sheet, known, findings)
+    if content.arrays is not None:
+        return _from_parts(content.arrays, "array", sheet, known, findings)
+    if not reading.value_columns and (own := _own_entries(content.text, known)):
+        return _collect(own, known, findings)
+    text = plain_lines(content.text)
+    table = json_table(parse_json(text)) if JSON.match(text) else TextTable(text, known)
+    return _collect(table_entries(table, known, findings), known, findings)
+
+
+def _from_parts(
+    parts: Mapping[str, Any], noun: str, sheet: str | None, known: Vertices, findings: Findings
+) -> Values:
+    """From the sheet or array that is named, or else from the one that fits the graph."""
+    keys = (
+        [named_part(parts, sheet, noun)] if sheet is not None and "" not in parts else list(parts)
+    )
+    readings: dict[str, tuple[Values, Findings]] = {}
+    refusals = []
+    for key in keys:
+        own = Findings(findings.reading)
+        try:
+            table = parts[key] if noun == "sheet" else _array_table(parts[key], known)
+            readings[key] = _collect(table_entries(table, known, own), known, own), own
+        except Unreadable as error:
+            where = f"in the {noun} {shown(key)}, {error}; --value-sheet names another"
+            refusals.append(Unreadable(where, error.line) if len(parts) > 1 else error)
+    if not readings:
+        raise refusals[0] if refusals else Unreadable("it holds no array of numbers")
+    fitting = sorted(readings, key=lambda key: len(readings[key][1].doubts))
+    findings.choose(parts, fitting, noun, "--value-sheet")
+    values, own = readings[fitting[0]]
+    findings.remarks += own.remarks
+    findings.doubts += own.doubts
+    return values
+
+
+def _array_table(array: Any, known: Vertices) -> Table:
+    if not is_instance(array, "numpy", "ndarray"):
+        raise Unreadable("a sparse matrix holds no values")
+    # MATLAB has no plain vectors, and saves one as a single row.
+    return array_table(array.T if array.shape[:1] == (1,) and len(known.all) > 1 else array)
+
+
+def _own_entries(text: str, known: Vertices) -> list[Entry]:
+    """The rows, if the file is spelled just as a run saves its values. Any name then comes back."""
+    if not (text.startswith('"') and text.endswith("\r\n")):
+        return []
+    try:
+        rows: list[list[Any]] = list(
+            csv.reader(io.StringIO(text, newline=""), quoting=csv.QUOTE_NONNUMERIC)
+        )
+    except (csv.Error, ValueError):
+        return []
+    again = io.StringIO()
+    csv.writer(again, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+    titled = rows[0] == ["vertex", *(f"x{at}" for at in range(len(rows[0]) - 1))]
+    entries = [Entry(at, row[0], row[1:]) for at, row in enumerate(rows, 1) if row][titled:]
+    plain = all(
+        name in known and all(isinstance(x, float) and math.isfinite(x) for x in numbers)
+        for _, name, numbers in entries
+    )
+    return entries if plain and again.getvalue() == text else []
+
+
+def _from_object(source: Any, known: Vertices, findings: Findings) -> Iterable[Entry]:
+    if is_frame(source) and source.ndim == 2:
+        titles, labels = ({*map(str, each)} for each in (source.columns, source.index))
+        if findings.reading.value_columns or not known.wanted <= titles:
+            return table_entries(frame_table(source), known, findings)
+        if known.wanted <= labels and len(labels) > 1:
+            findings.doubts.append(
+                "each column was read as a vertex's vector, but the rows name the vertices too; "
+                "give a dictionary, or name the columns in value_columns"
+            )
+    if is_instance(source, "numpy", "ndarray"):
+        return table_entries(array_table(source), known, findings)
+    return _from_mapping(source, {*known.all} - known.wanted)
+
+
+def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> Values:
+    wanted, skip = known.wanted, {*known.all} - known.wanted
+    seen: dict[str, Entry] = {}
+    values: Values = {}
     first = None
     for entry in entries:
         line, name, vector = entry
@@ -78,26 +167,30 @@ def _collect(
         if not vector:
             raise Unreadable(f"the vertex {shown(name)} has no value", line)
         first = first or entry
-        if len(vector) != len(first.vector):
+        if len(vector) != len(first.numbers):
             raise Unreadable(
                 f"{shown(name)} has {counted(len(vector), 'number')}, "
-                f"but {shown(first.name)} has {len(first.vector)}",
+                f"but {shown(first.name)} has {len(first.numbers)}",
                 line,
             )
-    if missing := [name for name in vertices if name not in seen]:
+        values[name] = tuple(_as_float(number, entry) for number in vector)
+    if missing := [name for name in known.all if name in wanted and name not in seen]:
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise Unreadable(f"a value is missing for {', '.join(map(shown, missing[:5]))}{more}")
-    return {name: seen[name].vector for name in vertices}, len(seen) - len(wanted)
+    if skipped := len(seen) - len(wanted):
+        findings.remarks.append(f"{counted(skipped, 'row')} for dropped vertices skipped")
+    return values
 
 
-def _as_float(number: Weight, name: str) -> float:
+def _as_float(number: Weight | float, entry: Entry) -> float:
     try:
         return float(number)
     except OverflowError:
-        raise Unreadable(f"the value of {shown(name)} is too large for a float") from None
+        cause = f"the value of {shown(entry.name)} is too large for a float"
+        raise Unreadable(cause, entry.line) from None
 
 
-def _from_mapping(source: Any, skip: Collection[str]) -> Iterator[_Entry]:
+def _from_mapping(source: Any, skip: set[str]) -> Iterator[Entry]:
     # A pandas Series is no Mapping, but has items all the same.
     if not hasattr(source, "items"):
         raise Unreadable(f"expected a path or a mapping, not {type(source).__name__}")
@@ -108,98 +201,4 @@ def _from_mapping(source: Any, skip: Collection[str]) -> Iterator[_Entry]:
             plain if isinstance(plain, Sequence) and not isinstance(plain, str | bytes) else [plain]
         )
         what = f"for {shown(name)}, the value"
-        vector = (_as_float(exact(part, what), name) for part in parts)
-        yield _Entry(None, name, () if name in skip else tuple(vector))
-
-
-def _from_text(text: str, wanted: set[str], skip: set[str], remarks: list[str]) -> Iterator[_Entry]:
-    known = wanted | skip
-    # An accent may be one character or two, depending on the system that saved the file.
-    spelling = {normalize(form, name): name for name in known for form in ("NFC", "NFD")}
-    spelling.update({name: name for name in known})
-    known = set(spelling)
-    table = Table(text, known)
-    above = _rows_above_data(table.sample, known)
-    body = table.sample[len(above) :]
-    header = _header(table, above, body)
-    remarks += [f"line {row.line} skipped as a title or header" for row in above]
-    key, ignored = _columns(header, body, known)
-    remarks += [f"column {shown(header[at])} ignored" for at in sorted(ignored) if header[at]]
-    ignored.add(key)
-
-    def numbers(cells: list[str]) -> list[str]:
-        return [cell for at, cell in enumerate(cells) if at not in ignored]
-
-    decimals = Decimals(table, (cell for row in body for cell in numbers(row.cells)))
-    for line, cells, commented in table.rows(above[-1].line + 1 if above else 0):
-        name = spelling.get(cells[key], cells[key]) if key < len(cells) else ""
-        if commented and not (cells[0] in known and cells[1:] and all_numbers(cells[1:])):
-            continue
-        if header and cells == above[-1].cells:
-            continue
-        what = f"for {shown(name)}, the value"
-        try:
-            if header and len(cells) > len(header) and table.separator == ",":
-                raise Unreadable(f"{len(cells)} columns, where the header has {len(header)}")
-            parts = numbers(cells) if name in wanted else []
-            vector = tuple(_as_float(decimals.parse(cell, what), name) for cell in parts)
-        except Unreadable as error:
-            raise Unreadable(str(error), line) from None
-        yield _Entry(line, name, vector)
-
-
-def _rows_above_data(rows: Sequence[Row], known: Collection[str]) -> Sequence[Row]:
-    """The titles and the header: rows at the top that are no vertex with its numbers."""
-    count = 0
-    while count < min(len(rows), MAX_TITLE_ROWS) and not _is_data(rows[count:], known):
-        count += 1
-    return rows[:count]
-
-
-def _is_data(rows: Sequence[Row], known: Collection[str]) -> bool:
-    """Whether the first of these rows is meant as data, right or wrong."""
-    first, *rest = rows[0].cells
-    titled = word(first) in _INDEX_TITLES or _VERTEX_TITLE.fullmatch(word(first))
-    if first in known:
-        # A vertex may be called `node`; then the header is the row that would repeat it.
-        repeated = any(row.cells[0] == first for row in rows[1:])
-        return not (titled and repeated) or any(map(is_number, rest))
-    if titled and (not first or word(first)):
-        return False
-    return is_number(first) or (bool(rest) and (all_numbers(rest) or rest[0] in known))
-
-
-def _header(table: Table, above: Sequence[Row], body: Sequence[Row]) -> list[str]:
-    """A title for each column, or none if the row above the data does not fit it."""
-    if not above or not body:
-        return []
-    cells, width = above[-1].cells, max(len(row.cells) for row in body)
-    if len(cells) == width - 1 > 1 and table.quoted and _vertex_titles(cells):
-        return ["", *cells]  # R gives the column of row names no title at all.
-    fits = len(cells) == width if table.separator == BLANK else len(cells) > 1
-    return cells if fits else []
-
-
-def _vertex_titles(header: Sequence[str]) -> list[int]:
-    return [at for at, title in enumerate(header) if _VERTEX_TITLE.fullmatch(word(title))]
-
-
-def _columns(
-    header: list[str], body: Sequence[Row], known: Collection[str]
-) -> tuple[int, set[int]]:
-    """The column of the vertices, and those that hold an index, other names or plain text."""
-    columns = [[row.cells[at] for row in body if at < len(row.cells)] for at in range(len(header))]
-    if not columns:
-        return 0, set()
-    titled = _vertex_titles(header)
-    key = max(titled or range(len(header)), key=lambda at: len({*columns[at]} & {*known}))
-    index = [0] if word(header[0]) in _INDEX_TITLES else []
-    # A digit marks a column of damaged numbers, which must be refused and not passed over.
-    text = [
-        at
-        for at, cells in enumerate(columns)
-        if not any(
-            is_number(cell) or cell[:1].isdigit() or cell.upper() in ("NA", "N/A") for cell in cells
-        )
-    ]
-    return key, {*titled, *index, *text} - {key}
+        yield Entry(None, name, [exact(part, what) for part in parts if name not in skip])

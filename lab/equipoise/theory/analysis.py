@@ -1,13 +1,15 @@
 """`analyze`: every question of the paper's theory, for one graph."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 from equipoise.check.evidence import check_no, explain_no
 from equipoise.check.structure import check_period, check_rules_out, connects
 from equipoise.errors import InputError
-from equipoise.graphs.load import MinWeight, labels_of, load_graph
+from equipoise.graphs.load import Loaded, labels_of, load_with_dropped, silent, warn
+from equipoise.graphs.options import Reading
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.theory.answers import Analysis, Component, CycleSet
 from equipoise.theory.blocking import Support, support
@@ -28,21 +30,31 @@ def analyze(
     *,
     cycles: bool = False,
     regularity: int | None = None,
-    format: str | None = None,
-    min_weight: MinWeight = None,
-    largest_component: bool = False,
+    **reading: Any,
 ) -> Analysis:
     """Can the graph be balanced or made doubly stochastic, and if not, what is in the way?
 
     `graph` is a NetworkX graph, a matrix or the path of a file. `cycles` adds a DS-cycle set and
     a principal cycle set. `regularity` also asks whether whole weights can make every row and
-    column sum to that number. Raises InputError if the graph or an option cannot be used.
+    column sum to that number. The other keywords are the flags for reading, such as `min_weight`.
+    Raises InputError if the graph or an option cannot be used.
     """
     asked = None if regularity is None else valid_regularity(regularity)
-    topology = load_graph(
-        graph, format=format, min_weight=min_weight, largest_component=largest_component
-    )
-    return analyze_topology(topology, Labels(labels_of(graph)), cycles=cycles, regularity=asked)
+    loaded = load_with_dropped(graph, Reading(**reading))
+    warn(loaded.doubts, silent)
+    return analyze_loaded(loaded, Labels(labels_of(graph)), cycles=cycles, regularity=asked)
+
+
+def analyze_loaded(
+    loaded: Loaded, labels: Labels, *, cycles: bool, regularity: int | None
+) -> Analysis:
+    """The analysis, with the doubts about the reading, and its caveat after each "no"."""
+    analysis = analyze_topology(loaded.topology, labels, cycles=cycles, regularity=regularity)
+    reasons = {
+        answer: reason if answer in ("ds", "p") else f"{reason} {loaded.caveat}".strip()
+        for answer, reason in analysis.reasons.items()
+    }
+    return replace(analysis, reasons=reasons, warnings=list(loaded.doubts))
 
 
 def analyze_topology(

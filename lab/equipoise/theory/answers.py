@@ -64,6 +64,8 @@ class Analysis:
     principal_cycle_set: CycleSet | None = field(default=None, repr=False)
     cycles: bool = field(default=False, repr=False)
     """Whether the cycle sets were asked for."""
+    warnings: list[str] = field(default_factory=list, repr=False)
+    """The doubts about how the graph was read."""
 
     def doubly_stochastic_weights(self, *, self_loops: bool = False) -> dict[Pair, Fraction]:
         """Weights with the least common denominator. Raises NoWeightsError, with the reason."""

@@ -1,13 +1,17 @@
 """Adjacency matrices as tables, with labels on the rows, the columns, both or neither."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.limits import Unreadable, check_size, shown
-from equipoise.graphs.numerals import is_number
-from equipoise.graphs.table import MAX_TITLE_ROWS, Decimals, Row, Table, all_numbers
+from equipoise.graphs.numerals import all_numbers, is_entry
+from equipoise.graphs.tables.decimals import Decimals
+from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Row, Table
+
+_TICKS = ("x", "X", "✓", "✔")
+_GAPS = ("", "-", "–", "—", "NA", "NaN", "nan")
 
 
 class Layout(NamedTuple):
@@ -27,6 +31,9 @@ class Layout(NamedTuple):
 def find_layout(table: Table) -> Layout | None:
     """How the table is a square matrix, if it has the shape of one."""
     rows = table.sample
+    if rows[0].cells == [str(len(rows) - 1)] == [str(len(rows[-1].cells))]:
+        sized = Layout(rows[:1], rows[1:], len(rows) - 1)  # The number of vertices comes first.
+        return sized if _fits(table, sized) else None
     for at, (_, cells, _) in enumerate(rows[: MAX_TITLE_ROWS + 1]):
         title, below = rows[:at], rows[at + 1 :]
         for layout in _candidates(title, rows[at:]):
@@ -42,16 +49,15 @@ def find_layout(table: Table) -> Layout | None:
 
 
 def _is_title(cells: list[str], width: int) -> bool:
-    if not cells[0] or is_number(cells[0]):
+    if not cells[0] or is_entry(cells[0]):
         return False
     if len(cells) == 1:
         return True
     # Two words above a narrow table could be an edge, and words with numbers a labelled row.
-    return not all_numbers(cells[1:]) and (width > 3 or not all_numbers(cells[2:]))
+    return not _all_entries(cells[1:]) and (width > 3 or not _all_entries(cells[2:]))
 
 
-def read_adjacency_matrix(text: str, draft: Draft) -> None:
-    table = Table(text)
+def read_adjacency_matrix(table: Table, draft: Draft) -> None:
     if not table.sample:
         raise Unreadable("it is empty but for comments")
     # With no layout that fits, the likeliest is read, to fail at the row that is wrong.
@@ -63,7 +69,12 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
     draft.remarks += [f"line {row.line} skipped as a title" for row in layout.title]
     check_size(vertices=layout.side)
     heads = _column_names(table, layout, draft)
-    decimals = Decimals(table, {cell for cells in layout.entries()[:50] for cell in cells})
+    sample = {cell for cells in layout.entries()[:50] for cell in cells}
+    decimals = Decimals(table, sample, draft)
+    # Under matching labels, a link may be ticked, and a missing one struck out.
+    marks = dict.fromkeys(_GAPS if layout.matching else ("",), 0) | {"0": 0, "0.0": 0}
+    if layout.matching and sample <= {*_TICKS, *_GAPS}:
+        marks |= dict.fromkeys(_TICKS, 1)
     tails: set[str] = set()
     for at, row in enumerate(_rows(table, layout)):
         draft.line, entries = row.line, row.cells[layout.row_labels :]
@@ -78,7 +89,7 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
         tails.add(tail)
         draft.add_vertex(tail)
         for head, cell in zip(heads, entries, strict=False):
-            if cell not in ("0", "", "0.0") and (weight := decimals.parse(cell, "the entry")):
+            if weight := marks[cell] if cell in marks else decimals.entry(cell, "the entry"):
                 draft.add_edge(tail, head, weight)
     if len(tails) < layout.side:
         raise Unreadable(f"the matrix ends after {len(tails)} of its {layout.side} rows")
@@ -110,23 +121,27 @@ def _rows(table: Table, layout: Layout) -> Iterator[Row]:
 def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
     top, below = rows[0].cells, rows[1:]
     firsts = {row.cells[0] for row in below}
-    corner = not is_number(top[0])
+    corner = not is_entry(top[0])
     if corner and below and firsts <= set(top[1:]):
         yield Layout(title, below, len(top) - 1, top[1:], True, True)
     cornerless = all(len(row.cells) == len(top) + 1 for row in below)
     if below and cornerless and firsts <= set(top) and (corner or len(top) > 2):
         yield Layout(title, below, len(top), top, True, True)
-    if not top[0] and not all_numbers(top[1:]):
+    if not top[0] and not _all_entries(top[1:]):
         yield Layout(title, below, len(top) - 1, top[1:], True)
-    if all_numbers(top):
+    if _all_entries(top):
         yield Layout(title, rows, len(top))
-    elif corner and len(top) > 1 and all_numbers(top[1:]):
+    elif corner and len(top) > 1 and _all_entries(top[1:]):
         yield Layout(title, rows, len(top) - 1, None, True)
-    if not all_numbers(top) or top in (
+    if not _all_entries(top) or top in (
         [str(at + base) for at in range(len(top))] for base in (0, 1)
     ):
         yield Layout(title, below, len(top), top)
         yield Layout(title, below, len(top), top, True)
+
+
+def _all_entries(cells: Iterable[str]) -> bool:
+    return all(map(is_entry, cells))
 
 
 def _fits(table: Table, layout: Layout) -> bool:
@@ -136,6 +151,7 @@ def _fits(table: Table, layout: Layout) -> bool:
     ):
         return False
     return all(
-        (layout.matching or len(cells) == layout.side) and all_numbers(set(cells) - {""})
+        (layout.matching or len(cells) == layout.side)
+        and _all_entries(set(cells) - {*(_GAPS if layout.matching else [""])})
         for cells in layout.entries()[:50]
     )

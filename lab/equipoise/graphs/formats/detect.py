@@ -3,30 +3,31 @@
 import os
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
+from equipoise.graphs.content import open_file
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats import native
-from equipoise.graphs.formats.adjacency import read_adjacency_matrix
+from equipoise.graphs.formats.arrays import read_arrays
+from equipoise.graphs.formats.arrows import has_arrows, read_arrows
 from equipoise.graphs.formats.dot import COMMENT, read_dot
-from equipoise.graphs.formats.edge_list import read_adjacency_list, read_edge_list
 from equipoise.graphs.formats.gml import read_gml
 from equipoise.graphs.formats.k7 import read_k7
 from equipoise.graphs.formats.markup import read_markup
-from equipoise.graphs.formats.matlab import read_matlab
 from equipoise.graphs.formats.matrix_market import BANNER, read_matrix_market
 from equipoise.graphs.formats.node_link import read_json
-from equipoise.graphs.formats.npy import read_npy
 from equipoise.graphs.formats.pajek import read_pajek
-from equipoise.graphs.formats.tables import looks_plain, read_table
+from equipoise.graphs.formats.tables import TABLE_READERS, looks_plain, read_sheets, read_table
 from equipoise.graphs.formats.tntp import read_tntp
 from equipoise.graphs.limits import Unreadable, shown
-from equipoise.graphs.source import decode, plain_lines, read_bytes
+from equipoise.graphs.options import Reading
+from equipoise.graphs.source import plain_lines
+from equipoise.graphs.tables.records import JSON
+from equipoise.graphs.tables.text import TextTable
 
 _READERS: dict[str, Callable[[str, Draft], None]] = {
-    "edgelist": read_edge_list,
-    "matrix": read_adjacency_matrix,
-    "adjlist": read_adjacency_list,
+    "arrows": read_arrows,
     "k7": read_k7,
     "mtx": read_matrix_market,
     "graphml": read_markup,
@@ -38,7 +39,7 @@ _READERS: dict[str, Callable[[str, Draft], None]] = {
     "netjson": read_json,
     "tntp": read_tntp,
 }
-FORMATS = (*_READERS, "npy", "mat")
+FORMATS = (*TABLE_READERS, *_READERS, "npy", "mat")
 
 _ALIASES = {
     **dict.fromkeys(("edges", "snap", "konect"), "edgelist"),
@@ -49,6 +50,7 @@ _ALIASES = {
     **dict.fromkeys(("nodelink", "nodelinkjson"), "json"),
     "adjacencylist": "adjlist",
     "matlab": "mat",
+    "npz": "npy",
 }
 _REMARKS = r"(?:\s++|[#%][^\n]*+)*+"
 _SIGNATURES = {
@@ -58,7 +60,7 @@ _SIGNATURES = {
         "tntp": r"(?:\s++|[~#][^\n]*+)*+<\s*+(?:NUMBER OF|FIRST THRU|END OF META|ORIGINAL HEADER)",
         "graphml": r"\s*+<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:graphml|gexf|html|svg)\b)",
         "k7": r'\s*+(?:"?\{[^\n]*+\s*+(?=[^\n{}]*pdr)|(?=\W*+datetime\W[^\n]*pdr))[^\n{}]*\bsrc\b',
-        "json": r'\s*+(?:\{\s*+["}]|\[\s*+[\[{\]])',
+        "json": JSON.pattern,
         "pajek": rf"{_REMARKS}\*\s*+(?:vertices|network|arcs|edges|partition|description)",
         "dot": rf"(?:\s++|{COMMENT})*+(?:strict\s+)?(?:di)?graph\b"
         rf'(?:\s++|{COMMENT})*+(?:"[^"]*"|[\w.]*+)(?:\s++|{COMMENT})*+\{{(?!\}}[ \t]*\n\s*+\w|\')',
@@ -74,29 +76,47 @@ _FOREIGN = re.compile(
 _SIZE_LINE = re.compile(rf"{_REMARKS}[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+[ \t]*$", re.MULTILINE)
 
 
-def read_file(path: str | os.PathLike[str], format: str | None, draft: Draft) -> None:
-    chosen = None if format is None else _canonical(format)
-    if format is not None and chosen is None:
-        raise Unreadable(f"no format is called {shown(format)}; choose from {', '.join(FORMATS)}")
-    content = read_bytes(path)
-    if chosen == "npy" or (not chosen and content.startswith(b"\x93NUMPY")):
-        return read_npy(content, draft, Path(path))
-    if chosen == "mat" or (not chosen and re.match(rb"MATLAB [0-9.]+ MAT-file", content)):
-        return read_matlab(content, draft)
+def canonical_format(reading: Reading) -> Reading:
+    if reading.format is None:
+        return reading
+    if (chosen := _canonical(reading.format)) is None:
+        choices = ", ".join(FORMATS)
+        raise Unreadable(f"no format is called {shown(reading.format)}; choose from {choices}")
+    return replace(reading, format=chosen)
 
-    text = decode(content, draft.remarks)
+
+def read_file(path: str | os.PathLike[str], draft: Draft) -> bool:
+    """Returns whether the file has parts, from which `--sheet` chooses."""
+    content = open_file(path, draft, draft.reading.sheet, draft.reading.format)
+    if content.sheets is not None:
+        read_sheets(content.sheets, draft, content.name)
+    elif content.arrays is not None:
+        read_arrays(content.arrays, draft, Path(path))
+    else:
+        _read_text(content.text, draft, content.name)
+    return not content.text and "" not in (content.arrays or ())
+
+
+def _read_text(text: str, draft: Draft, name: str) -> None:
+    chosen, columns = draft.reading.format, draft.reading.columns
     # In our own files a carriage return may be part of a name.
     first_line = re.split("[\r\n]", text[:100])[0]
-    if first_line == native.CSV_HEADER and chosen in (None, "edgelist"):
+    if first_line == native.CSV_HEADER and chosen in (None, "edgelist") and not columns:
         return native.read_weights_csv(text, draft)
     if first_line == native.DOT_MARK and chosen in (None, "dot"):
         return read_dot(text, draft)
 
     text = plain_lines(text)
-    name = re.sub(r"\.(gz|bz2|xz)$", "", Path(path).name.lower())
-    if chosen := chosen or _detect(text, name):
-        return _READERS[chosen](text, draft)
-    return read_table(text, draft, name)
+    found = chosen or _detect(text, name)
+    if chosen in TABLE_READERS and JSON.match(text):
+        found = "json"
+    elif chosen in (None, "edgelist") and found in (None, "edgelist") and not columns:
+        found = "arrows" if has_arrows(text) else found
+    if found in _READERS:
+        return _READERS[found](text, draft)
+    if found in TABLE_READERS:
+        return TABLE_READERS[found](TextTable(text), draft)
+    return read_table(TextTable(text), draft, name)
 
 
 def _canonical(format: str) -> str | None:

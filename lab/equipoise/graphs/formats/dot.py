@@ -38,6 +38,8 @@ class _Token(NamedTuple):
 
 def read_dot(text: str, draft: Draft) -> None:
     draft.kind = "DOT"
+    if not text.startswith(DOT_MARK) and not draft.reading.columns:
+        draft.zero_may_link = "to Graphviz, `weight` is only a hint for the layout"
     _Parser(text, draft).graph()
 
 
@@ -84,6 +86,7 @@ class _Parser:
         self._arrow = "->"
         self._subgraphs: dict[str, set[str]] = {}
         self._edges = self._redrawn = 0
+        self._titles = draft.weight_titles("exact_weight", "weight")
 
     def graph(self) -> None:
         self._accept("strict")
@@ -99,9 +102,12 @@ class _Parser:
             self._draft.remarks.append("only the first of the file's graphs is read")
         elif self._next.kind != _END:
             self._expect(_END)
-        if self._redrawn:
-            edges = counted(self._redrawn, "edge")
-            self._draft.remarks.append(f"`dir` ignored on {edges}, as it only draws arrowheads")
+        reading = self._draft.reading
+        if self._redrawn and self._arrow == "->" and not (reading.directed or reading.undirected):
+            self._draft.doubts.append(
+                f"{counted(self._redrawn, 'edge')} read as written, but `dir` draws other "
+                "arrowheads; write each edge as it runs, or say --directed or --undirected"
+            )
 
     def _block(self, inherited: Attributes, depth: int) -> set[str]:
         """Read `{ statements }`, and return the vertices in it."""
@@ -129,7 +135,8 @@ class _Parser:
             groups.append(self._operand(defaults, depth))
         attributes = defaults | self._attributes()
         for tails, heads in pairwise(groups):
-            weight = parse_number(attributes.get("exact_weight") or attributes.get("weight") or "1")
+            weights = (parse_number(attributes[key]) for key in self._titles if attributes.get(key))
+            weight = next(weights, None)
             count = len(tails) * len(heads)
             self._edges += count
             check_size(edges=self._edges)
@@ -167,7 +174,7 @@ class _Parser:
             while not self._accept("]"):
                 key = self._name().lower()
                 value = self._name() if self._accept("=") else "true"
-                if key in ("weight", "exact_weight", "dir"):
+                if key in (*self._titles, "dir"):
                     attributes[key] = value
                 if not self._accept(","):
                     self._accept(";")

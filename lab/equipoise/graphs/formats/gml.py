@@ -19,7 +19,7 @@ def read_gml(text: str, draft: Draft) -> None:
     draft.kind = "GML"
     labels: dict[str, str] = {}
     # Held back, because `directed` may come after them.
-    edges: list[tuple[int | None, str, str, Weight, str | None]] = []
+    edges: list[tuple[int | None, str, str, Weight | None, str | None]] = []
     for path, fields in _lists(text, draft):
         if path == ["graph", "node"]:
             if not (key := fields.get("id", fields.get("label"))):
@@ -29,7 +29,8 @@ def read_gml(text: str, draft: Draft) -> None:
         elif path == ["graph", "edge"]:
             if not {"source", "target"} <= fields.keys():
                 raise Unreadable("an edge lacks its source or its target")
-            weight = parse_number(fields.get("weight", fields.get("value", "1")))
+            titles = draft.weight_titles("weight", "value")
+            weight = next((parse_number(fields[key]) for key in titles if key in fields), None)
             edges.append(
                 (draft.line, fields["source"], fields["target"], weight, fields.get("directed"))
             )

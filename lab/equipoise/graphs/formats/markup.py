@@ -134,11 +134,12 @@ class _Reader:
 
     def _add_edge(self, edge: _Element) -> None:
         sources = edge.values, edge.attributes, self._defaults
-        weights = (each[title] for each in sources for title in _WEIGHT_TITLES if each.get(title))
+        titles = self._draft.weight_titles(*_WEIGHT_TITLES)
+        weights = (number(each[title]) for each in sources for title in titles if each.get(title))
         own = edge.attributes.get("type" if self._draft.kind == "GEXF" else "directed")
         self._draft.add_edge(
             edge.need("source"),
             edge.need("target"),
-            number(next(weights, "1")),
+            next(weights, None),
             directed=flag(own) if own else self._directed[-1],
         )

@@ -51,10 +51,10 @@ def read_matrix_market(text: str, draft: Draft) -> None:
         else:
             tail, head = _index(cells[0], side), _index(cells[1], side)
         weight = _value(cells if dense else cells[2:], kind)
-        if weight or not dense:
+        if weight != 0 or not dense:
             draft.add_edge(tail, head, weight, directed=skew or not mirrored)
             if skew:
-                draft.add_edge(head, tail, -weight)
+                draft.add_edge(head, tail, -(1 if weight is None else weight))
     if count < expected:
         raise Unreadable(f"the file ends after {count:,} of its {expected:,} entries")
     if not kind:
@@ -90,10 +90,10 @@ def _index(cell: str, side: int) -> str:
     return str(index)
 
 
-def _value(cells: list[str], kind: set[str]) -> Weight:
+def _value(cells: list[str], kind: set[str]) -> Weight | None:
     # Public collections label files "pattern" that have values all the same.
     if not cells and (not kind or "pattern" in kind):
-        return 1
+        return None
     wanted = 2 if "complex" in kind else 1
     if len(cells) != wanted:
         raise Unreadable(f"this entry has {len(cells)} values, not {wanted}")

@@ -79,7 +79,7 @@ class _Network:
         else:
             # What follows the ends may be a weight, a time span or a drawing parameter.
             third = tokens[2] if len(tokens) > 2 else ""
-            weight = number(third) if is_number(third) or third[:1].isdigit() else 1
+            weight = number(third) if is_number(third) or third[:1].isdigit() else None
             ends = self._vertex(tokens[0]), self._vertex(tokens[1])
             self._draft.add_edge(*ends, weight, directed=section == "arcs")
 

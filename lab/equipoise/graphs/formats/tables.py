@@ -1,35 +1,74 @@
-"""What a table with no mark of its own is: an edge list, a matrix, or too doubtful to read."""
+"""What a table with no mark of its own is: an edge list, a matrix, lists, or too doubtful to read."""
 
 import re
+from collections.abc import Mapping
+from itertools import pairwise
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.adjacency import Layout, find_layout, read_layout
-from equipoise.graphs.formats.columns import Columns, find_columns
-from equipoise.graphs.formats.edge_list import announces_edges, read_adjacency_list, read_edge_table
+from equipoise.graphs.findings import named_part
+from equipoise.graphs.formats.adjacency import (
+    Layout,
+    find_layout,
+    read_adjacency_matrix,
+    read_layout,
+)
+from equipoise.graphs.formats.adjacency_list import announces_lists, could_be_lists, read_lists
+from equipoise.graphs.formats.edge_list import announces_edges, read_edge_table
+from equipoise.graphs.formats.header import Header, find_header, is_weight
 from equipoise.graphs.formats.matrix_market import read_matrix_market
 from equipoise.graphs.limits import MAX_EDGES, Unreadable
-from equipoise.graphs.numerals import is_number
-from equipoise.graphs.table import Table, all_numbers
+from equipoise.graphs.numerals import TRUTH, all_numbers, is_number
+from equipoise.graphs.tables.columns import columns_of, is_index, overlap
+from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Table
+from equipoise.graphs.tables.text import TextTable
+from equipoise.graphs.tables.titles import end_titles
+
+TABLE_READERS = {
+    "edgelist": read_edge_table,
+    "matrix": read_adjacency_matrix,
+    "adjlist": read_lists,
+}
 
 _EDGES_NAME = re.compile(r"edge|\.el$|\.ncol$|^out\.")
 _MATRIX_NAME = re.compile(r"adj|matrix")
-_OWNER = re.compile(r"[^:]+:")
 _WHOLE = re.compile(r"[0-9]+(?:[.,]0*)?|[0-9]\.[0-9]+[eE]\+[0-9]+")
 _ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
 _FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+[eE]-[0-9]+|[0-9]+/[0-9]+")
 _BIT = re.compile(r"[01](?:[.,]0*)?(?:[eE]\+0+)?")
 
 
-def read_table(text: str, draft: Draft, file_name: str) -> None:
-    """The content decides. Where it cannot, the file's name may; else the user must."""
-    table = Table(text)
-    if not table.sample or announces_edges(table):
+def read_sheets(sheets: Mapping[str, Table], draft: Draft, file_name: str) -> None:
+    """The sheet that is named, or else the one that looks most like a graph."""
+    if draft.reading.sheet is not None:
+        fitting = [named_part(sheets, draft.reading.sheet, "sheet")]
+    else:
+        scores = {name: _likeness(table) for name, table in sheets.items()}
+        ranked = sorted(sheets, key=lambda name: -scores[name])
+        fitting = [name for name in ranked if scores[name]] or ranked
+    read_table(draft.choose(sheets, fitting, "sheet", "--sheet"), draft, file_name)
+
+
+def _likeness(table: Table) -> int:
+    if any(end_titles(row.cells) for row in table.sample[: MAX_TITLE_ROWS + 1]):
+        return 2
+    if (layout := find_layout(table)) and layout.side > 2:
+        return 2
+    columns = columns_of(table, (), table.sample)[:10]
+    return any(overlap(one.cells, other.cells) for one, other in pairwise(columns))
+
+
+def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
+    """The options decide, or the content. Where that cannot, the file's name may."""
+    reading = draft.reading
+    if reading.format in TABLE_READERS:
+        return TABLE_READERS[reading.format](table, draft)
+    if not table.sample or announces_edges(table) or reading.columns or reading.header:
         return read_edge_table(table, draft)
-    if all(_OWNER.fullmatch(row.cells[0]) for row in table.sample):
-        return read_adjacency_list(text, draft)
-    layout, columns = find_layout(table), find_columns(table)
+    if announces_lists(table):
+        return read_lists(table, draft)
+    layout, header = find_layout(table), find_header(table, reading)
     says_edges = bool(_EDGES_NAME.search(file_name))
-    verdict = _is_matrix(layout, columns) if layout else False
+    verdict = _is_matrix(layout, header) if layout else False
     if layout and verdict is None:
         verdict = bool(_MATRIX_NAME.search(file_name))
         if verdict == says_edges:
@@ -37,20 +76,37 @@ def read_table(text: str, draft: Draft, file_name: str) -> None:
             raise _ambiguous(f"{shape} could be a matrix or an edge list", "matrix")
     if layout and verdict:
         return read_layout(table, layout, draft)
-    if not columns.header and _begins_with_size(table):
+    if isinstance(table, TextTable) and not header.titles and _begins_with_size(table):
         if all(len(row.cells) == 2 for row in table.sample[1:]):
-            return read_matrix_market(text, draft)
+            return read_matrix_market(table.text, draft)
         if not says_edges:
             raise _ambiguous("the first row could be an edge or a matrix's size", "mtx")
-    if not columns.named and not says_edges:
-        _refuse_doubtful_columns(table, columns)
+    if not header.ends and not says_edges:
+        if could_be_lists(table) and _prefers_lists(table, draft):
+            return read_lists(table, draft)
+        _refuse_doubtful_columns(table, header)
     return read_edge_table(table, draft)
+
+
+def _prefers_lists(table: Table, draft: Draft) -> bool:
+    """Of rows that could be lists of neighbours. Only a third cell that is no weight settles it."""
+    rows = [row.cells for row in table.sample]
+    widths = {len(cells) for cells in rows}
+    if 1 in widths or not all(is_weight(cells[2]) for cells in rows if len(cells) > 2):
+        return True
+    lists = widths != {3} and not any(cells[0] in cells[1:] for cells in rows)
+    readings = ["a vertex and its neighbours", "an edge and its weight"]
+    taken, other = readings if lists else readings[::-1]
+    draft.doubts.append(
+        f"each row was read as {taken}, but may be {other}; say --format adjlist or --format edgelist"
+    )
+    return lists
 
 
 def looks_plain(text: str) -> bool:
     """Whether the text is so regular a table that a misleading suffix can be ignored."""
     try:
-        rows = [row.cells for row in Table(text).sample]
+        rows = [row.cells for row in TextTable(text).sample]
     except Unreadable:
         return False
     return (
@@ -62,18 +118,18 @@ def looks_plain(text: str) -> bool:
     )
 
 
-def _is_matrix(layout: Layout, columns: Columns) -> bool | None:
+def _is_matrix(layout: Layout, header: Header) -> bool | None:
     """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
     if layout.matching:  # labels without a single entry are an edge list with short rows
         return any(any(cells) for cells in layout.entries()) or layout.side > 2
     side, entries = layout.side, layout.entries()[:50]
-    if columns.named:
+    if named := header.ends:
         # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
-        title = columns.header[columns.tail]
+        title = header.titles[named[0]]
         if not (title[-1].isdigit() or (len(title) == 1 and side > 3)):
             return False
     ends = [cell for row in entries for cell in row[:2]]
-    bits = all(_BIT.fullmatch(cell) for row in entries for cell in row)
+    bits = all(_BIT.fullmatch(cell) or cell.lower() in TRUTH for row in entries for cell in row)
     if side < 3:
         labelled = layout.row_labels or layout.column_labels or layout.title
         if side == 1 or labelled or sorted(entries) == [["0", "1"], ["1", "0"]]:
@@ -96,33 +152,31 @@ def _are_shares(cells: list[str]) -> bool:
 def _begins_with_size(table: Table) -> bool:
     """Whether the first row is `n n m`, and m rows of indices up to n follow."""
     first = table.sample[0].cells
-    if len(first) != 3 or first[0] != first[1] or not all(map(_is_index, first)):
+    if len(first) != 3 or first[0] != first[1] or not all(map(is_index, first)):
         return False
     side, count = int(first[0]), int(first[2])
     indices = (cell for row in table.sample[1:] for cell in row.cells[:2])
-    if count < 2 or not all(_is_index(cell) and 1 <= int(cell) <= side for cell in indices):
+    if count < 2 or not all(is_index(cell) and 1 <= int(cell) <= side for cell in indices):
         return False
     return table.count_rows(min(count, MAX_EDGES) + 2) == count + 1
 
 
-def _is_index(cell: str) -> bool:
-    return cell.isascii() and cell.isdigit() and len(cell) < 20
-
-
-def _refuse_doubtful_columns(table: Table, columns: Columns) -> None:
-    body = [row for row in table.sample if row.line >= columns.start]
-    rows = [row.cells[columns.tail :] for row in body]
+def _refuse_doubtful_columns(table: Table, header: Header) -> None:
+    body = [row for row in table.sample if row.line >= header.start]
+    indexed = bool(header.titles) and not header.titles[0]
+    rows = [row.cells[indexed:] for row in body]
     if not rows or not all(len(cells) > 1 for cells in rows):
         return
     width = min(map(len, rows))
     numeric = all(all_numbers(cells[1:]) for cells in rows[:50])
     ends = [cell for cells in rows for cell in cells[not is_number(cells[0]) : 2]]
     shares = len(rows) > 2 and max(map(len, rows)) > 2 and _are_shares(ends)
-    if numeric and (width > 4 or shares):
+    titled = any(not is_number(title) for title in header.titles if title)
+    if numeric and (shares or (width > 4 and not (titled and len(rows) > width + 1))):
         raise _ambiguous("this looks like a matrix, but it is not square", "matrix")
     if width == len(rows) > 3 and not numeric and sum(cells.count("0") for cells in rows) > 2:
         raise _ambiguous("this looks like a matrix, but not every entry is a number", "matrix")
-    if table.separator == "," and width == 4 and not columns.header:
+    if table.separator == "," and width == 4 and not header.titles:
         wholes = {cells[2] for cells in rows}
         if wholes in ({"0"}, {"0", "1"}) and all(cells[3].isdigit() for cells in rows):
             raise Unreadable(

@@ -1,0 +1,202 @@
+"""Which columns of an edge list hold the ends and the weight. Each possible reading is weighed."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from equipoise.graphs.draft import Draft
+from equipoise.graphs.findings import quoted
+from equipoise.graphs.formats.header import is_weight
+from equipoise.graphs.numerals import TRUTH, as_integer, is_number
+from equipoise.graphs.options import parts
+from equipoise.graphs.tables import titles as words
+from equipoise.graphs.tables.columns import Column, flag_for, is_index, overlap, picked, weigh
+from equipoise.graphs.tables.titles import as_head, as_tail, says
+from equipoise.graphs.thresholds import bounds
+
+_CANDIDATES = 16
+
+Pair = tuple[Column, Column]
+
+
+class Roles(NamedTuple):
+    tail: Column
+    head: Column
+    weight: Column | None
+
+
+def find_roles(columns: Sequence[Column], draft: Draft, *, plain: bool = False) -> Roles:
+    """`plain` is for a format that is known to begin each row with the ends."""
+    draft.has_columns = True
+    if wanted := parts(draft.reading.columns):
+        tail, head, *weight = picked(columns, wanted, "--columns")
+        return Roles(tail, head, weight[0] if weight and not draft.reading.unweighted else None)
+    ends, rival = ((columns[0], columns[1]), None) if plain else _weigh_ends(columns)
+    roles = Roles(*ends, _usual_weight(columns, ends))
+    if rival:
+        other = Roles(*rival, _usual_weight(columns, rival))
+        draft.doubts.append(
+            f"edges were read from column {ends[0]} to {ends[1]}, but may run from column "
+            f"{rival[0]} to {rival[1]}; say {flag_for('--columns', roles)} or "
+            f"{flag_for('--columns', other)}"
+        )
+    if draft.reading.unweighted:
+        return Roles(*ends, None)
+    if bounds(draft.reading) and not plain:
+        roles = _for_thresholds(columns, roles, draft)
+    _doubt_flags(columns, roles, draft)
+    weight_title = roles.weight.title if roles.weight else ""
+    if weight_title and (
+        says(words.COST, weight_title) or words.weight_title([weight_title]) is None
+    ):
+        draft.zero_may_link = f"a link may well have 0 in the column {roles.weight}"
+    return roles
+
+
+def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
+    titled = [each for each in columns[_CANDIDATES:] if as_tail(each.title) or as_head(each.title)]
+    candidates = [
+        each for each in (*columns[:_CANDIDATES], *titled[:_CANDIDATES]) if any(each.cells)
+    ]
+    if len(candidates) < 3:
+        one, other = candidates if len(candidates) == 2 else columns[:2]
+        return _directed(one, other), None
+    alone = {each: _as_names(each) for each in candidates}
+    free = [each for each in candidates if alone[each] > -2]
+    usual = [tuple(free[:2])]
+    # A first column that rises may be an index without a title, or one edge for each vertex.
+    if len(free) > 2 and free[0].at == 0 and _may_be_index(*free[:3]):
+        usual.append((free[1], free[2]))
+    untitled = not any(each.title for each in columns)
+    scores = {}
+    for pair in combinations(candidates, 2):
+        # In rows of bare numbers, a weight that happens to be a vertex's name shows nothing.
+        place = 6.0 if untitled and all(each.numeric for each in free[:2]) else 2.5
+        ends = _directed(*pair)
+        scores[ends] = _as_pair(*ends) + sum(map(alone.__getitem__, pair)) + place * (pair in usual)
+    best, rival = weigh(scores, _same_graph)
+    if untitled and len(usual) > 1 and best in usual and free[0].numeric == free[1].numeric:
+        other = usual[best == usual[0]]
+        # Only a first column whose vertices all send and hear is beyond doubt.
+        if best != usual[0] or _overlap(*best) < 1:
+            rival = other[0], other[1]
+    return best, rival
+
+
+def _may_be_index(first: Column, second: Column, third: Column) -> bool:
+    if not first.rises or as_tail(first.title) or as_head(first.title):
+        return False
+    if second.numeric != third.numeric or len(set(third.cells)) < 2:
+        return False
+    whole = all(is_index(as_integer(cell)) for cell in third.cells)
+    return not second.numeric or (whole and _overlap(second, third) > 0)
+
+
+def _as_names(column: Column) -> float:
+    """How much speaks for, or against, this column holding vertices."""
+    title = column.title
+    if column.is_time or (column.like_epoch and not title and column.at == 0):
+        return -8
+    if all(cell.startswith("{") or cell.lower() in TRUTH for cell in column.filled[:20]):
+        return -8 if column.at > 1 else 0
+    if column.at == 0 and column.distinct and says(words.INDEX, title) and title:
+        return -3
+    if title and (says(words.ROW_NAMES, title) or words.weight_title([title]) is not None):
+        return -3
+    return 1 if says(words.VERTEX, title) else 0
+
+
+def _directed(one: Column, other: Column) -> Pair:
+    forward = as_tail(one.title) + as_head(other.title)
+    backward = as_tail(other.title) + as_head(one.title)
+    keyed = one.at == 0 and says(words.INDEX, one.title) and not as_head(one.title)
+    return (other, one) if backward > forward and not keyed else (one, other)
+
+
+def _as_pair(tail: Column, head: Column) -> float:
+    roles, shared = (as_tail(tail.title), as_head(head.title)), _overlap(tail, head)
+    titles = sum(roles) + (3 if all(roles) else 2 if words.stem(tail.title, head.title) else 0)
+    unlike = tail.numeric != head.numeric and not shared
+    return titles + 3 * shared + 1.5 * (shared == 1) - 2 * unlike - (tail.at + head.at) / 1000
+
+
+def _overlap(tail: Column, head: Column) -> float:
+    return overlap(tail.cells, head.cells)
+
+
+def _same_graph(one: Pair, other: Pair) -> bool:
+    """Whether two readings differ only in the names, as columns of ids and of labels do."""
+    ours, theirs = ([*tail.cells, *head.cells] for tail, head in (one, other))
+    renamed = len(set(ours)) == len(set(theirs)) == len(set(zip(ours, theirs, strict=True)))
+    return renamed and not set(one) & set(other)
+
+
+def _usual_weight(columns: Sequence[Column], ends: Pair) -> Column | None:
+    others = [each for each in columns if each not in ends]
+    if not any(each.title for each in columns):
+        if ends[1].at == ends[0].at + 1 and (after := columns[ends[1].at + 1 :]):
+            return after[0]
+        numeric = [each for each in others if each.numeric and not (each.rises or each.like_epoch)]
+        return numeric[0] if len(numeric) == 1 else None
+    if (at := words.weight_title([each.title for each in others])) is not None:
+        return others[at]
+    others = [
+        e for e in others if e.title and (e.at or not (says(words.INDEX, e.title) or e.counts))
+    ]
+    if len(others) == 1 and not says(words.LABEL, others[0].title):
+        cells = (cell for cell in others[0].filled if cell.lower() not in TRUTH)
+        return others[0] if any(map(is_weight, cells)) else None
+    return None
+
+
+def _for_thresholds(columns: Sequence[Column], roles: Roles, draft: Draft) -> Roles:
+    """A threshold asks for a weight, and most likely for one whose range it lies in."""
+    limits = bounds(draft.reading).values()
+
+    def score(column: Column) -> float:
+        cells = (column.bare(cell) for cell in column.filled if len(cell) < 30)
+        numbers = [float(cell.replace(",", ".")) for cell in cells if _is_plain(cell)]
+        cuts = any(min(numbers) <= limit <= max(numbers) for limit in limits) if numbers else False
+        return 2 * cuts + 2 * (says(words.MEASURE, column.title) or column is roles.weight)
+
+    measures = [
+        each
+        for each in columns[:100]
+        if each not in roles
+        and each.numeric
+        and not (each.like_epoch or says(words.LABEL, each.title))
+        and not (each.at == 0 and each.rises)
+    ]
+    if roles.weight:
+        best, rivals = (
+            roles.weight,
+            [each for each in measures if score(each) >= 2 + 2 * bool(each.title)],
+        )
+        rival = rivals[0] if rivals and score(best) < 4 else None
+    elif measures:
+        best, rival = weigh({each: score(each) for each in measures})
+    else:
+        return roles
+    if rival:
+        draft.doubts.append(
+            f"the threshold acts on the column {best}, but {rival} could be meant; say "
+            f"{flag_for('--columns', (*roles[:2], best))} or {flag_for('--columns', (*roles[:2], rival))}"
+        )
+    return roles._replace(weight=best)
+
+
+def _is_plain(cell: str) -> bool:
+    return cell.isascii() and is_number(cell) and not set(cell) & set("%/dD")
+
+
+def _doubt_flags(columns: Sequence[Column], roles: Roles, draft: Draft) -> None:
+    """A lone column of `True` and `False` may say which of the listed links exist."""
+    others = [each for each in columns if each not in roles and each.title]
+    if roles.weight or len(others) != 1 or words.word(others[0].title) == "directed":
+        return
+    cells = {cell.lower() for cell in others[0].filled}
+    if cells <= TRUTH.keys() and (no := [cell for cell in sorted(cells) if not TRUTH[cell]]):
+        draft.doubts.append(
+            f"rows with {quoted(no)} in the column {others[0]} were read as edges, but may mean no "
+            f"link; say {flag_for('--columns', (*roles[:2], others[0]))} or --unweighted"
+        )

@@ -1,0 +1,1 @@
+"""The one table reader, for graphs and values: cells from any source, and what they show."""
