@@ -19,7 +19,8 @@ from functools import cache, partial
 from random import Random
 
 from equipoise.backends.runner import execute
-from equipoise.backends.simulate import LATENCY, Simulation
+from equipoise.backends.simulate import Simulation
+from equipoise.backends.virtual import LATENCY
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.average import Average
 from equipoise.jobs.job import Job

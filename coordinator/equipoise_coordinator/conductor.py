@@ -23,7 +23,9 @@ _STRAGGLERS_SHOWN = 200
 
 
 class Conductor:
-    def __init__(self, machine: Machine, run: str, start: m.Start) -> None:
+    def __init__(self, machine: Machine, run: str, start: m.Start, *, has_lab: bool = True) -> None:
+        """A standing network's search has no lab, and so no lease, no status and no journal."""
+        self._has_lab = has_lab
         self.run = run
         self.start = start
         self.failure = ""
@@ -62,7 +64,7 @@ class Conductor:
 
     def on_poll(self, released: int, now: float) -> None:
         self._released = max(self._released, released)
-        self.lease_ends = now + LEASE_SECONDS
+        self.lease_ends = now + LEASE_SECONDS if self._has_lab else math.inf
         if not self._pending:
             self._begin(now)
         self.tell_status()
@@ -121,6 +123,8 @@ class Conductor:
         self.tell_status()
 
     def tell_status(self) -> None:
+        if not self._has_lab:
+            return
         state, clock = self.state, self._clock
         stopped = state in ("ended", "limit")
         stragglers = tuple(
@@ -156,7 +160,8 @@ class Conductor:
         if self._set_up and not self._tries and not self._in_window():
             self._patience.measured(now - self._began)
         record, before = ("round", self._reports), (self._set_up, self._clock.stage)
-        self._machine.effects.append(Store(record))
+        if self._has_lab:
+            self._machine.effects.append(Store(record))
         self.apply(record)
         self._begin(now)
         if before != (self._set_up, self._clock.stage) or not self._pending:

@@ -14,8 +14,8 @@ _REMEMBERED_RUNS = 8
 
 
 class Coordinator(Machine):
-    def __init__(self, identity: m.Hello, records: Sequence[Record] = (), damage: str = "") -> None:
-        """`damage` needs no action here: agents that are ahead of the journal give it away."""
+    def __init__(self, identity: m.Hello, records: Sequence[Record] = ()) -> None:
+        """A damaged journal needs no action here: agents that are ahead of it give it away."""
         super().__init__()
         self._presence = Presence(self, COORDINATOR_PRESENCE, identity)
         self._conductor: Conductor | None = None

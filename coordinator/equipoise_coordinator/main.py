@@ -1,18 +1,32 @@
 """`equipoise-coordinator`: the clock of one deployment."""
 
+import argparse
 from collections.abc import Sequence
 
 from equipoise_coordinator.coordinator import Coordinator
-from equipoise_node.link.options import parser_for
-from equipoise_node.link.service import connect, serve
-from equipoise_node.protocol.topics import COORDINATOR_PRESENCE, COORDINATOR_SUBSCRIPTIONS
+from equipoise_coordinator.standing.keeper import Keeper
+from equipoise_node.link.driver import Driver
+from equipoise_node.link.options import parser_for, read_config
+from equipoise_node.link.service import connect, new_identity, open_journal, serve
+from equipoise_node.protocol.config import CoordinatorConfig
+from equipoise_node.protocol.machine import Machine
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for("equipoise-coordinator", "Hands out the topology and clocks the rounds.")
     options = parser.parse_args(arguments)
-    topics = COORDINATOR_PRESENCE, COORDINATOR_SUBSCRIPTIONS
-    serve("coordinator", lambda: connect(options, "coordinator", *topics, Coordinator))
+    serve("coordinator", lambda: _connected(options))
+
+
+def _connected(options: argparse.Namespace) -> Driver:
+    identity = new_identity()
+    journal = open_journal(options, "standing" if options.serve else "coordinator")
+    machine: Machine = (
+        Keeper(read_config(CoordinatorConfig, options.serve), identity, journal.records)
+        if options.serve
+        else Coordinator(identity, journal.records)
+    )
+    return connect(options, "", identity, machine, journal)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,18 @@
 """Who may read and write which topics. This list is what enforces locality."""
 
 import secrets
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from equipoise_node.link.endpoint import account
 from equipoise_node.protocol import topics
-from equipoise_node.protocol.topics import ANY, Topic, presence_of
+from equipoise_node.protocol.topics import ANY, STANDING, Kind, Topic, presence_of
 
 
 @dataclass(frozen=True)
 class Account:
     role: str
-    """`agent`, `coordinator` or `lab`."""
+    """`agent`, `coordinator`, `lab`, `sensor` or `dashboard`."""
     agent: str
     user: str
     subscribes: tuple[str, ...]
@@ -60,4 +60,31 @@ def accounts(
         grant("lab", "", lab, lab, [Topic(ANY, "request"), Topic(ANY, "input", ANY)]),
         grant("coordinator", "", clock, clock, clock_writes),
         *(grant("agent", name, subscriptions(name), reads[name], writes[name]) for name in reads),
+    ]
+
+
+def with_readings(
+    deployment: str, granted: list[Account], topics: Mapping[str, str]
+) -> list[Account]:
+    """For a standing network: agents read readings and write estimates, and two more accounts do
+    the opposite. `topics` has the topic of each agent's sensor, if that is on this broker."""
+
+    def own(kind: Kind, agent: str) -> str:
+        return Topic(STANDING, kind, agent).spell(deployment)
+
+    def widened(each: Account) -> Account:
+        if not each.agent:
+            return each
+        more = (own("reading", each.agent), *filter(None, [topics.get(each.agent)]))
+        writes = (*each.writes, own("estimate", each.agent))
+        return replace(
+            each, subscribes=each.subscribes + more, reads=each.reads + more, writes=writes
+        )
+
+    readings = (own("reading", ANY), *dict.fromkeys(topics.values()))
+    estimates = (own("estimate", ANY).replace("+", "#"),)
+    return [
+        *map(widened, granted),
+        Account("sensor", "", account(deployment, "sensor"), (), (), readings),
+        Account("dashboard", "", account(deployment, "dashboard"), estimates, estimates, ()),
     ]

@@ -1,7 +1,7 @@
-"""The lab's way into a testbed, read back from the folder that `deploy systemd` wrote."""
+"""The lab's way into a deployment, read back from the folder that `deploy` or `serve` wrote."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import MANIFEST, read_manifest
@@ -14,26 +14,43 @@ class Testbed(NamedTuple):
     ca_file: str | None
     one_way: bool
     agents: tuple[str, ...]
+    kind: str
+    username: str | None
+    standing: bool
+    links: frozenset[tuple[str, ...]]
+    """Of a standing network: the edges that its access list has."""
 
 
 def read_testbed(path: str) -> Testbed:
     folder = Path(path)
     if not folder.is_dir():
         raise DeployError(f"{path} is no folder; if it is a deployment's name, give --broker too")
-    manifest = read_manifest(folder)
-    if manifest["kind"] != "systemd":
+    manifest: dict[str, Any] = {"links": [], "username": None, "standing": False}
+    manifest |= read_manifest(folder)
+    if manifest["kind"] in ("compose", "swarm") and not manifest["standing"]:
         raise DeployError(
             f"{folder} holds a {manifest['kind']} deployment, whose runs are started by its "
             "own collector"
         )
     match manifest:
-        case {"broker": str(broker), "one_way": bool(one_way), "agents": list(agents)}:
+        case {
+            "broker": str(broker),
+            "one_way": bool(one_way),
+            "agents": list(agents),
+            "links": list(links),
+            "username": str() | None,
+        } if all(isinstance(link, list) for link in links):
+            own_authority = str(folder / "ca.pem") if broker.startswith("mqtts:") else None
             return Testbed(
                 manifest["name"],
                 broker,
                 str(folder / "credentials" / "lab"),
-                str(folder / "ca.pem") if broker.startswith("mqtts:") else None,
+                manifest.get("ca_file", own_authority),
                 one_way,
                 tuple(map(str, agents)),
+                manifest["kind"],
+                manifest["username"],
+                bool(manifest["standing"]),
+                frozenset(tuple(map(str, link)) for link in links),
             )
     raise DeployError(f"{folder / MANIFEST}: it lacks the broker or the agents; deploy again")

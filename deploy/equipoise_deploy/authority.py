@@ -1,7 +1,7 @@
 """A certificate authority for one deployment, and its broker's certificate."""
 
 import ipaddress
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -54,20 +54,20 @@ class _Identity(NamedTuple):
         return key.decode() + self.public
 
 
-def certificates(host: str, keep: Callable[[str, str], str]) -> Certificates:
+def certificates(hosts: Sequence[str], keep: Callable[[str, str], str]) -> Certificates:
     """`keep` gets a file's name and new content, and returns the content to use."""
 
     def kept(file: str, new: _Identity) -> _Identity:
         return _Identity.parse(keep(file, new.private), file)
 
-    authority = kept("authority.pem", _issue(None, ""))
-    edition = digest({host: authority.public.encode()})
-    broker = kept(f"broker-{edition}.pem", _issue(authority, host))
+    authority = kept("authority.pem", _issue(None, ()))
+    edition = digest(dict.fromkeys(hosts, authority.public.encode()))
+    broker = kept(f"broker-{edition}.pem", _issue(authority, hosts))
     return Certificates(authority.public, broker.private)
 
 
-def _issue(issuer: _Identity | None, host: str) -> _Identity:
-    """A certificate for `host`, or with no issuer an authority."""
+def _issue(issuer: _Identity | None, hosts: Sequence[str]) -> _Identity:
+    """A certificate for `hosts`, or with no issuer an authority."""
     key = ec.generate_private_key(ec.SECP256R1())
     signer = issuer.key if issuer else key
     title = "Equipoise broker" if issuer else "Equipoise authority"
@@ -85,7 +85,7 @@ def _issue(issuer: _Identity | None, host: str) -> _Identity:
         (x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), False),
     ]
     if issuer:
-        extensions.append((x509.SubjectAlternativeName([_alternative_name(host)]), False))
+        extensions.append((x509.SubjectAlternativeName(map(_alternative_name, hosts)), False))
         extensions.append((x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False))
     builder = (
         x509.CertificateBuilder()

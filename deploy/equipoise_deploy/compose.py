@@ -1,12 +1,13 @@
-"""A Compose file for one machine. It holds no secret: `volumes.py` makes them at first start."""
+"""A Compose file for one machine. It holds no secret: `volumes.py` hands those out at its start."""
 
+import grp
 from typing import Any
 
 from equipoise_deploy import containers as c
-from equipoise_deploy import sources
+from equipoise_deploy import mosquitto, sources
 from equipoise_deploy.composefile import MERGE, dump
 from equipoise_deploy.deployment import Deployment, digest, service_name
-from equipoise_deploy.folder import Folder
+from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.volumes import READY, VOLUMES
 
 _CONFINED = c.CONFINED | {"security_opt": ["no-new-privileges:true"]}
@@ -23,23 +24,53 @@ collector    starts one run, checks the result, prints it, and leaves a folder i
              the group that owns ./runs may delete.
 
 The broker is healthy once it listens, and a service while it is connected to the broker."""
+_STANDING_HEADER = """\
+Written by Equipoise. To start this standing network, and to remove it:
+  docker compose up --detach
+  docker compose down --volumes
+
+credentials  copies each service's files from ./private into a volume that only it mounts.
+agent-*      knows its name, and where it reads. It learns its own edges in each epoch."""
 
 
 def write(deployment: Deployment, folder: Folder, *, publish: str | None = None) -> dict[str, Any]:
     """`publish` is the host's `ADDRESS:PORT` for the broker, which otherwise has none."""
-    context = sources.build_context()
+    context, private, facts = sources.build_context(), _private(deployment, folder), {}
+    commands = {k: v for files in deployment.sensor_files.values() for k, v in files.items()}
     folder.add_all(context, under="image/")
     folder.add_all(deployment.files)
+    folder.add_all(commands, mode=PROGRAM)
+    folder.add_all(private, under="private/", mode=SECRET)
     text = compose_file(
         deployment,
         image=c.image_name(context),
         build={"context": "./image"},
         inputs="./input",
         publish=publish,
-        revision=digest(deployment.files | {"one-way": bytes(deployment.one_way)}),
+        revision=digest(
+            deployment.files | commands | private | {"one-way": bytes(deployment.one_way)}
+        ),
     )
     folder.add("docker-compose.yml", text)
-    return folder.write(deployment.name)
+    if deployment.coordinator and publish:
+        facts = {"broker": f"mqtt://{publish.replace('0.0.0.0', '127.0.0.1')}", **deployment.facts}
+    return folder.write(deployment.name, **facts)
+
+
+def _private(deployment: Deployment, folder: Folder) -> dict[str, bytes]:
+    if not deployment.coordinator:
+        return {}
+    granted = deployment.accounts(folder.keep)
+    broker = mosquitto.files(granted.values(), folder=c.PRIVATE, port=c.PORT)
+    files = {f"broker/{name}": text.encode() for name, text in broker.items()}
+    for name, agent in _services(deployment).items():
+        files[f"{name}/secret"] = granted[name].secret.encode()
+        files[f"{name}/serve.json"] = deployment.config_of(agent, c.HOME)
+    return files
+
+
+def _services(deployment: Deployment) -> dict[str, str]:
+    return {"coordinator": ""} | {service_name("agent", name): name for name in deployment.vertices}
 
 
 def compose_file(
@@ -53,14 +84,8 @@ def compose_file(
 ) -> str:
     """A new `revision` makes `up` replace the containers, which read their files only once."""
     labels = {"labels": {"equipoise.revision": revision}} if revision else {}
-    input_mount = f"{inputs}:{c.HOME}/input:ro"
-    runs_mount = f"./runs:{c.HOME}/runs"
-    code_mounts = [f"./code:{c.HOME}/code:ro"] if deployment.code else []
-    agents = {service_name("agent", name): name for name in deployment.vertices}
-    standing = ["coordinator", *agents]
-    holders = ["broker", "lab", *standing]
-
-    environment = c.environment(deployment)
+    code_mounts = [f"./code:{c.HOME}/code:ro"] if deployment.code_files else []
+    names, environment = _services(deployment), c.environment(deployment)
     common = {
         "image": image,
         "pull_policy": "never",
@@ -71,26 +96,36 @@ def compose_file(
         "depends_on": _AFTER_CREDENTIALS,
         "healthcheck": c.connected(c.PORT),
     }
+    if deployment.coordinator:
+        holders, arguments = ["broker", *names], ["private"]
+        shared = [f"./private:{c.HOME}/private:ro"]
+    else:
+        holders = ["broker", "lab", *names]
+        arguments = [deployment.graph, *["--one-way"] * deployment.one_way]
+        shared = [f"{inputs}:{c.HOME}/input:ro", f"./runs:{c.HOME}/runs"]
 
     def private(holder: str) -> str:
         return f"{holder}-secret:{c.PRIVATE}:ro"
 
-    def service(name: str, program: str, own: dict[str, str], mounts: list[str]) -> dict[str, Any]:
+    def service(name: str, agent: str) -> dict[str, Any]:
+        own = deployment.variables(agent, c.HOME) if agent else {}
+        more = _of_agent(deployment, agent) if agent else {}
+        mounts = [private(name), f"{name}-journal:{c.JOURNAL}", *code_mounts * bool(agent)]
         return {
             MERGE: common,
             "hostname": name,
-            "command": [program],
+            "command": c.command(deployment, agent),
             "environment": {MERGE: environment, **own},
-            "volumes": [private(name), f"{name}-journal:{c.JOURNAL}", *mounts],
+            **more,
+            "volumes": mounts + more.get("volumes", []),
         }
 
-    one_way = ["--one-way"] if deployment.one_way else []
     services = {
         "credentials": {
             "image": image,
             "build": build,
             "pull_policy": "never",
-            "command": ["equipoise", "compose-credentials", deployment.graph, *one_way],
+            "command": ["equipoise", "compose-credentials", *arguments],
             "user": "root",
             "network_mode": "none",
             "read_only": True,
@@ -102,11 +137,7 @@ def compose_file(
                 "interval": "3s",
                 "start_period": "120s",
             },
-            "volumes": [
-                input_mount,
-                runs_mount,
-                *(f"{holder}-secret:{VOLUMES}/{holder}" for holder in holders),
-            ],
+            "volumes": [*shared, *(f"{holder}-secret:{VOLUMES}/{holder}" for holder in holders)],
         },
         "broker": {
             "image": c.BROKER_IMAGE,
@@ -120,12 +151,10 @@ def compose_file(
             "healthcheck": c.listening(c.PORT),
             "volumes": [private("broker")],
         },
-        "coordinator": service("coordinator", "equipoise-coordinator", {}, []),
-        **{
-            name: service(name, "equipoise-node", deployment.variables(agent, c.HOME), code_mounts)
-            for name, agent in agents.items()
-        },
-        "collector": {
+        **{name: service(name, agent) for name, agent in names.items()},
+    }
+    if not deployment.coordinator:
+        services["collector"] = {
             "image": image,
             "pull_policy": "never",
             "entrypoint": ["sh", "-c", 'umask 002 && exec equipoise "$@"', "equipoise"],
@@ -133,13 +162,12 @@ def compose_file(
             **_CONFINED,
             "tmpfs": ["/tmp"],
             "restart": "no",
-            "depends_on": ["broker", *standing],
-            "volumes": [private("lab"), input_mount, runs_mount, *code_mounts],
-        },
-    }
-    volumes = [f"{name}-secret" for name in holders] + [f"{name}-journal" for name in standing]
+            "depends_on": ["broker", *names],
+            "volumes": [private("lab"), *shared, *code_mounts],
+        }
+    volumes = [f"{name}-secret" for name in holders] + [f"{name}-journal" for name in names]
     return dump(
-        _HEADER,
+        _STANDING_HEADER if deployment.coordinator else _HEADER,
         {
             "x-environment": environment,
             "x-service": common,
@@ -148,3 +176,27 @@ def compose_file(
             "volumes": dict.fromkeys(volumes),
         },
     )
+
+
+def _of_agent(deployment: Deployment, agent: str) -> dict[str, Any]:
+    """What a program or a sensor needs beyond an agent's usual confinement."""
+    if deployment.program is not None:
+        return {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
+    if not (source := deployment.sources.get(agent)):
+        return {}
+    folders = {path.rpartition("/")[0] for path in deployment.sensor_files.get(agent, ())}
+    more = {
+        "init": bool(source.command),  # somebody must reap what a command leaves
+        "devices": list(source.devices),
+        "group_add": list(map(_group_id, source.groups)),
+        "volumes": [*c.sensor_mounts(source), *(f"./{x}:{c.HOME}/{x}:ro" for x in folders)],
+    }
+    return {key: value for key, value in more.items() if value}
+
+
+def _group_id(name: str) -> str:
+    """Docker would look a name up in the image, but a device belongs to a group of this machine."""
+    try:
+        return str(grp.getgrnam(name).gr_gid)
+    except KeyError:
+        return name

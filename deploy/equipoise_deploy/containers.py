@@ -1,9 +1,11 @@
 """What Compose, a swarm and the docker back end have in common."""
 
 from collections.abc import Mapping
+from pathlib import PurePosixPath
 from typing import Any
 
-from equipoise_deploy.deployment import Deployment, digest
+from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, digest
+from equipoise_node.protocol.config import Source
 
 BROKER_IMAGE = "eclipse-mosquitto:2"
 USER, BROKER_USER = 10001, 1883
@@ -15,6 +17,7 @@ JOURNAL = "/journal"
 PRIVATE = "/run/equipoise"
 """Where each container finds its own credentials, and no other's."""
 SECRET_FILE = f"{PRIVATE}/secret"
+CONFIG_FILE = f"{PRIVATE}/serve.json"
 CA_FILE = f"{PRIVATE}/ca.pem"
 
 BROKER_COMMAND = ["/usr/sbin/mosquitto", "-c", f"{PRIVATE}/mosquitto.conf"]
@@ -33,7 +36,25 @@ def broker_url(*, tls: bool) -> str:
 def environment(deployment: Deployment, *, tls: bool = False) -> dict[str, str]:
     variables = deployment.common_variables(broker_url(tls=tls))
     variables |= {"EQUIPOISE_SECRET_FILE": SECRET_FILE, "EQUIPOISE_JOURNAL": JOURNAL}
+    variables |= {"EQUIPOISE_SERVE": CONFIG_FILE} if deployment.coordinator else {}
     return variables | ({"EQUIPOISE_CA_FILE": CA_FILE} if tls else {})
+
+
+def command(deployment: Deployment, agent: str) -> list[str]:
+    """The coordinator is the agent with an empty name."""
+    if agent and deployment.program is not None:
+        return ["python", f"{HOME}/{PROGRAM_FILE}"]
+    return ["equipoise-node" if agent else "equipoise-coordinator"]
+
+
+def sensor_mounts(source: Source | None) -> list[dict[str, Any]]:
+    """The file's folder, since a file that is replaced would be lost to a mount of its own."""
+    if not source or not source.file or source.file.startswith(("/sys/", "/proc/", "/dev/")):
+        return []
+    folder = str(PurePosixPath(source.file).parent)
+    if len(PurePosixPath(folder).parts) < 3:
+        folder = source.file  # such a folder would hide the container's own
+    return [{"type": "bind", "source": folder, "target": folder, "read_only": True}]
 
 
 def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[str]:

@@ -4,12 +4,15 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from equipoise_deploy.access import Account, accounts
+from equipoise_deploy.access import Account, accounts, with_readings
 from equipoise_deploy.errors import DeployError
 from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
+from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source, as_json
 from equipoise_node.protocol.names import slug
+
+PROGRAM_FILE = "code/program/main.py"
 
 
 class Code(NamedTuple):
@@ -59,6 +62,13 @@ class Deployment:
     command: str = "run"
     options: tuple[str, ...] = ()
     """The collector's options, which name its files as `input/NAME`."""
+    coordinator: CoordinatorConfig | None = None
+    """Only a standing network has this and what follows, and it has no collector."""
+    agents: Mapping[str, AgentConfig] = field(default_factory=dict)
+    sensor_files: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
+    """By agent: the files of its sensor's command, by their path in a deployment's folder."""
+    program: bytes | None = None
+    """The user's script, which runs in the place of each agent."""
 
     def __post_init__(self) -> None:
         for name in self.vertices:
@@ -68,6 +78,9 @@ class Deployment:
     def accounts(self, keep: Callable[[str, str], str] | None = None) -> dict[str, Account]:
         """By service. `keep` gets a service and a new secret, and returns the one to use."""
         granted = accounts(self.name, self.vertices, self.links, mirror=not self.one_way)
+        if self.coordinator and self.program is None:
+            near = {v: x.topic for v, x in self.sources.items() if x.topic and not x.broker}
+            granted = with_readings(self.name, granted, near)
         named = {service_name(each.role, each.agent): each for each in granted}
         if keep is None:
             return named
@@ -77,7 +90,34 @@ class Deployment:
     def files(self) -> dict[str, bytes]:
         """The collector's inputs and the user's code, by their path in a deployment's folder."""
         inputs = {f"input/{name}": data for name, data in self.inputs.items()}
-        return inputs | {each.path: each.source for each in self.code}
+        return inputs | self.code_files
+
+    @property
+    def code_files(self) -> dict[str, bytes]:
+        program = {} if self.program is None else {PROGRAM_FILE: self.program}
+        return program | {each.path: each.source for each in self.code}
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        return {name: config.source for name, config in self.agents.items() if config.source}
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What a manifest tells the commands that attach to it."""
+        facts: dict[str, Any] = {"one_way": self.one_way, "agents": list(self.vertices)}
+        standing = {"standing": True, "program": self.program is not None, "links": self.links}
+        return facts | (standing if self.coordinator else {})
+
+    def config_of(self, agent: str, root: str = "") -> bytes:
+        """The coordinator is the agent named "". `root` is the folder that holds `sensor_files`."""
+        assert self.coordinator is not None
+        if not agent:
+            return as_json(self.coordinator)
+        config, files = self.agents[agent], self.sensor_files.get(agent, ())
+        if source := config.source:
+            command = tuple(f"{root}/{word}" if word in files else word for word in source.command)
+            config = config._replace(source=source._replace(command=command))
+        return as_json(config)
 
     @property
     def graph(self) -> str:
@@ -99,6 +139,18 @@ class Deployment:
             "EQUIPOISE_WAIT": "inf",
         }
         return variables | ({"EQUIPOISE_FSYNC": "1"} if self.fsync else {})
+
+
+def read_program(file: str) -> bytes:
+    try:
+        source = Path(file).read_bytes()
+        compile(source, file, "exec", dont_inherit=True)
+    except OSError as error:
+        raise DeployError(f"{file}: cannot read it: {error.strerror}") from None
+    except (SyntaxError, ValueError) as error:
+        cause = getattr(error, "msg", error)
+        raise DeployError(f"{file}, line {getattr(error, 'lineno', 1) or 1}: {cause}") from None
+    return source
 
 
 def service_name(role: str, agent: str = "") -> str:

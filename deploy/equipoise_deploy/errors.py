@@ -1,4 +1,4 @@
-"""Importing this module must stay cheap: every command does."""
+"""The one error that this package raises on purpose."""
 
 
 class DeployError(ValueError):

@@ -12,6 +12,8 @@ from equipoise_deploy.errors import DeployError
 FORMAT = 1
 MANIFEST = "deployment.json"
 PUBLIC, SECRET, PROGRAM = 0o644, 0o600, 0o755
+_OF_SERVE = {"logs", "serve.lock"}
+"""What a `serve` that failed to start may have left."""
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -42,15 +44,19 @@ class Folder:
         self.kind = kind
         self._files: dict[str, tuple[bytes, int]] = {}
         self._earlier: list[str] = []
+        self.earlier_port: int | None = None
+        """Where the broker of an earlier edition listened."""
         try:
             if (path / MANIFEST).exists():
                 manifest = read_manifest(path)
                 self._earlier = manifest["files"]
+                port = str(manifest.get("broker")).rpartition(":")[2]
+                self.earlier_port = int(port) if port.isdecimal() and len(port) < 6 else None
                 if manifest["kind"] != kind:
                     raise DeployError(
                         f"{path} holds a {manifest['kind']} deployment; choose another --out"
                     )
-            elif path.exists() and any(path.iterdir()):
+            elif path.exists() and {each.name for each in path.iterdir()} - _OF_SERVE:
                 raise DeployError(f"{path} is neither empty nor a deployment; choose another --out")
         except OSError as error:
             raise DeployError(f"{path}: cannot use it as a folder: {error.strerror}") from None
@@ -58,12 +64,14 @@ class Folder:
     def add(self, name: str, content: str | bytes, mode: int = PUBLIC) -> None:
         self._files[name] = (content.encode() if isinstance(content, str) else content, mode)
 
-    def add_all(self, files: Mapping[str, bytes], *, under: str = "") -> None:
+    def add_all(self, files: Mapping[str, bytes], *, under: str = "", mode: int = PUBLIC) -> None:
         for name, content in files.items():
-            self.add(under + name, content)
+            self.add(under + name, content, mode)
 
     def keep(self, name: str, new: str) -> str:
         """The credential of this name from an earlier `deploy`, or else the new one."""
+        if pending := self._files.get(f"credentials/{name}"):
+            return pending[0].decode().strip()
         path = self.path / "credentials" / name
         try:
             kept = (path.read_text(encoding="ascii") if path.exists() else "").strip() or new
@@ -84,12 +92,14 @@ class Folder:
             write_file(self.path / MANIFEST, text.encode(), PUBLIC)
 
         try:
-            record({*self._earlier, *self._files})  # first, so that an interruption can be mended
+            if self.kind != "local":  # whose readers may be waiting for the manifest
+                record({*self._earlier, *self._files})  # first, so an interruption can be mended
             for file, (content, mode) in self._files.items():
                 write_file(self.path / file, content, mode)
             for file in set(self._earlier) - set(self._files):
                 self._remove(PurePosixPath(file))
             record(set(self._files))
+            self._earlier = list(self._files)
         except OSError as error:
             raise DeployError(f"{self.path}: cannot write there: {error.strerror}") from None
         return manifest

@@ -49,6 +49,7 @@ if [ -z "${1:-}" ]; then
         find . -type d -exec chmod 755 {} +
         find . -type f -exec chmod 600 {} +
         find . -type f ! -name '*.secret' ! -path './mosquitto/*' -exec chmod 644 {} +
+        find . -type f -path './sensors/*' -exec chmod 755 {} +
     )
     [ ! -d "$here/mosquitto" ] || chown -R "$broker_user" "$root$home/mosquitto"
     for path in "$root$home"/*.service; do

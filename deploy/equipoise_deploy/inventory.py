@@ -1,11 +1,15 @@
-"""Which machine runs which agent. docs/deployment.md gives the file's format."""
+"""Which machine runs which agent, and where each reads. docs/deployment.md has the format."""
 
 import ipaddress
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from equipoise_deploy.errors import DeployError
+from equipoise_deploy.sensors import source_from
+from equipoise_node.protocol.config import Source
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
 HOST_ADVICE = "give a name such as pi-1.local, or an IP address, with no port"
@@ -16,6 +20,9 @@ class Inventory(NamedTuple):
     """The host of the broker and the coordinator."""
     agents: Mapping[str, str] | None = None
     """Each agent's host."""
+    readings: Mapping[str, Source] = MappingProxyType({})
+    folder: Path = Path()
+    """What relative paths start from."""
 
 
 def is_host(text: object) -> bool:
@@ -35,33 +42,52 @@ def inventory_from(
     file: str,
     vertices: Sequence[str],
     dropped: Sequence[str] = (),
+    needs_hosts: bool = True,
 ) -> Inventory:
     """`document` is the TOML in `text`. What it says of a `dropped` vertex is skipped."""
 
-    def refusal(key: str, cause: str) -> DeployError:
-        found = re.search(rf"""^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=.\]]""", text, re.M)
+    def refusal(key: str, cause: str, table: str = "") -> DeployError:
+        start = re.search(rf"^[ \t]*\[\s*{table}\b", text, re.M) if table else None
+        line_of_key = rf"""^[ \t\[]*({table}\.)?["']?{re.escape(key)}["']?[ \t]*[=.\]]"""
+        found = re.compile(line_of_key, re.M).search(text, start.start() if start else 0)
         line = text.count("\n", 0, found.start()) + 1 if found else 0
         return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
 
     for key in document:
-        if key not in ("format", "broker", "agents"):
-            raise refusal(key, f"unknown key {key!r}; an inventory has format, broker and [agents]")
+        if key not in ("format", "broker", "agents", "readings"):
+            raise refusal(
+                key,
+                f"unknown key {key!r}; an inventory has format, broker, [agents] and [readings]",
+            )
     if document.get("format", 1) != 1:
         raise refusal("format", f"this release reads format 1, not {document['format']!r}")
     broker, agents = document.get("broker"), document.get("agents")
     if broker is not None and not is_host(broker):
         raise refusal("broker", f"{broker!r} is no host; {HOST_ADVICE}")
+    known, sources, entries = {*vertices, *dropped}, {}, document.get("readings", {})
+    if not isinstance(entries, dict):
+        raise refusal("readings", 'expected a table [readings], with lines like 1 = { file = "…" }')
+    for agent, entry in entries.items():
+        if agent not in known:
+            raise refusal(agent, f"the graph has no agent {agent!r}", "readings")
+        try:
+            sources[agent] = source_from(entry)
+        except ValueError as error:
+            raise refusal(agent, str(error), "readings") from None
+    readings = {name: sources[name] for name in vertices if name in sources}
+    inventory = Inventory(broker, None, readings, Path(file).absolute().parent)
+    if agents is None and (readings or not needs_hosts):
+        return inventory
     if not isinstance(agents, dict):
         raise refusal("agents", 'expected a table [agents], with lines such as "1" = "pi-1"')
-    known = {*vertices, *dropped}
     for agent, host in agents.items():
         if isinstance(host, dict):
-            raise refusal(agent, "an agent's name that holds a dot must be in quotes")
+            raise refusal(agent, "an agent's name that holds a dot must be in quotes", "agents")
         if agent not in known:
-            raise refusal(agent, f"the graph has no agent {agent!r}")
+            raise refusal(agent, f"the graph has no agent {agent!r}", "agents")
         if not is_host(host):
-            raise refusal(agent, f"{host!r} is no host; {HOST_ADVICE}")
-    if missing := [name for name in vertices if name not in agents]:
+            raise refusal(agent, f"{host!r} is no host; {HOST_ADVICE}", "agents")
+    if needs_hosts and (missing := [name for name in vertices if name not in agents]):
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise refusal("agents", f"no host is given for {', '.join(map(repr, missing[:5]))}{more}")
-    return Inventory(broker, {name: agents[name] for name in vertices})
+    return inventory._replace(agents={name: agents[name] for name in vertices if name in agents})

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 
 from equipoise_deploy.access import Account
+from equipoise_deploy.errors import DeployError
 from equipoise_node.protocol.codec import MAX_PAYLOAD
 
 
@@ -18,8 +19,8 @@ def config(accounts: Iterable[Account], *, port: int, store: str) -> str:
             "password": account.secret,
             "allowed_connection_types": ["MQTT"],
             "permissions": {
-                "publish": {"allow": _subjects(account.writes)},
-                "subscribe": {"allow": _subjects(account.subscribes)},
+                "publish": _only(account.writes),
+                "subscribe": _only(account.subscribes),
             },
         }
         for account in accounts
@@ -35,5 +36,13 @@ def config(accounts: Iterable[Account], *, port: int, store: str) -> str:
     return json.dumps(settings, indent=1, ensure_ascii=False)
 
 
-def _subjects(topics: Iterable[str]) -> list[str]:
-    return [topic.replace("/", ".").replace("+", "*") for topic in topics]
+def _only(topics: Iterable[str]) -> dict[str, list[str]]:
+    """To NATS, an empty list of what is allowed means everything."""
+    subjects = []
+    for topic in topics:
+        if {*topic} & {*" *>"} or "" in topic.split("/"):
+            raise DeployError(f"NATS cannot carry the topic {topic!r}; use --broker mosquitto")
+        subject = ".".join(level.replace(".", "//") for level in topic.split("/"))
+        subjects.append(subject.replace("+", "*").replace("#", ">"))
+        subjects += [subject.removesuffix(".#")] * subject.endswith("#")  # MQTT's # includes it
+    return {"allow": subjects} if subjects else {"deny": [">"]}

@@ -10,9 +10,13 @@ from equipoise_deploy.deployment import Deployment, digest, service_name
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import SECRET, Folder
 from equipoise_deploy.inventory import Inventory
+from equipoise_deploy.sensors import FOLDER
+from equipoise_node.link.endpoint import Endpoint
 
 _MOST_BYTES = 500_000
 """What a swarm takes in one secret."""
+_USUAL_TASKS = 100
+"""What an overlay network's default /24 holds with room to spare."""
 
 
 class _Secrets:
@@ -37,15 +41,24 @@ class _Secrets:
 
 
 def write(
-    deployment: Deployment, folder: Folder, inventory: Inventory, *, image: str | None = None
+    deployment: Deployment,
+    folder: Folder,
+    inventory: Inventory,
+    *,
+    image: str | None = None,
+    outside: Endpoint | None = None,
 ) -> dict[str, Any]:
-    context = sources.build_context()
+    """`outside` is how a standing network's broker is reached from outside the swarm."""
+    context = sources.build_context() | _commands(deployment)
     folder.add_all(context, under="image/")
     image = image or c.image_name(context)
     granted = deployment.accounts(folder.keep)
-    tls = certificates("broker", folder.keep)
+    tls = certificates(["broker", *([outside.host] if outside else [])], folder.keep)
     secrets = _Secrets(folder)
-    code = [secrets.mount(x.flag, x.source, f"{c.HOME}/{x.path}", c.USER) for x in deployment.code]
+    code = [
+        secrets.mount(path.split("/")[1], source, f"{c.HOME}/{path}", c.USER)
+        for path, source in deployment.code_files.items()
+    ]
 
     def credentials(service: str) -> list[dict[str, Any]]:
         return [
@@ -53,25 +66,32 @@ def write(
             secrets.mount("authority", tls.authority, c.CA_FILE, c.USER),
         ]
 
-    def standing(name: str, host: str | None, agent: str = "") -> dict[str, Any]:
+    def service(name: str, host: str | None, agent: str = "") -> dict[str, Any]:
         variables = c.environment(deployment, tls=True) | (
             deployment.variables(agent, c.HOME) if agent else {}
         )
-        return _service(image, c.USER, host, restart="any") | {
-            "command": ["equipoise-node" if agent else "equipoise-coordinator"],
+        own = credentials(name) + (code if agent else [])
+        if deployment.coordinator:
+            own += [secrets.mount(name, deployment.config_of(agent, c.HOME), c.CONFIG_FILE, c.USER)]
+        may_end = agent and deployment.program is not None
+        return _service(image, c.USER, host, restart="on-failure" if may_end else "any") | {
+            "command": c.command(deployment, agent),
             "hostname": "{{.Node.Hostname}}",
             # A swarm reads each variable as a Go template.
             "environment": {key: text.replace("{{", '{{"{{"}}') for key, text in variables.items()},
             "healthcheck": c.connected(c.TLS_PORT),
-            "secrets": credentials(name) + (code if agent else []),
-            "volumes": [f"{name}-journal:{c.JOURNAL}"],
+            "secrets": own,
+            "volumes": [
+                f"{name}-journal:{c.JOURNAL}",
+                *c.sensor_mounts(deployment.sources.get(agent)),
+            ],
         }
 
-    services = {"coordinator": standing("coordinator", inventory.broker)}
+    services = {"coordinator": service("coordinator", inventory.broker)}
     for agent in deployment.vertices:
         name = service_name("agent", agent)
-        services[name] = standing(name, (inventory.agents or {}).get(agent), agent)
-    volumes = ["runs", *(f"{name}-journal" for name in services)]
+        services[name] = service(name, (inventory.agents or {}).get(agent), agent)
+    volumes = [f"{name}-journal" for name in services]
     broker_files = mosquitto.files(
         granted.values(), folder=c.PRIVATE, port=c.TLS_PORT, identity=tls.broker
     )
@@ -84,22 +104,36 @@ def write(
             for name, text in broker_files.items()
         ],
     }
-    inputs = [
-        secrets.mount(name, data, f"{c.HOME}/input/{name}", c.USER)
-        for name, data in deployment.inputs.items()
-    ]
-    services["collector"] = _service(image, c.USER, inventory.broker, restart="none") | {
-        "command": ["equipoise", *c.collector_arguments(deployment, tls=True)],
-        "secrets": credentials("lab") + inputs + code,
-        "volumes": [
-            {"type": "volume", "source": "runs", "target": f"{c.HOME}/runs"},
-            {"type": "tmpfs", "target": "/tmp"},
-        ],
-    }
+    facts: dict[str, Any] = {"image": image}
+    if outside:
+        services["broker"]["ports"] = [
+            {"target": c.TLS_PORT, "published": outside.port, "mode": "host"}
+        ]
+        facts |= {"broker": outside.url, **deployment.facts}
+        folder.add("ca.pem", tls.authority)
+    else:
+        inputs = [
+            secrets.mount(name, data, f"{c.HOME}/input/{name}", c.USER)
+            for name, data in deployment.inputs.items()
+        ]
+        volumes.append("runs")
+        services["collector"] = _service(image, c.USER, inventory.broker, restart="none") | {
+            "command": ["equipoise", *c.collector_arguments(deployment, tls=True)],
+            "secrets": credentials("lab") + inputs + code,
+            "volumes": [
+                {"type": "volume", "source": "runs", "target": f"{c.HOME}/runs"},
+                {"type": "tmpfs", "target": "/tmp"},
+            ],
+        }
+    network: dict[str, Any] = {"driver": "overlay", "internal": not outside}
+    if len(services) > _USUAL_TASKS:
+        # An update runs two tasks of a service for a while, and each machine takes an address.
+        bits = (3 * len(services)).bit_length()
+        network["ipam"] = {"config": [{"subnet": f"10.128.0.0/{32 - bits}"}]}
     stack = {
         "version": "3.8",
         "services": services,
-        "networks": {"default": {"driver": "overlay", "internal": True}},
+        "networks": {"default": network},
         "volumes": dict.fromkeys(volumes),
         "secrets": secrets.declared,
     }
@@ -109,7 +143,21 @@ def write(
             "Written by Equipoise, for: docker stack deploy --prune -c stack.yml equipoise", stack
         ),
     )
-    return folder.write(deployment.name, image=image)
+    return folder.write(deployment.name, **facts)
+
+
+def _commands(deployment: Deployment) -> dict[str, bytes]:
+    """Sensors' commands go into the image, since a secret cannot be run."""
+    for agent, source in deployment.sources.items():
+        if source.devices or source.groups:
+            raise DeployError(
+                f"a swarm cannot give agent {agent} a device or a group; use `deploy systemd`"
+            )
+    files = {k: v for each in deployment.sensor_files.values() for k, v in each.items()}
+    if not files:
+        return {}
+    more = f"USER root\nCOPY {FOLDER} {c.HOME}/{FOLDER}\nRUN chmod -R 755 {FOLDER}\nUSER {c.USER}\n"
+    return files | {"Dockerfile": sources.build_context()["Dockerfile"] + more.encode()}
 
 
 def _service(image: str, user: int, host: str | None, *, restart: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from equipoise_deploy import mosquitto, sources, units
 from equipoise_deploy.authority import certificates
-from equipoise_deploy.deployment import Deployment, service_name
+from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, service_name
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.inventory import Inventory
 from equipoise_node.link.endpoint import Endpoint
@@ -23,7 +23,7 @@ def write(
     deployment: Deployment, folder: Folder, inventory: Inventory, broker: Endpoint
 ) -> dict[str, Any]:
     granted = deployment.accounts(folder.keep)
-    tls = certificates(broker.host, folder.keep) if broker.tls else None
+    tls = certificates([broker.host], folder.keep) if broker.tls else None
     installer = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
     broker_name = f"equipoise-{deployment.name}-broker"
 
@@ -39,15 +39,26 @@ def write(
         for agent in agents:
             service = service_name("agent" if agent else "coordinator", agent)
             name = f"equipoise-{deployment.name}-{service}"
+            secrets = {"secret": f"{service}.secret"}
+            variables = common | (deployment.variables(agent, home) if agent else {})
+            if deployment.coordinator:  # it may hold the password of a sensor's own broker
+                secrets["serve"] = f"{service}.serve.secret"
+                folder.add(f"{place}/{secrets['serve']}", deployment.config_of(agent, home), SECRET)
+                folder.add_all(
+                    deployment.sensor_files.get(agent, {}), under=f"{place}/", mode=PROGRAM
+                )
+            script = f"{home}/{PROGRAM_FILE}" if agent and deployment.program is not None else None
             unit = units.python_unit(
                 name,
-                program=f"{home}/{program}",
-                secret=f"{home}/{service}.secret",
-                variables=common | (deployment.variables(agent, home) if agent else {}),
+                archive=f"{home}/{program}",
+                script=script,
+                secrets={key: f"{home}/{file}" for key, file in secrets.items()},
+                variables=variables,
+                source=deployment.sources.get(agent),
             )
             folder.add(f"{place}/{name}.service", unit)
             folder.add(f"{place}/{service}.secret", granted[service].secret + "\n", SECRET)
-            own += [f"{name}.service", f"{service}.secret"]
+            own += [f"{name}.service", *secrets.values()]
         script = installer.replace("@HOME@", home).replace("@FILES@", " ".join(own))
         folder.add(f"{place}/install.sh", script, PROGRAM)
         return home
@@ -60,7 +71,7 @@ def write(
     node = sources.single_file("equipoise_node")
     for host, agents in hosts.items():
         add_machine(f"hosts/{host}", "equipoise-node.pyz", node, agents)
-        folder.add_all({each.path: each.source for each in deployment.code}, under=f"hosts/{host}/")
+        folder.add_all(deployment.code_files, under=f"hosts/{host}/")
 
     coordinator = sources.single_file("equipoise_coordinator")
     home = add_machine("broker", "equipoise-coordinator.pyz", coordinator, [""])
@@ -71,15 +82,10 @@ def write(
     for file, text in files.items():
         folder.add(f"broker/mosquitto/{file}", text, SECRET)
 
-    folder.add_all(deployment.files)
-    command = shlex.join(["equipoise", *deployment.collector_arguments("--deployment=.")])
-    folder.add("collect.sh", _COLLECT.format(command=command), PROGRAM)
+    if not deployment.coordinator:
+        folder.add_all(deployment.files)
+        command = shlex.join(["equipoise", *deployment.collector_arguments("--deployment=.")])
+        folder.add("collect.sh", _COLLECT.format(command=command), PROGRAM)
     if tls:
         folder.add("ca.pem", tls.authority)
-    return folder.write(
-        deployment.name,
-        broker=broker.url,
-        one_way=deployment.one_way,
-        agents=list(deployment.vertices),
-        hosts=dict(hosts),
-    )
+    return folder.write(deployment.name, broker=broker.url, **deployment.facts, hosts=dict(hosts))

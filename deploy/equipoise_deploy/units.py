@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 
+from equipoise_deploy.errors import DeployError
+from equipoise_node.protocol.config import Source
+
 _HARDENING = """\
 NoNewPrivileges=yes
 CapabilityBoundingSet=
@@ -25,17 +28,52 @@ SystemCallErrorNumber=EPERM
 UMask=0077"""
 
 
-def python_unit(name: str, *, program: str, secret: str, variables: Mapping[str, str]) -> str:
-    """It runs as a user of its own, to whom systemd hands the secret that only root can read."""
-    return _unit(
+def python_unit(
+    name: str,
+    *,
+    archive: str,
+    script: str | None,
+    secrets: Mapping[str, str],
+    variables: Mapping[str, str],
+    source: Source | None,
+) -> str:
+    """It runs as a user of its own, to whom systemd hands the `secrets` that only root can read.
+
+    A user's `script` imports from the archive, and may come to an end.
+    """
+    files = {"secret": "EQUIPOISE_SECRET_FILE", "serve": "EQUIPOISE_SERVE"}
+    handed = " ".join(f"{files[key]}=%d/{key}" for key in secrets)
+    if script:
+        variables = {**variables, "PYTHONPATH": archive, "PYTHONUNBUFFERED": "1"}
+    unit = _unit(
         name,
-        f"ExecStart=/usr/bin/python3 -I {program}",
+        f"ExecStart=/usr/bin/python3 {script or f'-I {archive}'}",
         "DynamicUser=yes",
         f"StateDirectory={name}",
-        f"LoadCredential=secret:{secret}",
-        f"Environment=EQUIPOISE_SECRET_FILE=%d/secret EQUIPOISE_JOURNAL=%S/{name}",
+        *([f"WorkingDirectory=/var/lib/{name}"] if script else []),
+        *(f"LoadCredential={key}:{path}" for key, path in secrets.items()),
+        f"Environment={handed} EQUIPOISE_JOURNAL=%S/{name}",
         *(f'Environment="{key}={_escaped(text)}"' for key, text in variables.items()),
     )
+    changes = {"Restart=always": "Restart=on-failure"} if script else _openings(source or Source())
+    return "".join(f"{changes.get(line, line)}\n" for line in unit.splitlines())
+
+
+def _openings(source: Source) -> dict[str, str]:
+    """The lines that open the sandbox just far enough for a sensor, by those that they replace."""
+    openings, paths = {}, [source.file or "", *source.command]
+    if source.devices:
+        allowed = (f"DeviceAllow={device} rw" for device in source.devices)
+        openings["PrivateDevices=yes"] = "\n".join(["DevicePolicy=closed", *allowed])
+    if source.groups:
+        openings["DynamicUser=yes"] = (
+            f"DynamicUser=yes\nSupplementaryGroups={' '.join(source.groups)}"
+        )
+    if any(path.startswith(("/home/", "/root/", "/run/user/")) for path in paths):
+        openings["ProtectHome=yes"] = "ProtectHome=read-only"
+    if hidden := [path for path in paths[:2] if path.startswith(("/tmp/", "/var/tmp/"))]:
+        raise DeployError(f"a unit has a /tmp of its own, so cannot see {hidden[0]}; use /run")
+    return openings
 
 
 def broker_unit(name: str, *, folder: str) -> str:

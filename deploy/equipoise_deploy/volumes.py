@@ -16,10 +16,21 @@ READY = "/tmp/ready"
 _NOBODY = 65534
 
 
-def serve(deployment: Deployment, graph: Path) -> NoReturn:
-    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # process 1 has no default handler
+def make(deployment: Deployment, graph: Path) -> None:
+    """For a deployment that serves runs, whose passwords never leave the volumes."""
     _fill(deployment, Path(VOLUMES))
     _share(Path(c.HOME, "runs"), graph.stat().st_gid)
+
+
+def hand_out(private: Path) -> None:
+    """For a standing network, whose folder has each service's files, for its owner's eyes only."""
+    for path in private.glob("*/*"):
+        owner = c.BROKER_USER if path.parent.name == "broker" else c.USER
+        write_file(Path(VOLUMES, path.relative_to(private)), path.read_bytes(), SECRET, owner=owner)
+
+
+def idle() -> NoReturn:
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # process 1 has no default handler
     os.setgroups([])
     os.setgid(_NOBODY)
     os.setuid(_NOBODY)

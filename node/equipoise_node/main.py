@@ -1,42 +1,45 @@
 """`equipoise-node`: one agent."""
 
-import os
+import argparse
 from collections.abc import Sequence
-from functools import partial
 
-from equipoise_node.algorithms.catalogue import LoadError, catalogue
-from equipoise_node.link.options import parser_for, variable
-from equipoise_node.link.service import connect, serve
-from equipoise_node.protocol.topics import agent_subscriptions, presence_of
+from equipoise_node.link.driver import Driver
+from equipoise_node.link.endpoint import account
+from equipoise_node.link.options import endpoint_of, read_config
+from equipoise_node.link.sensors import Sensors
+from equipoise_node.link.service import connect, new_identity, open_journal, serve
+from equipoise_node.options import agent_parser, algorithms_of
+from equipoise_node.protocol.config import AgentConfig
+from equipoise_node.protocol.topics import STANDING, Topic
 from equipoise_node.rounds.agent import Agent
+from equipoise_node.standing.tracking import Tracking
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = parser_for("equipoise-node", "One agent. It stays up, and serves run after run.")
-    parser.add_argument("--name", default=variable("NAME"), help="its vertex in the graph")
-    parser.add_argument(
-        "--algorithm",
-        action="append",
-        metavar="SPEC",
-        help="also load this plug-in, or FILE.py:Class; may be repeated",
-    )
-    parser.add_argument(
-        "--gradient",
-        metavar="FILE.py:function",
-        default=variable("GRADIENT"),
-        help="the function for gradient tracking",
-    )
+    parser = agent_parser()
     options = parser.parse_args(arguments)
     if not options.name:
         parser.error("give the agent's name, by --name or EQUIPOISE_NAME")
-    specs = options.algorithm or os.environ.get("EQUIPOISE_ALGORITHM", "").splitlines()
-    try:
-        algorithms = catalogue(specs, options.gradient)
-    except LoadError as error:
-        parser.exit(2, f"error: agent {options.name!r}: {error}\n")
-    topics = presence_of(options.name), agent_subscriptions(options.name)
-    build = partial(Agent, options.name, algorithms)
-    serve(f"agent {options.name!r}", lambda: connect(options, "agent", *topics, build))
+    serve(
+        f"agent {options.name!r}", lambda: (_tracking if options.serve else _serving_runs)(options)
+    )
+
+
+def _serving_runs(options: argparse.Namespace) -> Driver:
+    name, identity, algorithms = options.name, new_identity(), algorithms_of(options)
+    journal = open_journal(options, "agent", name)
+    agent = Agent(name, algorithms, identity, journal.records, journal.damage)
+    return connect(options, name, identity, agent, journal)
+
+
+def _tracking(options: argparse.Namespace) -> Driver:
+    name, identity, config = options.name, new_identity(), read_config(AgentConfig, options.serve)
+    user = account(options.deployment, "agent", name)
+    topic = Topic(STANDING, "reading", name).spell(options.deployment)
+    client_id = f"{user}-{identity.instance}"
+    sensors = Sensors(endpoint_of(options, user), client_id, topic, config.length, config.source)
+    member = Tracking(name, algorithms_of(options), config, identity, sensors.take)
+    return connect(options, name, identity, member)
 
 
 if __name__ == "__main__":

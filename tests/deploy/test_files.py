@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
+from equipoise.backends.catalogue import completed
 from equipoise.cli.main import app
 from equipoise.errors import InputError
 from equipoise.graphs.load import load_graph
@@ -201,7 +202,7 @@ def test_the_collector_is_given_the_runs_options(tmp_path):
         ("compose", ["--publish", "70000"], "--publish must be a port"),
         ("compose", ["--one-way"], "--one-way deployment forbids"),
         ("compose", ["--algorithm", "nope"], "no algorithm is named"),
-        ("compose", ["--values", "x.csv", "--initial-weights"], "no --initial-weights"),
+        ("compose", ["--publish", "300.1.1.1:1883"], "--publish must be a port"),
         ("compose", ["--iterations", "3"], "need --values"),
         ("compose", ["--faults", EXAMPLES / "faults/crashes.toml"], "needs processes"),
         ("swarm", ["--image", "a b"], "--image must look like"),
@@ -253,7 +254,7 @@ def test_other_folders_are_left_alone(tmp_path):
     with pytest.raises(InputError, match="holds a compose deployment"):
         deploy("swarm", FIVE, tmp_path / "out")
     with pytest.raises(InputError, match="started by its own collector"):
-        Settings(backend="attach", deployment=str(tmp_path / "out"))
+        completed(Settings(backend="attach", deployment=str(tmp_path / "out")))
 
     manifest = tmp_path / "out/deployment.json"
     manifest.write_text(manifest.read_text().replace('"docker-compose.yml"', '"../thesis.tex"'))

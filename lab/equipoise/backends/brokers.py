@@ -1,7 +1,7 @@
 """A private broker on loopback: its program, its port and its files."""
 
-import getpass
 import os
+import pwd
 import secrets
 import shutil
 import socket
@@ -35,11 +35,12 @@ def find_program(wanted: str | None) -> Path:
     )
 
 
-def free_port() -> int:
+def free_port(preferred: int | None = None) -> int:
     """Below the ephemeral range, so that no outgoing connection takes it during a restart."""
     while True:
-        port = 20_000 + secrets.randbelow(12_000)
+        port, preferred = preferred or 20_000 + secrets.randbelow(12_000), None
         with socket.socket() as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as a broker does
             try:
                 probe.bind(("127.0.0.1", port))
             except OSError:
@@ -53,7 +54,7 @@ def prepare(program: Path, folder: Path, port: int, accounts: list[Account]) -> 
         files = {"broker.conf": nats.config(accounts, port=port, store=str(folder / "store"))}
     else:
         # As root, Mosquitto would change to a user who cannot read this folder.
-        more = [f"user {getpass.getuser()}"] if os.geteuid() == 0 else []
+        more = [f"user {pwd.getpwuid(0).pw_name}"] if os.geteuid() == 0 else []
         files = {
             "passwords": mosquitto.passwords(accounts),
             "access": mosquitto.access_list(accounts),

@@ -12,13 +12,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from equipoise.backends.fleet import KILLED_TOO_OFTEN, MOST_RESTARTS
+from equipoise.backends.fleet import KILLED_TOO_OFTEN
 from equipoise.faults.plan import Service
 
 
 class Launcher:
-    def __init__(self, scratch: Path, lost: Callable[[Service, str], None]) -> None:
-        """`lost` hears of a service that is dead for good. One killed from outside is restarted."""
+    def __init__(
+        self,
+        scratch: Path,
+        most_restarts: Callable[[Service], float],
+        lost: Callable[[Service, str], None],
+    ) -> None:
+        """A service that is killed from outside is restarted so often. Then `lost` hears of it."""
+        self._most_restarts = most_restarts
         self._lost = lost
         self._orders: dict[Service, dict[str, Any]] = {}
         self._services: list[Service] = []
@@ -95,11 +101,11 @@ class Launcher:
             self._killing.pop(service).set()
         elif event["status"] > 0:
             self._lost(service, f"died with status {event['status']}: {self._last_words(service)}")
-        elif self._restarts[service] < MOST_RESTARTS:
+        elif self._restarts[service] < self._most_restarts(service):
             self._restarts[service] += 1
             self.restart(service)
         else:
-            self._lost(service, KILLED_TOO_OFTEN)
+            self._lost(service, KILLED_TOO_OFTEN if self._restarts[service] else "was ended")
 
     def _last_words(self, service: Service) -> str:
         lines = []

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from equipoise.backends import brokers
-from equipoise.backends.fleet import Fleet, FleetError
+from equipoise.backends.fleet import MOST_RESTARTS, Fleet, FleetError
 from equipoise.backends.launcher import Launcher
 from equipoise.backends.network import drive_fleet
 from equipoise.backends.testbed import named_endpoint
@@ -19,7 +19,7 @@ from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, COORDINATOR, Service
 from equipoise.jobs.job import Job
 from equipoise.supervision.supervisor import Beat, Supervisor
-from equipoise_deploy.access import accounts
+from equipoise_deploy.access import Account, accounts
 from equipoise_deploy.deployment import service_name
 from equipoise_node.link.endpoint import Endpoint
 
@@ -59,84 +59,95 @@ class Processes(Fleet):
 
     def __init__(self, job: Job, logs: Path | None) -> None:
         super().__init__()
+        self.name = f"local{secrets.token_hex(4)}"
+        self.port = brokers.free_port()
+        self.logs = logs
         self._job = job
-        self._logs = logs
         self._endpoints: dict[Service, Endpoint] = {}
+        """Where a service has none, it shares the lab's."""
+
+    def accounts(self) -> list[Account]:
+        topology = self._job.topology
+        return accounts(self.name, topology.vertices, topology.links, mirror=self._job.mirror)
+
+    def most_restarts(self, service: Service) -> float:
+        return MOST_RESTARTS
+
+    def lost(self, service: Service, how: str) -> None:
+        self.casualty = self.casualty or (service, how)
 
     def open(self) -> None:
-        job, deployment = self._job, f"local{secrets.token_hex(4)}"
-        services = [COORDINATOR, *(Service("agent", name) for name in job.topology.vertices)]
         try:
-            self._scratch = Path(tempfile.mkdtemp(prefix="equipoise-"))
-            self._cleanup.callback(shutil.rmtree, self._scratch, ignore_errors=True)
-            self._launcher = Launcher(self._scratch, self._lost)
-            self._cleanup.callback(self._launcher.close)
+            self.scratch = Path(tempfile.mkdtemp(prefix="equipoise-"))
+            self._cleanup.callback(shutil.rmtree, self.scratch, ignore_errors=True)
+            self.launcher = Launcher(self.scratch, self.most_restarts, self.lost)
+            self._cleanup.callback(self.launcher.close)
         except OSError as error:
             raise FleetError(f"cannot start the agents: {error}") from None
-        if job.settings.broker not in brokers.PRIVATE:
-            self.endpoint, self.broker_wait = named_endpoint(job.settings, deployment), 1.0
-            self._endpoints = dict.fromkeys(services, self.endpoint)
-            return
-        granted = accounts(deployment, job.topology.vertices, job.topology.links, mirror=job.mirror)
-        broker = Endpoint("127.0.0.1", brokers.free_port(), deployment)
+        if self._job.settings.broker in brokers.PRIVATE:
+            self.launcher.start(BROKER, self.prepare_broker(), self._log_of(BROKER))
+        else:
+            self.endpoint, self.broker_wait = named_endpoint(self._job.settings, self.name), 1.0
+
+    def prepare_broker(self) -> list[str]:
+        """Write its files, and return its command."""
+        granted, broker = self.accounts(), Endpoint("127.0.0.1", self.port, self.name)
         self._endpoints = {
             Service(a.role, a.agent): replace(broker, username=a.user, secret=a.secret)
             for a in granted
         }
-        self.endpoint, self.broker_wait = self._endpoints.pop(Service("lab")), 30.0
-        program = brokers.find_program(job.settings.broker)
+        self.endpoint, self.broker_wait = self._endpoints[Service("lab")], 30.0
+        program = brokers.find_program(self._job.settings.broker)
         try:
-            command = brokers.prepare(program, self._scratch, broker.port, granted)
+            return brokers.prepare(program, self.scratch, self.port, granted)
         except OSError as error:
             raise FleetError(f"cannot write the broker's files: {error}") from None
-        self._launcher.start(BROKER, command, self._log_of(BROKER))
 
     def start_services(self) -> None:
-        try:
-            for service, endpoint in self._endpoints.items():
-                self._launcher.start(
-                    service, self._arguments(service, endpoint), self._log_of(service)
-                )
-        except OSError as error:
-            raise FleetError(f"cannot start the agents: {error}") from None
+        self.start(COORDINATOR)
+        for name in self._job.topology.vertices:
+            self.start(Service("agent", name))
+
+    def start(self, service: Service) -> None:
+        flags = self.flags(service).items()
+        arguments = [f"--{flag}={value}" for flag, value in flags if value]
+        arguments += ["--fsync"] * self._job.settings.fsync
+        self.launcher.start(service, arguments, self._log_of(service))
 
     def kill(self, service: Service) -> None:
-        self._launcher.kill(service)
+        self.launcher.kill(service)
 
     def revive(self, service: Service) -> None:
         if service == BROKER:  # it comes back with nothing kept
-            shutil.rmtree(self._scratch / "store", ignore_errors=True)
-        self._launcher.restart(service)
+            shutil.rmtree(self.scratch / "store", ignore_errors=True)
+        self.launcher.restart(service)
 
     def pause(self, service: Service) -> None:
-        self._launcher.signal(service, signal.SIGSTOP)
+        self.launcher.signal(service, signal.SIGSTOP)
 
     def resume(self, service: Service) -> None:
-        self._launcher.signal(service, signal.SIGCONT)
+        self.launcher.signal(service, signal.SIGCONT)
 
-    def _arguments(self, service: Service, endpoint: Endpoint) -> list[str]:
-        flags = {
+    def flags(self, service: Service) -> dict[str, str | None]:
+        endpoint, secret = self._endpoints.get(service, self.endpoint), None
+        if endpoint.secret:
+            secret = self.scratch / f"{service_name(*service)}.secret"
+            try:
+                secret.write_text(endpoint.secret, encoding="utf-8")
+            except OSError as error:
+                raise FleetError(f"cannot start the agents: {error}") from None
+        return {
             "broker": endpoint.url,
             "deployment": endpoint.deployment,
-            "journal": str(self._scratch),
+            "journal": str(self.scratch),
             "username": endpoint.username,
+            "secret-file": str(secret) if secret else None,
             "ca-file": endpoint.ca_file,
             "wait": "inf",  # the lab has the time-out
-        }
-        if endpoint.secret:
-            path = self._scratch / f"{service_name(*service)}.secret"
-            path.write_text(endpoint.secret, encoding="utf-8")
-            flags["secret-file"] = str(path)
-        if service.agent:
-            flags |= {"name": service.agent, **self._job.user_code}
-        arguments = [f"--{flag}={value}" for flag, value in flags.items() if value]
-        return [*arguments, "--fsync"] if self._job.settings.fsync else arguments
+        } | ({"name": service.agent, **self._job.user_code} if service.agent else {})
 
     def _log_of(self, service: Service) -> Path:
-        return (self._logs or self._scratch) / f"{service_name(*service)}.log"
-
-    def _lost(self, service: Service, how: str) -> None:
-        self.casualty = self.casualty or (service, how)
+        return (self.logs or self.scratch) / f"{service_name(*service)}.log"
 
 
 def _free_memory() -> int:

@@ -29,6 +29,7 @@ def filled_in(settings: Settings) -> Settings:
         settings,
         deployment=testbed.name,
         broker=settings.broker or testbed.broker,
+        username=settings.username or testbed.username,
         secret_file=settings.secret_file or testbed.secret_file,
         ca_file=settings.ca_file or testbed.ca_file,
         one_way=settings.one_way or testbed.one_way,

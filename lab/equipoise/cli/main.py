@@ -16,10 +16,10 @@ from equipoise.cli.generate import generate
 from equipoise.cli.output import BAD_INPUT, UNFINISHED, note
 from equipoise.cli.report import report
 from equipoise.cli.run import average, run
-from equipoise.cli.status import status
+from equipoise.cli.serve import serve
+from equipoise.cli.status import apply, status
 from equipoise.cli.verify import verify
 from equipoise.errors import InputError
-from equipoise_deploy.errors import DeployError
 
 
 class _Commands(TyperGroup):
@@ -37,7 +37,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run, average, analyze, verify, report, experiment, generate, deploy, status):
+for command in (
+    run, average, serve, deploy, status, apply, analyze, verify, report, experiment, generate,
+):  # fmt: skip
     app.command()(with_flags(command))
 app.command(hidden=True)(compose_credentials)
 
@@ -48,7 +50,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
-    except (InputError, DeployError) as error:
+    except InputError as error:
         note(f"error: {error}")
         sys.exit(BAD_INPUT)
     except Exception:  # a bug; Python's own status, 1, would read as "no such weights exist"

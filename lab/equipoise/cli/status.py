@@ -1,88 +1,102 @@
-"""`equipoise status`: who of a testbed is online."""
+"""`equipoise status` and `equipoise apply`: a deployment that is running."""
 
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from equipoise.cli.flags import Json
+from equipoise.cli.flags import GraphFile, Json
 from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
+from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
-from equipoise.options import positive_number
+from equipoise.options import Options, option, positive_number
 from equipoise.wording import one_line
 
 if TYPE_CHECKING:
-    from equipoise_node.protocol.messages import Foreign, Hello
+    from equipoise_deploy.attaching import Testbed
+    from equipoise_node.link.endpoint import Endpoint
 
-_COLUMNS = ("state", "host", "version", "protocol")
+Seconds = Annotated[float, Option(metavar="SECONDS", help="How long to wait.")]
 
 
-def status(
-    deployment: Annotated[
-        str, Option(metavar="DIR", help="The folder that `deploy systemd` wrote.")
-    ] = ".",
-    broker: Annotated[
-        str | None, Option(metavar="URL", help="Another way to its broker, such as a tunnel.")
-    ] = None,
-    timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for all.")] = 5,
-    json: Json = False,
+@dataclass(frozen=True, kw_only=True)
+class Way(Options):
+    """To a deployment's broker."""
+
+    deployment: str = option(".", "The folder that `serve` or `deploy` wrote.", "DIR")
+    broker: str | None = option(None, "Another way to its broker, such as a tunnel.", "URL")
+
+    def found(self) -> "tuple[Testbed, Endpoint]":
+        from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
+
+        testbed = testbed_in(self.deployment)
+        settings = filled_in(Settings(deployment=self.deployment, broker=self.broker))
+        return testbed, named_endpoint(settings, testbed.name)
+
+
+def status(way: Way, timeout: Seconds = 5, json: Json = False) -> None:
+    """Show which agents are online and, in a standing network, what each knows."""
+    from equipoise.serving.status import status_of
+
+    found = status_of(*way.found(), positive_number("--timeout", timeout))
+    if json:
+        say_json(found)
+    elif found["coordinator"]:
+        _show(found)
+    if found["reason"]:
+        note(f"not ready: {found['reason']}")
+    raise Exit(DONE if found["ready"] else UNFINISHED)
+
+
+def apply(
+    graph: GraphFile, way: Way, reading: Reading, timeout: Seconds = 60, json: Json = False
 ) -> None:
-    """Show which agents of a testbed are online, with host and version."""
-    from equipoise.backends.network import lab_driver, poll
-    from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
-    from equipoise.supervision.roll_call import Caller
-    from equipoise.wording import listing
+    """Make this the graph of a standing network, and wait until it is in force."""
+    from equipoise.graphs.load import load_with_dropped
+    from equipoise.serving.apply import apply
+    from equipoise.serving.serve import in_words
     from equipoise_node.link.endpoint import Unreachable
 
-    seconds = positive_number("--timeout", timeout)
-    testbed = testbed_in(deployment)
-    settings = filled_in(Settings(deployment=deployment, broker=broker))
-    endpoint = named_endpoint(settings, testbed.name)
+    seconds, found = positive_number("--timeout", timeout), way.found()
+    topology = load_with_dropped(graph, reading, note=note).topology
     try:
-        with lab_driver(caller := Caller(testbed.agents, seconds), endpoint, wait=0) as driver:
-            while not caller.finished:
-                poll(driver)
-        answers = caller.answers
+        census = apply(topology, Path(way.deployment), *found, seconds)
     except Unreachable as error:
-        answers, reason = {}, str(error)
-    rows = {name: _row(answer) for name, answer in answers.items()}
-    titles = {name: f"agent {name}" if name else "coordinator" for name in rows}
-    if rows:
-        unwell = [name for name, row in rows.items() if row["state"] != "online"]
-        reason = listing([f"{titles[name]} ({rows[name]['state']})" for name in unwell])
+        note(f"error: {error}")
+        raise Exit(UNFINISHED) from None
     if json:
-        services = {"coordinator": rows.pop("", None), "agents": rows}
-        say_json({"format": 1, "ready": not reason, "reason": reason or None, **services})
-    elif rows:
-        _table([[titles[name], *map(row.get, _COLUMNS)] for name, row in rows.items()])
-    if reason:
-        note(f"not ready: {reason}")
-    raise Exit(UNFINISHED if reason else DONE)
+        components = [list(each.agents) for each in census.components]
+        say_json({"format": 1, "epoch": census.epoch, "components": components})
+    else:
+        say(f"In force, as {in_words(census)}.")
+    raise Exit(UNFINISHED if any(each.failure for each in census.components) else DONE)
 
 
-def _row(answers: "set[Hello | Foreign]") -> dict[str, Any]:
-    from equipoise_node.protocol.codec import VERSION
-    from equipoise_node.protocol.messages import Foreign
-
-    row: dict[str, Any] = dict.fromkeys(_COLUMNS) | {"state": "offline"}
-    hellos = []
-    for answer in answers:
-        if isinstance(answer, Foreign):
-            return row | {"state": "other protocol", "protocol": answer.version}
-        hellos.append(answer)
-    if not hellos:
-        return row
-    return {
-        "state": "online" if len(hellos) == 1 else "running twice",
-        "host": ", ".join(sorted({hello.host for hello in hellos})),
-        "version": ", ".join(sorted({hello.release for hello in hellos})),
-        "protocol": VERSION,
-    }
-
-
-def _table(rows: list[list[Any]]) -> None:
-    lines = [
-        [one_line(str(cell or "-")) for cell in row] for row in [["service", *_COLUMNS], *rows]
-    ]
+def _show(found: dict[str, Any]) -> None:
+    columns = ["state", "host", "version", "protocol"]
+    rows = {"coordinator": found["coordinator"]}
+    rows |= {f"agent {name}": row for name, row in found["agents"].items()}
+    if "epoch" in found:
+        columns[3:] = ["estimate", "low", "high", "remark"]
+        for row in rows.values():
+            stale = "it is not iterating" if row.get("stale") else None
+            row["remark"] = "; ".join(filter(None, [row.get("lost") or stale, row.get("problem")]))
+    lines = [["service", *columns]]
+    lines += [[title, *(_cell(row.get(key)) for key in columns)] for title, row in rows.items()]
+    lines = [list(map(one_line, line)) for line in lines]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         say("  ".join(map(str.ljust, line, widths)).rstrip())
+    if found.get("epoch"):
+        sizes = " + ".join(str(len(each)) for each in found["components"])
+        checked = "Weights are doubly stochastic (verified)." if found["verified"] else ""
+        say(f"\nEpoch {found['epoch']}: {sizes or 0} of {len(found['agents'])} agents. {checked}")
+    for u, v in found.get("silent_edges", ()):
+        say(one_line(f"The edge {u}→{v} is silent."))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(map(_cell, value[:4])) + " …" * (len(value) > 4)
+    return f"{value:.7g}" if isinstance(value, float) else str(value or "-")

@@ -1,4 +1,4 @@
-"""The options of `deploy`. Importing this module must stay cheap."""
+"""The options of `deploy`, `serve` and `launch`. Importing this module must stay cheap."""
 
 import ipaddress
 import re
@@ -6,10 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from equipoise.errors import InputError
-from equipoise.options import Options, option
+from equipoise.options import Options, option, positive_number, whole_number
 
 _where = partial(option, panel="The deployment")
 _task = partial(option, panel="After the weights")
+_standing = partial(option, panel="A standing network")
+
+
+def _pause(flag: str, seconds: float) -> float:
+    return 0.0 if seconds == 0 else positive_number(flag, seconds)
 
 
 def _address(flag: str, text: str) -> str:
@@ -44,7 +49,7 @@ def _port(flag: str, port: int) -> int:
 class Target(Options):
     """Where the services go."""
 
-    inventory: str | None = _where(None, "swarm, systemd: each agent's host.", "FILE.toml")
+    inventory: str | None = _where(None, "Each agent's host, and where it reads.", "FILE.toml")
     publish: str | None = _where(
         None, "compose: open the broker's port to the host.", "[ADDRESS:]PORT", check=_address
     )
@@ -52,11 +57,11 @@ class Target(Options):
         None, "swarm: the image's name in your registry.", "NAME", check=_image
     )
     name: str | None = _where(
-        None, "systemd: tells deployments on one host apart.", "NAME", check=_name
+        None, "Names the topics, and tells deployments on one host apart.", "NAME", check=_name
     )
-    broker_host: str | None = _where(None, "systemd: how agents reach the broker.", "HOST")
+    broker_host: str | None = _where(None, "systemd, swarm: how others reach the broker.", "HOST")
     broker_port: int | None = _where(
-        None, "systemd: default 8883, or 1883.", "PORT", kinds=(int,), check=_port
+        None, "systemd, swarm: default 8883, or 1883.", "PORT", kinds=(int,), check=_port
     )
     no_tls: bool = _where(False, "systemd: plain MQTT.")
 
@@ -65,8 +70,51 @@ class Target(Options):
 class Collecting(Options):
     """What the collector does, besides finding weights."""
 
-    values: str | None = _task(None, "Average these, as `equipoise average` does.", "FILE")
+    values: str | None = _task(None, "Average these. With --serve: the first readings.", "FILE")
     gradient: str | None = _task(
         None, "Agents load it, for equipoise.minimise.", "FILE.py:function"
     )
     report: bool = _task(False, "Write report.html in the run folder.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Purpose(Options):
+    """With neither, a deployment serves runs."""
+
+    serve: bool = _standing(False, "Stay up, and track the mean of the readings.")
+    program: str | None = _standing(None, "Run a copy of this script for each agent.", "FILE.py")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing(Options):
+    length: int | None = _standing(
+        None,
+        "Numbers in a reading. Default: as in --values, else 1.",
+        "N",
+        kinds=(int,),
+        check=whole_number(1),
+    )
+    period: float = _standing(0.1, "Between iterations.", "SECONDS", check=_pause)
+    publish_every: float = _standing(
+        1.0, "Between an agent's estimates.", "SECONDS", check=positive_number
+    )
+    stale: float | None = _standing(
+        None, "An older reading leaves the mean.", "SECONDS", kinds=(float,), check=positive_number
+    )
+    patience: float = _standing(
+        5.0,
+        "Of silence, before an agent or an edge counts as lost.",
+        "SECONDS",
+        check=positive_number,
+    )
+    packet_limit: int | None = _standing(
+        None,
+        "The largest packet that the broker takes.",
+        "BYTES",
+        kinds=(int,),
+        check=whole_number(1024),
+    )
+
+
+OF_READINGS = ("length", "period", "publish_every", "stale")
+"""The options of `Standing` that a program has no use for."""

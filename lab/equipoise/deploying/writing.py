@@ -2,19 +2,27 @@
 
 import shlex
 import socket
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from equipoise.deploying.options import Target
+from equipoise.backends import brokers
+from equipoise.deploying.options import OF_READINGS, Collecting, Purpose, Standing, Target
+from equipoise.deploying.standing import Network
 from equipoise.errors import InputError
 from equipoise.graphs.load import Loaded, Note
+from equipoise.jobs.settings import Settings, Stopping
+from equipoise.options import Options
 from equipoise.tomlfile import read_toml
-from equipoise_deploy import compose, swarm, systemd
-from equipoise_deploy.deployment import Deployment
+from equipoise_deploy import compose, sensors, swarm, systemd
+from equipoise_deploy.deployment import Deployment, read_program
+from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.inventory import HOST_ADVICE, Inventory, inventory_from, is_host
-from equipoise_node.link.endpoint import Endpoint
+from equipoise_node.link.endpoint import Endpoint, account
+from equipoise_node.protocol.topics import ANY, STANDING, Topic
 
 _KINDS = {
     "compose": ("publish",),
@@ -22,57 +30,155 @@ _KINDS = {
     "systemd": ("inventory", "name", "broker_host", "broker_port", "no_tls"),
 }
 """The options of `Target` that each kind takes."""
+_WHEN_STANDING = {"compose": ("inventory", "name"), "swarm": ("name", "broker_host", "broker_port")}
 
 
-def opened(kind: str, out: Path, target: Target) -> Folder:
+@contextmanager
+def refusals() -> Iterator[None]:
+    try:
+        yield
+    except DeployError as error:
+        raise InputError(str(error)) from None
+
+
+def opened(kind: str, out: Path, target: Target, purpose: Purpose) -> Folder:
     if kind not in _KINDS:
         raise InputError(f"deploy writes for compose, swarm or systemd, not {kind!r}")
-    for name in target.changed():
-        if name not in _KINDS[kind]:
-            raise InputError(f"{Target.declared()[name].flag} is not for {kind}")
+    more = _WHEN_STANDING.get(kind, ())
+    _refuse(target, f"is not for {kind}", but=(*_KINDS[kind], *more))
+    if not purpose.changed():
+        _refuse(target, f"is for {kind} only with --serve or --program", but=_KINDS[kind])
     return Folder(out, kind)
 
 
+def fitting(
+    settings: Settings,
+    purpose: Purpose,
+    standing: Standing,
+    collecting: Collecting,
+    stopping: Stopping,
+) -> Settings:
+    """Refuses the options that would be ignored."""
+    if settings.broker not in (None, "mosquitto"):
+        raise InputError("a deployment brings a Mosquitto of its own; leave out --broker")
+    if purpose.serve and purpose.program:
+        raise InputError("give --serve or --program, not both")
+    if not purpose.changed():
+        _refuse(standing, "needs --serve")
+    else:
+        _refuse(stopping, "is for a run, and a standing network has no end")
+        _refuse(collecting, "is for a collector's run", but=("values",) if purpose.serve else ())
+    if purpose.program:
+        _refuse(standing, "is for --serve", but=Standing.declared().keys() - OF_READINGS)
+    return replace(settings, broker=None)
+
+
+def _refuse(options: Options, words: str, but: Collection[str] = ()) -> None:
+    for name in options.changed():
+        if name not in but:
+            raise InputError(f"{options.declared()[name].flag} {words}")
+
+
+def inventory_of(target: Target, loaded: Loaded, *, needs_hosts: bool) -> Inventory:
+    if not (file := target.inventory):
+        return Inventory()
+    vertices = loaded.topology.vertices
+    return inventory_from(
+        *read_toml(file),
+        file=file,
+        vertices=vertices,
+        dropped=loaded.dropped,
+        needs_hosts=needs_hosts,
+    )
+
+
+def standing_alone(
+    loaded: Loaded,
+    settings: Settings,
+    purpose: Purpose,
+    standing: Standing,
+    values: str | None,
+    inventory: Inventory,
+    note: Note,
+) -> Deployment:
+    sources, files = sensors.bundled(
+        {} if purpose.program else inventory.readings, inventory.folder
+    )
+    network = Network(
+        loaded,
+        settings,
+        standing,
+        note=note,
+        values=values,
+        sources=sources,
+        gathers=not purpose.serve,
+    )
+    network.require_no_lab()
+    program = read_program(purpose.program) if purpose.program else None
+    return replace(network.deployment(loaded.topology), sensor_files=files, program=program)
+
+
 def write(
-    deployment: Deployment, folder: Folder, target: Target, loaded: Loaded, note: Note
+    deployment: Deployment, folder: Folder, target: Target, inventory: Inventory, note: Note
 ) -> dict[str, Any]:
     """Returns the manifest."""
-    deployment, inventory = replace(deployment, name=target.name or deployment.name), Inventory()
-    if file := target.inventory:
-        inventory = inventory_from(
-            *read_toml(file), file=file, vertices=deployment.vertices, dropped=loaded.dropped
-        )
-    if folder.kind == "compose":
-        return compose.write(deployment, folder, publish=target.publish)
+    deployment = replace(deployment, name=target.name or deployment.name)
+    if folder.kind == "systemd":
+        return systemd.write(deployment, folder, inventory, _broker(target, inventory, note))
+    is_standing, publish = bool(deployment.coordinator), target.publish
     if folder.kind == "swarm":
-        return swarm.write(deployment, folder, inventory, image=target.image)
-    return systemd.write(deployment, folder, inventory, _broker(target, inventory, note))
+        outside = _broker(target, inventory, note) if is_standing else None
+        return swarm.write(deployment, folder, inventory, image=target.image, outside=outside)
+    if is_standing and not publish:  # `status`, sensors and dashboards need a way in
+        publish = f"127.0.0.1:{folder.earlier_port or brokers.free_port()}"
+    return compose.write(deployment, folder, publish=publish)
 
 
 def _broker(target: Target, inventory: Inventory, note: Note) -> Endpoint:
     host, tls = target.broker_host, not target.no_tls
     if host is None and (host := inventory.broker) is None:
         host = socket.gethostname()
-        note(f"the agents will look for the broker at {host}; --broker-host names another")
+        note(f"the broker will be looked for at {host}; --broker-host names another")
     if not is_host(host):
         raise InputError(f"--broker-host: {host!r} is no host; {HOST_ADVICE}")
     return Endpoint(host.lower(), target.broker_port or (8883 if tls else 1883), tls=tls)
 
 
 def next_steps(manifest: dict[str, Any], out: Path) -> list[str]:
-    enter = f"cd {shlex.quote(str(out.absolute() if str(out).startswith('-') else out))}"
-    if manifest["kind"] == "compose":
-        return [enter, "docker compose up --remove-orphans --exit-code-from collector"]
-    if manifest["kind"] == "swarm":
-        return [
-            enter,
+    kind, is_standing = manifest["kind"], manifest.get("standing")
+    steps = [f"cd {shlex.quote(str(out.absolute() if str(out).startswith('-') else out))}"]
+    if kind == "compose":
+        how = "--detach" if is_standing else "--exit-code-from collector"
+        steps.append(f"docker compose up --remove-orphans {how}")
+    elif kind == "swarm":
+        steps += [
             f"docker build --tag {manifest['image']} image    # every host needs this image",
             "docker stack deploy --prune -c stack.yml equipoise",
-            "docker service logs --follow --raw equipoise_collector",
         ]
+        steps += [] if is_standing else ["docker service logs --follow --raw equipoise_collector"]
+    elif kind == "systemd":
+        steps.append(
+            "# copy broker/ and each of hosts/* to its machine, and there: sudo sh install.sh"
+        )
+    if is_standing or kind == "systemd":
+        steps.append("equipoise status --deployment .")
+    if kind == "systemd" and not is_standing:
+        steps.append("./collect.sh")
+    if is_standing and not manifest["program"] and "username" not in manifest:
+        steps += _client_commands(manifest)
+    return steps
+
+
+def _client_commands(manifest: dict[str, Any]) -> list[str]:
+    name, broker = manifest["name"], Endpoint.from_url(manifest["broker"])
+
+    def client(program: str, role: str, topic: Topic) -> str:
+        where = f"-h {broker.host} -p {broker.port}{' --cafile ca.pem' * broker.tls}"
+        who = f'-u {account(name, role)} -P "$(cat credentials/{role})"'
+        return f"{program} {where} {who} -t {topic.spell(name)}"
+
     return [
-        enter,
-        "# copy broker/ and each of hosts/* to its machine, and there: sudo sh install.sh",
-        "equipoise status --deployment .",
-        "./collect.sh",
+        client("mosquitto_pub", "sensor", Topic(STANDING, "reading", manifest["agents"][0]))
+        + " -m 21.5",
+        client("mosquitto_sub", "dashboard", Topic(STANDING, "estimate", ANY)) + " -v",
     ]

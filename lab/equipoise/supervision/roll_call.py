@@ -1,20 +1,27 @@
-"""Asks a deployment's services who is there. It disturbs no run."""
+"""Asks a deployment's services who is there, and how a standing network stands."""
 
 import math
 from collections.abc import Sequence
 
 from equipoise_node.protocol.machine import Machine
-from equipoise_node.protocol.messages import Foreign, Hello, Message, RollCall
+from equipoise_node.protocol.messages import Block, Blocked, Foreign, Hello, Message, RollCall
+from equipoise_node.protocol.standing import Census, Report, Want
 from equipoise_node.protocol.topics import STANDING, Topic
 
 _REPEAT_SECONDS = 0.5
+_OBSERVE_SECONDS = 0.1
+_TO_COORDINATOR = Topic(STANDING, "request")
 
 
 class Caller(Machine):
+    """Asks everyone once."""
+
     def __init__(self, agents: Sequence[str], seconds: float) -> None:
         super().__init__()
         self.answers: dict[str, set[Hello | Foreign]] = {name: set() for name in ("", *agents)}
         """By agent, with "" for the coordinator. Two answers mean that it runs twice."""
+        self.census: Census | None = None
+        self.reports: dict[str, Report] = {}
         self.finished = False
         self._seconds = seconds
         self._give_up_at = math.inf
@@ -24,15 +31,55 @@ class Caller(Machine):
         self.on_time(now)
 
     def on_time(self, now: float) -> None:
-        silent = [name for name, answers in self.answers.items() if not answers]
-        self.finished = not silent or now >= self._give_up_at
+        silent = {name for name, answers in self.answers.items() if not answers}
+        awaited = silent
+        if self.census:  # nobody waits for an agent that is known to be lost
+            silent |= {*self.census.wanted.vertices} - self.reports.keys()
+            awaited = (
+                silent.intersection(self.census.wanted.vertices) - dict(self.census.lost).keys()
+            )
+        self.finished = not awaited or now >= self._give_up_at
         for name in silent:
-            self.publish(Topic(STANDING, "input" if name else "request", name), RollCall())
+            self.publish(Topic(STANDING, "input", name) if name else _TO_COORDINATOR, RollCall())
         self.wake_at(now + _REPEAT_SECONDS)
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
-        if topic.agent in self.answers:
+        if isinstance(message, Census):
+            self.census = message
+            for name in message.wanted.vertices:
+                self.answers.setdefault(name, set())
+        elif isinstance(message, Report):
+            self.reports[topic.agent] = message
+        elif topic.agent in self.answers:
             if isinstance(message, Hello):
                 self.answers[topic.agent].add(message._replace(rival="", busy=0))
             elif isinstance(message, Foreign):
                 self.answers[topic.agent].add(message)
+
+
+class Observer(Machine):
+    """Keeps asking the coordinator of a standing network, and repeats orders until they are met."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.census: Census | None = None
+        self.want: Want | None = None
+        """A graph to apply. None again once the coordinator has it."""
+        self.blocks: dict[tuple[str, int], Block] = {}
+        """By agent and fault, until that agent has answered."""
+
+    def connected(self, now: float) -> None:
+        self.on_time(now)
+
+    def on_time(self, now: float) -> None:
+        self.publish(_TO_COORDINATOR, self.want or RollCall())
+        for (name, _), block in self.blocks.items():
+            self.publish(Topic(STANDING, "input", name), block)
+        self.wake_at(now + _OBSERVE_SECONDS)
+
+    def receive(self, topic: Topic, message: Message, now: float) -> None:
+        if isinstance(message, Census):
+            self.census = message
+            self.want = None if message.wanted == self.want else self.want
+        elif isinstance(message, Blocked):
+            self.blocks.pop((topic.agent, message.entry), None)

@@ -23,9 +23,12 @@ class LeanClient(Client):
 
     connection: BatchingSocket
 
-    def __init__(self, client_id: str, deliver: Callable[[tuple[str, bytes]], None]) -> None:
+    def __init__(
+        self, client_id: str, deliver: Callable[[tuple[str, bytes]], None], *, retained: bool
+    ) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
         self._deliver = deliver
+        self._ours = (_PLAIN_PUBLISH, _PLAIN_PUBLISH | retained)
 
     def post(self, topic: str, payload: bytes) -> None:
         self._send_publish(0, topic.encode(), payload)
@@ -49,8 +52,8 @@ class LeanClient(Client):
         return _SUCCESS
 
     def _packet_handle(self) -> MQTTErrorCode:
-        if self._in_packet["command"] != _PLAIN_PUBLISH:
-            # A PUBLISH with a flag set is not ours: we subscribe at QoS 0, and retain nothing.
+        if self._in_packet["command"] not in self._ours:
+            # We subscribe at QoS 0, and only a reading counts if it is retained.
             return super()._packet_handle()
         packet = bytes(self._in_packet["packet"])
         end = 2 + int.from_bytes(packet[:2], "big")

@@ -33,6 +33,7 @@ class Link:
         wait: float,
         log: logging.Logger,
         will: Packet | None = None,
+        retained: bool = False,
     ) -> None:
         """`wait` bounds the time to the first connection. Later outages are waited out."""
         self.endpoint = endpoint
@@ -54,7 +55,7 @@ class Link:
         self._bell, self._rope = socket.socketpair()
         self._rope.setblocking(False)
 
-        client = self._client = LeanClient(client_id, self._packets.append)
+        client = self._client = LeanClient(client_id, self._packets.append, retained=retained)
         client.username_pw_set(endpoint.username, endpoint.secret)
         if context := endpoint.tls_context():
             client.tls_set_context(context)
@@ -128,9 +129,10 @@ class Link:
 
     def _failed(self, problem: Unreachable) -> None:
         now = time.monotonic()
-        if not self.connections and (problem.final or now > self._give_up_at):
+        is_patient = self.connections or self._give_up_at == math.inf
+        if not is_patient and (problem.final or now > self._give_up_at):
             raise problem
-        if (self.connections or self._give_up_at == math.inf) and str(problem) != self.outage:
+        if is_patient and str(problem) != self.outage:
             self.log.warning("%s; trying again", problem)
         self._socket, self._up, self.outage = None, False, str(problem)
         self._retry_at = now + self._back_off.failed(now)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT, Endpoint
+from equipoise_node.protocol.config import Config, from_json
 from equipoise_node.protocol.names import slug
 
 
@@ -32,6 +33,7 @@ def parser_for(program: str, description: str) -> argparse.ArgumentParser:
     flag("username", "NAME", "the account, if not the one that `equipoise deploy` makes")
     flag("ca-file", "FILE", "the certificate authority to trust, if not the system's")
     flag("journal", "DIR", "where the journal lives; default: ~/.local/state/equipoise")
+    flag("serve", "FILE", "be part of a standing network, as this file from `deploy` says")
     parser.add_argument(
         "--wait",
         metavar="SECONDS",
@@ -60,7 +62,7 @@ def with_credentials(
     try:
         secret = endpoint.secret or variable("SECRET")
         if secret_file:
-            secret = Path(secret_file).read_text(encoding="utf-8").strip("\r\n")
+            secret = Path(secret_file).read_text(encoding="utf-8-sig").strip("\r\n")
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", "it is not text")
         raise ValueError(f"cannot read the secret in {secret_file}: {cause}") from None
@@ -71,6 +73,14 @@ def with_credentials(
     except (OSError, ssl.SSLError) as error:
         raise ValueError(f"cannot read a certificate in {ca_file}: {error.strerror}") from None
     return endpoint
+
+
+def read_config(kind: type[Config], file: str) -> Config:
+    """Raises ValueError."""
+    try:
+        return from_json(kind, Path(file).read_bytes())
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot read {file}: {getattr(error, 'strerror', error)}") from None
 
 
 def endpoint_of(options: argparse.Namespace, user: str) -> Endpoint:

@@ -7,7 +7,7 @@ import secrets
 import signal
 import socket
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NoReturn
 
 from equipoise_node.link import wire
@@ -16,35 +16,47 @@ from equipoise_node.link.endpoint import Unreachable, account
 from equipoise_node.link.journal import Journal, JournalError
 from equipoise_node.link.mqtt import Link
 from equipoise_node.link.options import endpoint_of, journal_path
-from equipoise_node.protocol.machine import Machine, Publish, Record
+from equipoise_node.protocol.machine import Machine, Publish
 from equipoise_node.protocol.messages import Goodbye, Hello
-from equipoise_node.protocol.topics import Topic
+from equipoise_node.protocol.topics import (
+    COORDINATOR_PRESENCE,
+    COORDINATOR_SUBSCRIPTIONS,
+    agent_subscriptions,
+    presence_of,
+)
 
 RELEASE = "0.1.0"
 """Spelled out, since the single-file agent has no package metadata."""
 
-Builder = Callable[[Hello, Sequence[Record], str], Machine]
-"""Makes the machine from its identity, its journal's records, and any damage to them."""
-
 log = logging.getLogger("equipoise")
+
+
+def new_identity() -> Hello:
+    return Hello(secrets.token_hex(6), socket.gethostname(), os.getpid(), release=RELEASE)
+
+
+def open_journal(options: argparse.Namespace, role: str, agent: str = "") -> Journal:
+    """Raises JournalError."""
+    journal = Journal(journal_path(options, role, agent), fsync=options.fsync)
+    if journal.damage:
+        log.warning("%s", journal.damage)
+    return journal
 
 
 def connect(
     options: argparse.Namespace,
-    role: str,
-    presence: Topic,
-    subscriptions: Sequence[Topic],
-    build: Builder,
+    agent: str,
+    identity: Hello,
+    machine: Machine,
+    journal: Journal | None = None,
 ) -> Driver:
-    """A service that is ready to be polled. Raises ValueError or JournalError."""
-    identity = Hello(secrets.token_hex(6), socket.gethostname(), os.getpid(), release=RELEASE)
-    user = account(options.deployment, role, presence.agent)
+    """An agent, or with no name the coordinator, ready to be polled. Raises ValueError."""
+    user = account(options.deployment, "agent" if agent else "coordinator", agent)
     endpoint = endpoint_of(options, user)
-    journal = Journal(journal_path(options, role, presence.agent), fsync=options.fsync)
-    if journal.damage:
-        log.warning("%s", journal.damage)
-    machine = build(identity, journal.records, journal.damage)
-    journal.records = []
+    presence = presence_of(agent) if agent else COORDINATOR_PRESENCE
+    subscriptions = agent_subscriptions(agent) if agent else COORDINATOR_SUBSCRIPTIONS
+    if journal:
+        journal.records = []  # the machine has had them
     link = Link(
         endpoint,
         f"{user}-{identity.instance}",

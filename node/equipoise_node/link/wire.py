@@ -6,6 +6,7 @@ from functools import lru_cache
 from equipoise_node.protocol.codec import OtherVersion, damage, decode, encode
 from equipoise_node.protocol.machine import Publish
 from equipoise_node.protocol.messages import Foreign, Message
+from equipoise_node.protocol.standing import Plain
 from equipoise_node.protocol.topics import Topic, parse
 
 _spell = lru_cache(maxsize=8192)(Topic.spell)
@@ -15,6 +16,8 @@ _parse = lru_cache(maxsize=8192)(parse)
 def outgoing(publication: Publish, deployment: str) -> tuple[str, bytes]:
     topic, message, flip = publication
     text = _spell(topic, deployment)
+    if type(message) is Plain:
+        return text, message.payload
     payload = encode(text, message)
     return text, payload if flip is None else damage(payload, flip)
 

@@ -4,7 +4,8 @@ from typing import Any
 from zlib import crc32
 
 from equipoise_node.protocol.messages import CARRIED, Letter, Message
-from equipoise_node.protocol.schema import reader_of
+from equipoise_node.protocol.schema import Reader, reader_of
+from equipoise_node.protocol.standing import Piece
 from equipoise_node.protocol.topics import Kind
 from equipoise_node.protocol.values import Malformed, pack, unpack
 
@@ -14,19 +15,26 @@ MAX_BODY = MAX_PAYLOAD - 1024
 """The largest value that still fits a payload with its envelope."""
 
 _TAGS = {cls: cls.__name__.lower() for carried in CARRIED.values() for cls in carried}
-_UNSTAMPED = [int, bytes, type(None)]
-_read_any_letter = reader_of(Letter)
 
 
-def _read_letter(fields: Any) -> Any:
-    """Most of all traffic is letters without a stamp, so those are checked at a glance."""
-    if type(fields) is tuple and [*map(type, fields)] == _UNSTAMPED and 0 <= fields[0] < 2**64:
-        return tuple.__new__(Letter, fields)
-    return _read_any_letter(fields)
+def _at_a_glance(cls: type[Letter | Piece]) -> Reader:
+    """Most of all traffic is letters and pieces without a stamp, which are checked more quickly."""
+    usual = [int] * (len(cls._fields) - 2) + [bytes, type(None)]
+    read_any = reader_of(cls)
+
+    def read(fields: Any) -> Any:
+        if type(fields) is tuple and [*map(type, fields)] == usual:
+            numbers = fields[:-2]
+            if min(numbers) >= 0 and max(numbers) < 2**64:
+                return tuple.__new__(cls, fields)
+        return read_any(fields)
+
+    return read
 
 
+_QUICK: dict[type, Reader] = {Letter: _at_a_glance(Letter), Piece: _at_a_glance(Piece)}
 _READERS = {
-    kind: {_TAGS[cls]: _read_letter if cls is Letter else reader_of(cls) for cls in carried}
+    kind: {_TAGS[cls]: _QUICK.get(cls) or reader_of(cls) for cls in carried}
     for kind, carried in CARRIED.items()
 }
 

@@ -7,6 +7,7 @@ its end, each with a default, and older services go on reading it.
 
 from typing import Literal, NamedTuple
 
+from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.topics import Direction, Kind
 
@@ -229,21 +230,24 @@ class Failure(NamedTuple):
 Message = (
     Hello | Goodbye | Poll | Start | Close | Status | Setup | Tick | Done | Waiting | Resend
     | Letter | Input | Block | Blocked | Trace | Receipt | Collect | Outcome | Failure
-    | RollCall | Foreign
+    | RollCall | Foreign | s.Ping | s.Pulse | s.Echo | s.Probe | s.Invite | s.Ready | s.Begin
+    | s.Piece | s.Need | s.Want | s.Census | s.Report | s.Plain
 )  # fmt: skip
 
 CARRIED: dict[Kind, tuple[type[Message], ...]] = {
     "presence": (Hello, Goodbye),
-    "coordinator": (Hello, Goodbye),
-    "request": (Poll, Start, Close, RollCall),
-    "status": (Status,),
-    "tick": (Setup, Tick, Resend),
-    "done": (Done, Waiting),
-    "forward": (Letter,),
-    "reverse": (Letter,),
+    "coordinator": (Hello, Goodbye, s.Echo),
+    "request": (Poll, Start, Close, RollCall, s.Want),
+    "status": (Status, s.Census),
+    "tick": (Setup, Tick, Resend, s.Ping, s.Invite, s.Begin, s.Need),
+    "done": (Done, Waiting, s.Pulse, s.Ready, s.Need),
+    "forward": (Letter, s.Piece, s.Probe),
+    "reverse": (Letter, s.Probe),
     "input": (Input, Block, Receipt, Collect, Close, RollCall),
     "trace": (Trace,),
-    "result": (Blocked, Outcome, Failure),
+    "result": (Blocked, Outcome, Failure, s.Report),
+    "reading": (),
+    "estimate": (),
 }
 """The messages that each kind of topic may carry. A neighbour cannot pose as the clock."""
 

@@ -11,7 +11,7 @@ STANDING = "standing"
 """In place of a run, for the topics that outlive runs."""
 
 Direction = Literal["forward", "reverse"]
-AgentKind = Literal["tick", "done", "input", "trace", "result", "presence"]
+AgentKind = Literal["tick", "done", "input", "trace", "result", "presence", "reading", "estimate"]
 CoordinatorKind = Literal["request", "status", "coordinator"]
 Kind = Direction | AgentKind | CoordinatorKind
 

@@ -14,6 +14,7 @@ from equipoise_node.protocol.presence import Presence
 from equipoise_node.protocol.schema import reader_of
 from equipoise_node.protocol.topics import Topic, presence_of
 from equipoise_node.protocol.values import Malformed, pack
+from equipoise_node.rounds.courier import Courier
 from equipoise_node.rounds.exchange import Exchange, require_round
 from equipoise_node.rounds.freezing import Unfreezable
 from equipoise_node.rounds.ledger import Ledger
@@ -46,7 +47,8 @@ class _Run:
                 self.ledger.restore(brought_up_to_date(snapshot, classes))
         except (TypeError, ValueError, AttributeError, LookupError, Unfreezable) as error:
             raise CannotContinue(f"it cannot use its input or its snapshot: {error}") from None
-        self.exchange = Exchange(agent, run, agent.name, setup, self.ledger)
+        self.courier = Courier(agent)
+        self.exchange = Exchange(agent, self.courier, run, agent.name, setup, self.ledger)
         self.tracer = Tracer(agent, Topic(run, "trace", agent.name), self.ledger)
 
 
@@ -98,6 +100,7 @@ class Agent(Machine):
     def on_time(self, now: float) -> None:
         self._presence.on_time(now)
         if self._run:
+            self._run.courier.on_time(now)
             self._run.exchange.on_time(now)
             self._run.tracer.on_time(now)
 
@@ -117,21 +120,14 @@ class Agent(Machine):
             self._fail(reason)
 
     def _serve(self, run: _Run, topic: Topic, message: m.Message, now: float) -> None:
-        if type(message) is m.Letter:
-            direction: Any = topic.kind
-            run.exchange.on_letter((direction, topic.writer), message, now)
-        elif type(message) is m.Tick:
-            run.exchange.on_tick(message, now)
-        elif type(message) is m.Resend:
-            run.exchange.on_resend(message, now)
+        if topic.kind != "input":
+            run.exchange.receive(topic, message, now)
         elif type(message) is m.Receipt:
             run.tracer.on_receipt(message.entries)
-        elif type(message) is m.Setup:
-            run.exchange.report_done()
         elif type(message) is m.Input:
             run.tracer.send()
         elif type(message) is m.Block:
-            run.exchange.on_block(message, now)
+            run.courier.on_block(message, now)
             self._tell_lab(self._id, m.Blocked(message.entry))
         elif type(message) is m.Collect:
             self._hand_over(run, message, now)

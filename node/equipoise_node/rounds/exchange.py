@@ -4,16 +4,16 @@ Nothing here needs to survive a crash; that is the ledger's job. After a restart
 again, the agent asks for the letters it lacks, and its neighbours ask for theirs.
 """
 
-import heapq
 import itertools
 import math
+from typing import Any
 
 from equipoise_node.algorithm import CannotContinue
-from equipoise_node.protocol.machine import Machine, Publish, Record, Store
+from equipoise_node.protocol.machine import Machine, Record, Store
 from equipoise_node.protocol.messages import (
     MAX_WINDOW,
-    Block,
     Letter,
+    Message,
     Resend,
     Setup,
     Tick,
@@ -22,7 +22,8 @@ from equipoise_node.protocol.messages import (
 from equipoise_node.protocol.patience import Patience
 from equipoise_node.protocol.topics import Topic
 from equipoise_node.protocol.values import Malformed, unpack_shallow
-from equipoise_node.rounds.ledger import Blocks, Channel, Ledger
+from equipoise_node.rounds.courier import Courier
+from equipoise_node.rounds.ledger import Channel, Ledger
 from equipoise_node.rounds.mailbox import Mailbox
 
 _MOST_TRIES = 60
@@ -33,7 +34,19 @@ vain every few rounds, and have neighbours that are merely slow write twice."""
 
 
 class Exchange:
-    def __init__(self, machine: Machine, run: str, name: str, setup: Setup, ledger: Ledger) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        courier: Courier,
+        run: str,
+        name: str,
+        setup: Setup,
+        ledger: Ledger,
+        *,
+        journalled: bool = True,
+    ) -> None:
+        self._courier = courier
+        self._journalled = journalled
         self._machine = machine
         self._setup = setup
         self._ledger = ledger
@@ -57,9 +70,17 @@ class Exchange:
         self._tries = 0
         self._has_lost = False
         self._ask_at = math.inf
-        self._delayed: list[tuple[float, int, Publish]] = []
-        self._serial = itertools.count()
-        self._blocks: dict[int, tuple[tuple[str, ...], float]] = {}
+
+    def receive(self, topic: Topic, message: Message, now: float) -> None:
+        if type(message) is Letter:
+            direction: Any = topic.kind
+            self.on_letter((direction, topic.writer), message, now)
+        elif type(message) is Tick:
+            self.on_tick(message, now)
+        elif type(message) is Resend:
+            self.on_resend(message, now)
+        elif type(message) is Setup:
+            self.report_done()
 
     def report_done(self) -> None:
         self._machine.publish(self._to_clock, self._ledger.done)
@@ -106,33 +127,20 @@ class Exchange:
 
     def on_resend(self, request: Resend, now: float) -> None:
         if self._ledger.has_letter(request.round, (request.direction, request.reader)):
-            record = ("resend", request.round, request.direction, request.reader, self._cut(now))
-            self.commit(record, now, request.stamp)
-
-    def on_block(self, block: Block, now: float) -> None:
-        self._blocks.setdefault(block.entry, (block.neighbours, now + block.seconds))
+            record = ("resend", request.round, request.direction, request.reader)
+            self.commit((*record, self._courier.blocked(now)), now, request.stamp)
 
     def on_time(self, now: float) -> None:
-        while self._delayed and self._delayed[0][0] <= now:
-            self._machine.effects.append(heapq.heappop(self._delayed)[2])
-        if self._delayed:
-            self._machine.wake_at(self._delayed[0][0])
         if now >= self._ask_at:
             self._ask(now)
         self._machine.wake_at(self._ask_at)
 
     def commit(self, record: Record, now: float, stamp: float | None = None) -> None:
         """Store the record, then act on it. This order is what makes a crash harmless."""
-        effects = self._machine.effects
-        effects.append(Store(record))
+        if self._journalled:
+            self._machine.effects.append(Store(record))
         for channel, round, body, fate in self._ledger.apply(record):
-            publication = Publish(self._topics[channel], Letter(round, body, stamp), fate.flip)
-            if not fate.delay:
-                effects += [publication] * fate.copies
-                continue
-            for _ in range(fate.copies):
-                due = self._machine.wake_at(now + fate.delay)
-                heapq.heappush(self._delayed, (due, next(self._serial), publication))
+            self._courier.send(self._topics[channel], Letter(round, body, stamp), fate, now)
 
     def _proceed(self, now: float) -> None:
         """Take every turn whose mail is complete."""
@@ -143,7 +151,8 @@ class Exchange:
             round = self._awaited + 1
             turn = tick.turn if round == tick.round else "step"
             mail = self._mailbox.take(self._expected, self._awaited)
-            self.commit(("turn", round, tick.round, tick.last, turn, *mail, self._cut(now)), now)
+            blocked = self._courier.blocked(now)
+            self.commit(("turn", round, tick.round, tick.last, turn, *mail, blocked), now)
             if round == tick.last:
                 self._tick, self._awaited, self._ask_at = None, None, math.inf
                 self.report_done()
@@ -179,16 +188,6 @@ class Exchange:
         self._tries += 1
         wait = self._patience.after(self._tries) if self._tries < _MOST_TRIES else math.inf
         self._ask_at = self._machine.wake_at(now + wait)
-
-    def _cut(self, now: float) -> Blocks:
-        if not self._blocks:
-            return {}
-        return {
-            name: entry
-            for entry, (names, until) in self._blocks.items()
-            if now < until
-            for name in names
-        }
 
 
 def require_round(ledger: Ledger, reported: int) -> None:

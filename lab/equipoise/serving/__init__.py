@@ -1,0 +1,1 @@
+"""A standing network, as the lab starts it, changes it and looks at it."""

@@ -1,0 +1,62 @@
+"""`apply`: makes a graph the wanted graph of a standing network."""
+
+import time
+from pathlib import Path
+
+from equipoise.backends.network import lab_driver, poll
+from equipoise.deploying.standing import wanted
+from equipoise.errors import InputError
+from equipoise.graphs.topology import Topology
+from equipoise.serving import desk
+from equipoise.supervision.roll_call import Observer
+from equipoise.wording import arrow, named
+from equipoise_deploy.attaching import Testbed
+from equipoise_node.link.endpoint import Endpoint, Unreachable
+from equipoise_node.protocol.standing import Census
+
+_AGAIN = {
+    "compose": "then `docker compose up --detach --remove-orphans` there",
+    "swarm": "then `docker stack deploy` again",
+    "systemd": "then install broker/ again, and the folder of each host that has a new agent",
+}
+
+
+def apply(
+    topology: Topology, folder: Path, testbed: Testbed, endpoint: Endpoint, seconds: float
+) -> Census:
+    """The census once the graph is in force. Raises InputError, or else Unreachable."""
+    deadline, started = time.monotonic() + seconds, []
+    if not testbed.standing:
+        raise InputError(f"{folder} is no standing network; deploy it with --serve")
+    if testbed.kind in _AGAIN:
+        _require_deployed(topology, folder, testbed)
+    elif not desk.is_held(folder):
+        raise Unreachable(f"no `equipoise serve` is running in {folder}")
+    elif (answer := desk.ask(folder, topology, deadline)) is None:
+        raise Unreachable(f"the `equipoise serve` in {folder} does not answer")
+    else:
+        started = answer
+    observer = Observer()
+    want = observer.want = wanted(topology)
+    with lab_driver(observer, endpoint, wait=min(seconds, 5)) as lab:
+        while time.monotonic() < deadline:
+            poll(lab)
+            census = observer.census
+            is_in_force = census and census.wanted == want and census.settled
+            if census and is_in_force and dict(census.lost).keys().isdisjoint(started):
+                return census
+    if observer.want:
+        raise Unreachable(f"the coordinator did not answer within {seconds:g} s")
+    raise Unreachable(f"the coordinator has the graph, but it is not in force after {seconds:g} s")
+
+
+def _require_deployed(topology: Topology, folder: Path, testbed: Testbed) -> None:
+    agents = [name for name in topology.vertices if name not in testbed.agents]
+    edges = [arrow(edge) for edge in topology.links if edge not in testbed.links]
+    if agents or edges:
+        lacking = named("agent", agents) if agents else named("edge", edges)
+        raise InputError(
+            f"the broker's access list lacks {lacking}, "
+            f"so nothing was changed. Give this graph to `equipoise deploy {testbed.kind} --serve "
+            f"--out {folder}`, with the same options as before, and {_AGAIN[testbed.kind]}"
+        )

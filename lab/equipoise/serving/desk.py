@@ -1,0 +1,79 @@
+"""How `apply` asks a local `serve` for other agents and edges: by files in its folder.
+
+Whoever may write there holds every credential already.
+"""
+
+import fcntl
+import json
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from equipoise.errors import InputError
+from equipoise.files import save
+from equipoise.graphs.topology import Topology
+
+_LOCK = "serve.lock"
+_LOOK_SECONDS = 0.05
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """For as long as `serve` runs."""
+    with (folder / _LOCK).open("a") as lock:
+        for _ in range(10):  # `is_held` has it for an instant
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(_LOOK_SECONDS)
+        else:
+            raise InputError(f"another `equipoise serve` is running in {folder}")
+        for stale in folder.glob("requests/*"):
+            stale.unlink()
+        yield
+
+
+def is_held(folder: Path) -> bool:
+    try:
+        with (folder / _LOCK).open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+def ask(folder: Path, topology: Topology, deadline: float) -> list[str] | None:
+    """The agents that `serve` started, or None if it did not answer. Raises InputError."""
+    request = folder / "requests" / f"{time.time_ns()}-{secrets.token_hex(4)}.graph"
+    answer = request.with_suffix(".answer")
+    save(request, json.dumps([topology.vertices, list(topology.edges)]).encode())
+    try:
+        while not answer.exists():
+            if time.monotonic() > deadline or not is_held(folder):
+                return None
+            time.sleep(_LOOK_SECONDS)
+        refusal, started = json.loads(answer.read_bytes())
+    finally:
+        request.unlink(missing_ok=True)
+        answer.unlink(missing_ok=True)
+    if refusal:
+        raise InputError(refusal)
+    return list(started)
+
+
+def answer_all(folder: Path, apply: Callable[[Topology], list[str]]) -> None:
+    for request in sorted(folder.glob("requests/*.graph")):
+        try:
+            vertices, edges = json.loads(request.read_bytes())
+            answer = "", apply(Topology.of(dict.fromkeys(edges, 1), vertices))
+        except FileNotFoundError:  # it was withdrawn
+            continue
+        except (ValueError, TypeError) as error:
+            answer = str(error), []
+        request.unlink(missing_ok=True)
+        save(request.with_suffix(".answer"), json.dumps(answer).encode())

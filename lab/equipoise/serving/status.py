@@ -1,0 +1,120 @@
+"""How a deployment stands, from what its services answer. The checker judges any weights."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from equipoise.backends.network import lab_driver, poll
+from equipoise.check.weights import check_weights
+from equipoise.graphs.topology import Edge, Topology, Weight
+from equipoise.supervision.roll_call import Caller
+from equipoise.wording import listing
+from equipoise_deploy.attaching import Testbed
+from equipoise_node.link.endpoint import Endpoint, Unreachable
+from equipoise_node.protocol.codec import VERSION
+from equipoise_node.protocol.messages import Foreign, Hello
+from equipoise_node.protocol.standing import Census, Report
+from equipoise_node.protocol.values import Malformed, unpack_shallow
+
+_ESTIMATE = ("estimate", "low", "high", "stale")
+
+
+def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str, Any]:
+    """What `status --json` prints."""
+    caller, problems = Caller(testbed.agents, seconds), []
+    try:
+        with lab_driver(caller, endpoint, wait=0) as lab:
+            while not caller.finished:
+                poll(lab)
+    except Unreachable as error:
+        caller.answers, problems = {}, [str(error)]
+    census = caller.census
+    names = ("", *census.wanted.vertices) if census else caller.answers
+    rows = {name: _presence(caller.answers[name]) for name in names}
+    for name, row in rows.items():
+        if row["state"] != "online":
+            problems.append(f"{f'agent {name}' if name else 'coordinator'} ({row['state']})")
+    network: dict[str, Any] = {}
+    if testbed.standing:
+        lost = dict(census.lost) if census else {}
+        for name, row in rows.items():
+            hellos = [each for each in caller.answers[name] if isinstance(each, Hello)]
+            row["pid"] = hellos[0].pid if hellos else None
+            if name:
+                row |= _estimate(caller.reports.get(name), lost.get(name))
+        network, doubts = _network(census, caller.reports)
+        problems += doubts if census else []
+    reason = listing(problems) or None
+    services = {"coordinator": rows.pop("", None), "agents": rows}
+    return {"format": 1, "ready": not reason, "reason": reason} | services | network
+
+
+def _presence(answers: Iterable[Hello | Foreign]) -> dict[str, Any]:
+    row: dict[str, Any] = {"state": "offline", "host": None, "version": None, "protocol": None}
+    hellos = []
+    for answer in answers:
+        if isinstance(answer, Foreign):
+            return row | {"state": "other protocol", "protocol": answer.version}
+        hellos.append(answer)
+    if not hellos:
+        return row
+    return {
+        "state": "online" if len(hellos) == 1 else "running twice",
+        "host": ", ".join(sorted({hello.host for hello in hellos})),
+        "version": ", ".join(sorted({hello.release for hello in hellos})),
+        "protocol": VERSION,
+    }
+
+
+def _estimate(report: Report | None, lost: str | None) -> dict[str, Any]:
+    try:
+        said = dict(json.loads(report.estimate, parse_constant=lambda _: None)) if report else {}
+    except (ValueError, TypeError):  # a program has no estimate
+        said = {}
+    problem = (report.problem or None) if report else None
+    return {key: said.get(key) for key in _ESTIMATE} | {"problem": problem, "lost": lost}
+
+
+def _network(
+    census: Census | None, reports: Mapping[str, Report]
+) -> tuple[dict[str, Any], list[str]]:
+    """Its fields of the status, and what keeps its weights from being verified."""
+    weights: dict[Edge, Weight] = {}
+    doubts = [] if census and census.components else ["no epoch yet"]
+    for component in census.components if census else ():
+        assert census is not None
+        around = f"the component of agent {component.agents[0]}"
+        rows = {name: _row(reports.get(name), component.run) for name in component.agents}
+        if component.failure or not all(rows.values()):
+            doubts.append(f"{around} ({component.failure or 'it is between epochs'})")
+            continue
+        own = {(u, v): weight for u, row in rows.items() for v, weight in row.items()}
+        graph = _live_graph(census).restricted_to(component.agents)
+        wrong = check_weights(graph, own, goal="doubly-stochastic", may_add_loops=True)
+        if wrong and not census.settled:  # the live graph has moved on
+            doubts.append(f"{around} (it is between epochs)")
+        else:
+            doubts += [f"{around} ({problem})" for problem in wrong[:1]]
+            weights |= own
+    ordered = Topology.of(weights).edges if not doubts else weights
+    return {
+        "epoch": census.epoch if census else None,
+        "components": [list(each.agents) for each in census.components] if census else [],
+        "silent_edges": [list(edge) for edge in census.silent] if census else [],
+        "weights": [[*edge, str(weight)] for edge, weight in ordered.items()] or None,
+        "verified": not doubts,
+    }, doubts
+
+
+def _live_graph(census: Census) -> Topology:
+    names, rows = census.wanted
+    edges = {(u, names[v]) for u, row in zip(names, rows, strict=True) for v in row}
+    return Topology.of(dict.fromkeys(edges.difference(census.silent), 1), names)
+
+
+def _row(report: Report | None, run: str) -> dict[str, Weight]:
+    try:
+        row = unpack_shallow(report.weights) if report and report.run == run else None
+    except Malformed:
+        return {}
+    return row if isinstance(row, dict) and all(type(head) is str for head in row) else {}

@@ -1,0 +1,1 @@
+"""An agent of a standing network. Like the round logic, none of this does input or output."""
