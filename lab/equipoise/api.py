@@ -11,7 +11,7 @@ from equipoise.backends.runner import INTERRUPTED, execute
 from equipoise.graphs.load import Loaded, Note, labels_of, load_with_dropped
 from equipoise.graphs.objects import is_array, is_matrix
 from equipoise.graphs.options import Reading
-from equipoise.graphs.values import Values, load_values
+from equipoise.graphs.values import values_for
 from equipoise.jobs.average import Average
 from equipoise.jobs.job import Job
 from equipoise.jobs.minimise import Minimise, data_by_agent
@@ -49,7 +49,7 @@ def average(
         square = is_matrix(graph) and len(set(getattr(graph, "shape", ()))) == 1
         if square and (isinstance(values, list | tuple) or is_array(values)):
             given = dict(enumerate(given))
-        return Average(_values(given, loaded, doubt), stopping)
+        return Average(values_for(loaded, given, doubt=doubt), stopping)
 
     return _launch(graph, options, task)
 
@@ -72,17 +72,12 @@ def minimise(
     stopping = Stopping.taken_from(options)
 
     def task(loaded: Loaded, doubt: Note) -> Task:
-        is_file = isinstance(data, str | os.PathLike)
-        given = _values(data, loaded, doubt) if is_file or loaded.for_values.value_columns else data
+        as_table = isinstance(data, str | os.PathLike) or loaded.for_values.value_columns
+        given = values_for(loaded, data, doubt=doubt) if as_table else data
         own = data_by_agent(given, loaded.topology, loaded.dropped)
         return Minimise(own, stopping, gradient=gradient, start=start, step_size=step_size)
 
     return _launch(graph, options, task)
-
-
-def _values(source: Any, loaded: Loaded, doubt: Note) -> Values:
-    vertices, reading = loaded.topology.vertices, loaded.for_values
-    return load_values(source, vertices, dropped=loaded.dropped, reading=reading, doubt=doubt)
 
 
 def _launch(
@@ -92,7 +87,7 @@ def _launch(
     settings, reading = Settings.taken_from(options), Reading.taken_from(options)
     if options:
         raise TypeError(f"unexpected keyword argument {min(options)!r}")
-    loaded = load_with_dropped(graph, reading)
+    loaded = load_with_dropped(graph, reading, warns=False)
     doubts = list(loaded.doubts)
     job = Job(loaded.topology, completed(settings), task(loaded, doubts.append))
     folder = Path(out) if out else None

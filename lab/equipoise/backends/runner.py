@@ -1,16 +1,13 @@
 """Carries a job out from start to finish: back end, verdict, result and run folder."""
 
-import os
 import secrets
-import signal
-import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from equipoise.backends.catalogue import backend_of
+from equipoise.backends.signals import interruptions
 from equipoise.errors import InputError
 from equipoise.jobs.job import Job
 from equipoise.store.folder import RunFolder
@@ -48,7 +45,7 @@ def execute(
         raise InputError(supervisor.obstacle.reason)
     folder = RunFolder.create(out, job) if out else None
     if not supervisor.finished:
-        with _interruptions() as interrupted:
+        with interruptions("Stopping, and keeping the run so far;") as interrupted:
 
             def beat(now: float) -> None:
                 if interrupted:
@@ -65,26 +62,3 @@ def execute(
     if folder:
         folder.complete(conclusion, supervisor)
     return conclusion.result
-
-
-@contextmanager
-def _interruptions() -> Iterator[list[int]]:
-    """The first Ctrl-C or SIGTERM lands in the list, so that the run ends in order."""
-    caught: list[int] = []
-
-    def handle(number: int, _frame: object) -> None:
-        if caught:
-            raise KeyboardInterrupt
-        caught.append(number)
-        # A user's algorithm that never returns would keep the run from ending.
-        with suppress(OSError):
-            os.write(2, b"\nStopping, and keeping the run so far; Ctrl-C again quits at once.\n")
-
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    earlier = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)

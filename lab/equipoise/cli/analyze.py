@@ -35,10 +35,9 @@ def analyze(
     """Say whether a graph can be balanced or made doubly stochastic, and what is in the way."""
     if max_cycles and not all_cycles:
         raise InputError("--max-cycles is for --all-cycles, which was not given")
-    from equipoise.graphs.load import load_with_dropped, warn
+    from equipoise.graphs.load import load_with_dropped
 
     loaded = load_with_dropped(graph, reading, note=note)
-    warn(loaded.doubts, note)
 
     from equipoise.theory.analysis import analyze_loaded
     from equipoise.theory.answers import FORMAT, weight_rows

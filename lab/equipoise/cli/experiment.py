@@ -1,6 +1,7 @@
 """`equipoise experiment`."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,7 +36,11 @@ def experiment(
     from equipoise.report.html import check_formats
 
     formats = check_formats(figures or ())
-    experiment = load_experiment(file)
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        experiment = load_experiment(file)
+    doubts = [str(each.message) for each in caught]
+    for doubt in doubts:
+        note(f"warning: {doubt}")
     folder = out or Path("runs", file.stem)
     with _progress() as watch:
         summary = carry_out(
@@ -53,6 +58,7 @@ def experiment(
                 "csv": str(summary.csv),
                 "report": str(summary.report),
                 "figures": [str(path) for path in summary.figures],
+                "warnings": doubts,
             }
         )
     else:

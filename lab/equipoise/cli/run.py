@@ -64,7 +64,7 @@ def _launch(
     from equipoise.cli.display import progress_line, show
     from equipoise.graphs.export import check_export_path, export_weights
     from equipoise.graphs.load import load_with_dropped
-    from equipoise.graphs.values import load_values
+    from equipoise.graphs.values import values_for
     from equipoise.jobs.average import Average
     from equipoise.jobs.job import Job
 
@@ -73,16 +73,9 @@ def _launch(
         check_export_path(export)
         if export.resolve() in (Path(each).resolve() for each in (graph, values) if each):
             raise InputError(f"{export}: --export would write over this run's own input")
-    loaded = load_with_dropped(graph, reading, note=note)
+    loaded = load_with_dropped(graph, reading, note=note, warns=False)  # The result will.
     topology, doubts = loaded.topology, list(loaded.doubts)
-    data = values and load_values(
-        values,
-        topology.vertices,
-        dropped=loaded.dropped,
-        note=note,
-        reading=loaded.for_values,
-        doubt=doubts.append,
-    )
+    data = values and values_for(loaded, values, note=note, doubt=doubts.append)
     task = Average(data, stopping) if data else None
     run_id = new_run_id()
     out = Path(output.out or f"runs/{run_id}")

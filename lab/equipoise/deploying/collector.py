@@ -9,7 +9,7 @@ from equipoise.backends.catalogue import backend_of
 from equipoise.deploying.options import Collecting
 from equipoise.errors import InputError
 from equipoise.graphs.load import Loaded, Note
-from equipoise.graphs.values import load_values
+from equipoise.graphs.values import load_values, values_for
 from equipoise.jobs.average import Average
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings, Stopping
@@ -24,7 +24,7 @@ def with_collector(
 ) -> Deployment:
     topology, task, gradient = loaded.topology, None, collecting.gradient
     if collecting.values:
-        data = load_values(collecting.values, topology.vertices, dropped=loaded.dropped, note=note)
+        data = values_for(loaded, collecting.values, note=note)
         task = Average(data, stopping)
     elif stopping.changed():
         raise InputError("--tolerance and --iterations need --values")

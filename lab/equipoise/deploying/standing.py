@@ -8,7 +8,7 @@ from equipoise.errors import InputError
 from equipoise.faults.plan import PERMANENT_KINDS, PROCESS_KINDS, FaultPlan
 from equipoise.graphs.load import Loaded, Note
 from equipoise.graphs.topology import Topology
-from equipoise.graphs.values import load_values
+from equipoise.graphs.values import values_for
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise_deploy.deployment import Deployment
@@ -56,7 +56,7 @@ class Network:
         _check_faults(job.faults)
         self._first: Mapping[str, tuple[float, ...]] = {}
         if values:
-            self._first = load_values(values, topology.vertices, dropped=loaded.dropped, note=note)
+            self._first = values_for(loaded, values, note=note, partial=True)
         given = max(map(len, self._first.values()), default=0)
         self._length = standing.length or given or 1
         if given and given != self._length:

@@ -129,8 +129,8 @@ class Draft(Findings):
         self.remarks += [f"{counted(n, noun)} {fate}" for n, noun, fate in tallies if n]
         if self.zeros and self.zero_may_link:
             self.doubts.append(
-                f"{counted(len(self.zeros), 'link')} of weight zero, such as {example(self.zeros)}, "
-                f"dropped, but {self.zero_may_link}; --unweighted keeps every link"
+                f"{counted(len(self.zeros), 'link')} of weight zero dropped, such as "
+                f"{example(self.zeros)}, but {self.zero_may_link}; --unweighted keeps every link"
             )
         self._doubt_directions()
         self._doubt_names()

@@ -70,14 +70,16 @@ def load_graph(source: object, *, note: Note = silent, **reading: Any) -> Topolo
     a line for each doubt.
     """
     lines: list[str] = []
-    loaded = load_with_dropped(source, Reading(**reading), note=lines.append)
+    loaded = load_with_dropped(source, Reading(**reading), note=lines.append, warns=False)
     warn(loaded.doubts, silent if note is silent else lines.append)
     note("\n".join(lines))
     return loaded.topology
 
 
-def load_with_dropped(source: object, reading: Reading, *, note: Note = silent) -> Loaded:
-    """As `load_graph`, for a caller who needs what was left out, and passes the doubts on."""
+def load_with_dropped(
+    source: object, reading: Reading, *, note: Note = silent, warns: bool = True
+) -> Loaded:
+    """As `load_graph`, with what was left out. Without `warns`, the caller must tell the doubts."""
     try:
         bounds(reading)
         draft = Draft(reading)
@@ -96,7 +98,7 @@ def load_with_dropped(source: object, reading: Reading, *, note: Note = silent) 
         if reading.columns and not draft.has_columns:
             raise Unreadable(f"--columns does not apply to {draft.kind}")
         draft.finish()
-        lost = [f"{counted(len(draft.zeros), 'link')} of weight zero"] * bool(draft.zeros)
+        lost = [f"{counted(len(draft.zeros), 'dropped link')} of weight zero"] * bool(draft.zeros)
         lost += apply_thresholds(draft)
     except Unreadable as error:
         raise InputError(error.about(name, draft.line)) from None
@@ -114,6 +116,8 @@ def load_with_dropped(source: object, reading: Reading, *, note: Note = silent) 
         )
     note("; ".join([f"read {name} as {draft.kind}: {_size(topology)}", *draft.remarks]))
     doubts = tuple(f"{name}: {doubt}" for doubt in draft.doubts)
+    if warns:
+        warn(doubts, note)
     return Loaded(topology, dropped, doubts, _caveat(lost, bool(doubts)), reading)
 
 
@@ -128,8 +132,9 @@ def labels_of(source: object) -> dict[str, Hashable]:
 
 
 def _caveat(lost: list[str], doubtful: bool) -> str:
-    without = f"This holds for the graph without the dropped {listing(lost)}." * bool(lost)
-    return f"{without} {'It rests on a reading that is in doubt: see the warnings.' * doubtful}".strip()
+    sentences = [f"This is for the graph without the {listing(lost)}."] * bool(lost)
+    sentences += ["This rests on a reading that is in doubt: see the warnings."] * doubtful
+    return " ".join(sentences)
 
 
 def _size(topology: Topology) -> str:

@@ -47,7 +47,11 @@ class Reading(Options):
         check=_columns("FROM,TO or FROM,TO,WEIGHT", 3),
     )
     header: str | bool | None = _reading(
-        None, "Whether an edge list's first row is a header.", "yes|no", check=_yes_or_no
+        None,
+        "Whether an edge list's first row is a header.",
+        "yes|no",
+        kinds=(str, bool),
+        check=_yes_or_no,
     )
     sheet: str | None = _reading(None, "The sheet of a workbook, or the array of a file.", "NAME")
     decimal: str | None = _reading(

@@ -27,14 +27,14 @@ def apply_thresholds(draft: Draft) -> list[str]:
             f"lighter than {reading.min_weight}" if least else f"heavier than {reading.max_weight}"
         )
         kept = {e: w for e, w in draft.edges.items() if (w >= limit if least else w <= limit)}
-        lost = f"{counted(len(draft.edges) - len(kept), 'edge')} {past}"
+        lost = len(draft.edges) - len(kept)
         if draft.edges and not kept:
             hint = "; no link has a weight: name its column with --columns" * (
                 len(unmeasured) == listed
             )
             raise Unreadable(f"{flag} drops every edge, as each is {past}{hint}")
-        draft.remarks.append(f"{lost} dropped")
-        dropped += [lost] * (len(kept) < len(draft.edges))
+        draft.remarks.append(f"{counted(lost, 'edge')} {past} dropped")
+        dropped += [f"{counted(lost, 'dropped edge')} {past}"] * bool(lost)
         draft.edges = kept
     if unmeasured and len(unmeasured) == listed:
         cure = "leave out --unweighted" if reading.unweighted else "say --columns FROM,TO,WEIGHT"

@@ -30,9 +30,11 @@ class Entry(NamedTuple):
 
 
 class Vertices:
-    """The graph's vertices, those that were dropped too, under each spelling that a file may have."""
+    """The graph's vertices, the dropped ones too, under each spelling that a file may have."""
 
-    def __init__(self, wanted: Collection[str], dropped: Collection[str]) -> None:
+    def __init__(self, wanted: Collection[str], dropped: Collection[str], *, partial: bool) -> None:
+        self.partial = partial
+        """Whether a file may give values for only some."""
         self.wanted = set(wanted)
         self.all = in_order({*wanted, *dropped})
         # An accent may be one character or two, depending on the system that saved the file.
@@ -110,7 +112,8 @@ def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
     top = max(tops, key=lambda row: (known.among(row.cells), not _is_labels(row.cells[1:])))
     across = known.among(top.cells)
     down = max(known.among(each.cells) for each in columns_of(table, (), table.sample)[:50])
-    if across <= down or 2 * across <= len(known.wanted) or len(table.sample) < 2:
+    enough = across > 1 if known.partial else 2 * across > len(known.wanted)
+    if across <= down or not enough or len(table.sample) < 2:
         return table
     rows = [top.cells]
     first = next(at for at, cell in enumerate(top.cells) if cell in known)
@@ -123,7 +126,7 @@ def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
     body = [cells for cells in lines[first:] if cells[0] in known or not _is_aside(cells)]
     findings.remarks.append("each column is a vertex")
     # Labels on the left name the rows, unless they are times or an index.
-    titles = ["vertex", *("" for _ in rows[1:])]
+    titles = ["vertex", *(f"x{at}" for at in range(len(rows) - 1))]
     if first and not _is_aside(lines[first - 1], text=False):
         titles[1:] = lines[first - 1][1:]
     elif (

@@ -11,7 +11,7 @@ from equipoise.errors import InputError
 from equipoise.graphs.content import open_file
 from equipoise.graphs.findings import Findings, named_part
 from equipoise.graphs.limits import Unreadable, shown
-from equipoise.graphs.load import Note, silent, warn
+from equipoise.graphs.load import Loaded, Note, silent, warn
 from equipoise.graphs.numerals import exact
 from equipoise.graphs.options import Reading
 from equipoise.graphs.source import name_of, plain_lines
@@ -35,14 +35,16 @@ def load_values(
     note: Note = silent,
     reading: Reading | None = None,
     doubt: Note | None = None,
+    partial: bool = False,
 ) -> Values:
     """One vector of finite numbers for each vertex, all of one length, in the vertices' order.
 
     `source` is a file, a DataFrame, or a mapping from vertices to numbers, sequences or arrays.
     What it gives for a `dropped` vertex is skipped. `doubt` gets each doubt about the reading;
-    without it, they go to `note` as warnings.
+    without it, they go to `note` as warnings. With `partial`, it may leave vertices out.
     """
-    known, findings = Vertices(vertices, list(dropped)), Findings(reading or Reading())
+    known = Vertices(vertices, list(dropped), partial=partial)
+    findings = Findings(reading or Reading())
     name = name_of(source) if isinstance(source, str | os.PathLike) else "the values"
     try:
         if isinstance(source, str | os.PathLike):
@@ -51,7 +53,7 @@ def load_values(
             found = _collect(_from_object(source, known, findings), known, findings)
     except Unreadable as error:
         raise InputError(error.about(name)) from None
-    values = {vertex: found[vertex] for vertex in vertices}
+    values = {vertex: found[vertex] for vertex in vertices if vertex in found}
     numbers = counted(max(map(len, values.values()), default=0), "number")
     size = counted(len(values), "vertex", "vertices")
     note("; ".join([f"read {name}: {numbers} for each of {size}", *findings.remarks]))
@@ -62,6 +64,12 @@ def load_values(
         for each in doubts:
             doubt(each)
     return values
+
+
+def values_for(loaded: Loaded, source: Any, **how: Any) -> Values:
+    """`load_values` for a graph that was just read, under the same options."""
+    vertices, reading = loaded.topology.vertices, loaded.for_values
+    return load_values(source, vertices, dropped=loaded.dropped, reading=reading, **how)
 
 
 def _from_file(path: str | os.PathLike[str], known: Vertices, findings: Findings) -> Values:
@@ -174,10 +182,11 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
                 line,
             )
         values[name] = tuple(_as_float(number, entry) for number in vector)
-    if missing := [name for name in known.all if name in wanted and name not in seen]:
+    missing = [name for name in known.all if name in wanted and name not in seen]
+    if missing and not (known.partial and values):
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise Unreadable(f"a value is missing for {', '.join(map(shown, missing[:5]))}{more}")
-    if skipped := len(seen) - len(wanted):
+    if skipped := len(seen) - len(values):
         findings.remarks.append(f"{counted(skipped, 'row')} for dropped vertices skipped")
     return values
 

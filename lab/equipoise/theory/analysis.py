@@ -8,7 +8,7 @@ from typing import Any
 from equipoise.check.evidence import check_no, explain_no
 from equipoise.check.structure import check_period, check_rules_out, connects
 from equipoise.errors import InputError
-from equipoise.graphs.load import Loaded, labels_of, load_with_dropped, silent, warn
+from equipoise.graphs.load import Loaded, labels_of, load_with_dropped
 from equipoise.graphs.options import Reading
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.theory.answers import Analysis, Component, CycleSet
@@ -41,7 +41,6 @@ def analyze(
     """
     asked = None if regularity is None else valid_regularity(regularity)
     loaded = load_with_dropped(graph, Reading(**reading))
-    warn(loaded.doubts, silent)
     return analyze_loaded(loaded, Labels(labels_of(graph)), cycles=cycles, regularity=asked)
 
 

@@ -9,6 +9,7 @@ import scipy.sparse
 
 from equipoise.errors import InputError
 from equipoise.graphs.load import labels_of, load_graph, load_with_dropped, read_graph
+from equipoise.graphs.options import Reading
 
 MATRIX = np.array([[0, 0.1, 1], [0, 0, 1], [1, 0, 0]])
 EDGES = {("0", "1"): Fraction(1, 10), ("0", "2"): 1, ("1", "2"): 1, ("2", "0"): 1}
@@ -51,7 +52,7 @@ def test_an_undirected_multigraph_with_its_own_vertices():
         (nx.DiGraph([("\ud800", "a")]), "not valid Unicode"),
         (nx.DiGraph([(1, 2, {"weight": "heavy"})]), "1 → 2, the weight 'heavy' is not a number"),
         (nx.DiGraph(), "no vertices"),
-        (np.ones((2, 3)), "square"),
+        (np.ones((3, 5)), "square"),
         (np.array([[0, np.nan], [1, 0]]), r"at \(0, 1\).*not a finite number"),
         (np.eye(2) * 1j, "real numbers"),
         (scipy.sparse.coo_array((10**6, 10**6)), "200,000"),
@@ -80,9 +81,8 @@ def test_a_useless_min_weight_or_format_is_refused(write, refusal):
 
 def test_the_largest_component_is_taken_after_the_light_edges_are_gone(write):
     path, notes = write("a b 1\nb a 1\nb c 1\nc a 0.2\na a 1\n"), []
-    topology, dropped = load_with_dropped(
-        path, min_weight=0.5, largest_component=True, note=notes.append
-    )
+    reading = Reading(min_weight=0.5, largest_component=True)
+    topology, dropped, *_ = load_with_dropped(path, reading, note=notes.append)
     assert (topology.vertices, dropped) == (("a", "b"), ("c",))
     assert notes == [
         f"read {path} as an edge list: 2 vertices, 2 edges, 1 self-loop; 1 edge lighter than 0.5 "

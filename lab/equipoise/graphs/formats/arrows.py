@@ -30,7 +30,7 @@ def has_arrows(text: str) -> bool:
 
 def read_arrows(text: str, draft: Draft) -> None:
     draft.kind, draft.typed_by_hand = "a list of arrows", True
-    rows = []
+    rows: list[tuple[int | None, list[str]]] = []
     for count, line in enumerate(filled_lines(text, draft)):
         if line.startswith(COMMENT_MARKS) or not line.strip(_EDGE):
             continue

@@ -88,7 +88,7 @@ class _RowReader:
     def __init__(self, table: Table, header: Header, draft: Draft) -> None:
         self._table, self._header, self._draft = table, header, draft
         body = [row for row in table.sample if row.line >= header.start]
-        columns = columns_of(table, header.titles or ["", ""], body)
+        columns = columns_of(table, [*header.titles, "", ""][: max(len(header.titles), 2)], body)
         plain = announces_edges(table) and not header.titles
         self._tail, self._head, self._weights = tail, head, weight = find_roles(
             columns, draft, plain=plain

@@ -76,10 +76,10 @@ def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
         scores[ends] = _as_pair(*ends) + sum(map(alone.__getitem__, pair)) + place * (pair in usual)
     best, rival = weigh(scores, _same_graph)
     if untitled and len(usual) > 1 and best in usual and free[0].numeric == free[1].numeric:
-        other = usual[best == usual[0]]
+        shifted = usual[best == usual[0]]
         # Only a first column whose vertices all send and hear is beyond doubt.
         if best != usual[0] or _overlap(*best) < 1:
-            rival = other[0], other[1]
+            rival = shifted[0], shifted[1]
     return best, rival
 
 
@@ -178,9 +178,10 @@ def _for_thresholds(columns: Sequence[Column], roles: Roles, draft: Draft) -> Ro
     else:
         return roles
     if rival:
+        one, other = (flag_for("--columns", (*roles[:2], each)) for each in (best, rival))
         draft.doubts.append(
-            f"the threshold acts on the column {best}, but {rival} could be meant; say "
-            f"{flag_for('--columns', (*roles[:2], best))} or {flag_for('--columns', (*roles[:2], rival))}"
+            f"the threshold acts on the column {best}, but {rival} could be meant; "
+            f"say {one} or {other}"
         )
     return roles._replace(weight=best)
 

@@ -40,7 +40,7 @@ def read_plain_json(document: Any, draft: Draft) -> None:
 
 
 def _are_numbers(items: list[Any]) -> bool:
-    plain = Numeral | bool | dict | None
+    plain = (Numeral, bool, dict, type(None))
     return all(isinstance(value, plain) for item in items for value in item.values())
 
 

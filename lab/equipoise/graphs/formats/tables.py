@@ -1,4 +1,4 @@
-"""What a table with no mark of its own is: an edge list, a matrix, lists, or too doubtful to read."""
+"""What a table with no mark of its own is: an edge list, a matrix, lists, or too doubtful."""
 
 import re
 from collections.abc import Mapping
@@ -98,7 +98,8 @@ def _prefers_lists(table: Table, draft: Draft) -> bool:
     readings = ["a vertex and its neighbours", "an edge and its weight"]
     taken, other = readings if lists else readings[::-1]
     draft.doubts.append(
-        f"each row was read as {taken}, but may be {other}; say --format adjlist or --format edgelist"
+        f"each row was read as {taken}, but may be {other}; "
+        "say --format adjlist or --format edgelist"
     )
     return lists
 

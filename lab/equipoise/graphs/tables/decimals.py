@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from equipoise.graphs.findings import Findings
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import TRUTH, is_number, parse_number
+from equipoise.graphs.options import Reading
 from equipoise.graphs.tables.table import Table
 from equipoise.graphs.topology import Weight
 
@@ -24,8 +25,10 @@ def ungrouped(cell: str) -> str:
 class Decimals:
     """`1.250` is 1.25 or 1250. The option decides, or else the table's other numbers."""
 
-    def __init__(self, table: Table, sample: Iterable[str], findings: Findings) -> None:
-        cells = set(sample)
+    def __init__(
+        self, table: Table, sample: Iterable[str], findings: Findings | None = None
+    ) -> None:
+        cells, findings = set(sample), findings or Findings(Reading())
         self._findings, self._separator = findings, table.separator
         told = {mark for mark, name in _NAMES.items() if name == findings.reading.decimal}
         self._marks = told or {mark for cell in cells if (mark := _shown_mark(cell))}
