@@ -1,5 +1,6 @@
 """A graph while it is being read. Every reader fills one, so the rules are the same for all."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from unicodedata import normalize
@@ -11,6 +12,9 @@ from equipoise.graphs.options import Reading, parts
 from equipoise.graphs.topology import Edge, Weight
 from equipoise.wording import arrow, counted, one_line
 from equipoise_node.protocol.names import MAX_NAME_LENGTH
+
+_PUNCTUATION = " .,:;'\"()[]{}"
+_SEPARATORS = re.compile(r"[,;|\t] ?")
 
 
 class Draft(Findings):
@@ -172,9 +176,13 @@ def _odd_names(names: set[str]) -> Iterator[tuple[set[str], str]]:
     ordered = sorted(names)
     if blank := next(filter(NO_VALUE.fullmatch, ordered), None):
         yield {blank}, f"{shown(blank)} is taken for a vertex's name, not for a missing value"
+    pieces = ((name, _SEPARATORS.split(name)) for name in ordered)
+    if joined := next((name for name, each in pieces if each[1:] and names.issuperset(each)), None):
+        yield {joined}, f"{shown(joined)} is taken for one vertex's name, not for several"
     seen: dict[str, str] = {}
     for name in ordered:
-        loose = normalize("NFKC", name).casefold().strip().removesuffix(".0").removesuffix(".")
+        loose = normalize("NFKC", name).casefold().strip().removesuffix(".0")
+        loose = loose.strip(_PUNCTUATION) or loose
         if (twin := seen.setdefault(loose, name)) != name:
             yield (
                 {twin, name},

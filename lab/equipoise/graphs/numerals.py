@@ -13,13 +13,17 @@ _RATIO = re.compile(r"([+-]?[0-9]+)/([0-9]+)")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _FLOAT = re.compile(r"-?[0-9]{1,18}\.[0-9]{0,30}(?:[eE][+-]?[0-9]{1,2})?")
 
-TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
+# A spreadsheet saves its truth values in its user's language.
+TRUTH = {
+    **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero"), 1),
+    **dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0),
+}
 NO_VALUE = re.compile(r"NA|nan|NaN|[nN]/[aA]|null|NULL|None|<NA>|#N/A|#[A-Z/0]+[!?]")
 
 
 def is_number(text: str) -> bool:
     """Whether the text is spelled as a number, usable or not. A decimal comma counts."""
-    text = text.replace("−", "-").replace(",", ".")
+    text = _plain_minus(text).replace(",", ".")
     return any(form.fullmatch(text) for form in (_DECIMAL, _RATIO, _NOT_FINITE))
 
 
@@ -45,7 +49,7 @@ def parse_number(text: str, what: str = "the weight") -> Weight:
         raise Unreadable(f"{what} {shown(text)} is longer than the limit of {MAX_DIGITS:,} digits")
     if text.isascii() and text.isdigit():
         return int(text)
-    plain = text.strip().replace("−", "-")
+    plain = _plain_minus(text.strip())
     if found := _DECIMAL.fullmatch(plain):
         sign, whole, decimals, exponent, percent = found.groups("")
         if abs(int(exponent or 0)) > MAX_EXPONENT:
@@ -75,6 +79,10 @@ def exact(value: object, what: str = "the weight") -> Weight:
     text = str(value)
     # NumPy's booleans belong to no class of `numbers`.
     return int(text == "True") if text in ("True", "False") else parse_number(text, what)
+
+
+def _plain_minus(text: str) -> str:
+    return text.replace("−", "-").replace("–", "-")
 
 
 def _ratio(numerator: int, denominator: int) -> Weight:

@@ -123,8 +123,8 @@ def _why_unsure(
             return ""
         if column.like_epoch:
             return "may hold times"
-        if column.counts and column.at < key.at:
-            return "may merely count the rows"
+        if column.rises and column.at < key.at:
+            return "may merely number the rows"
         return "may label the rows" * (
             says(words.LABEL, column.title) or says(words.TIME, column.title)
         )

@@ -108,10 +108,14 @@ def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
     tops = table.sample[: MAX_TITLE_ROWS + 1]
     if not tops:
         return table
+    line, cells, _ = tops[0]
+    if len(tops) == 1 < len(cells) == len(known.all) and all_numbers(cells) and not known.partial:
+        return Table((Row(line, [cell]) for cell in cells), titled=False)
     # An index 0, 1, 2 along the top counts for less than any other row.
     top = max(tops, key=lambda row: (known.among(row.cells), not _is_labels(row.cells[1:])))
     across = known.among(top.cells)
-    down = max(known.among(each.cells) for each in columns_of(table, (), table.sample)[:50])
+    columns = columns_of(table, (), table.sample[bool(table.titled) :])[:50]
+    down = max((known.among(each.cells) for each in columns), default=0)
     enough = across > 1 if known.partial else 2 * across > len(known.wanted)
     if across <= down or not enough or len(table.sample) < 2:
         return table
@@ -126,7 +130,10 @@ def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
     body = [cells for cells in lines[first:] if cells[0] in known or not _is_aside(cells)]
     findings.remarks.append("each column is a vertex")
     # Labels on the left name the rows, unless they are times or an index.
-    titles = ["vertex", *(f"x{at}" for at in range(len(rows) - 1))]
+    titles = [
+        "" if first and _is_labels(top.cells[first:]) else "vertex",
+        *(f"x{at}" for at in range(len(rows) - 1)),
+    ]
     if first and not _is_aside(lines[first - 1], text=False):
         titles[1:] = lines[first - 1][1:]
     elif (
@@ -190,8 +197,10 @@ def _titles(table: Table, header: Row | None, body: Sequence[Row]) -> list[str]:
     cells, width = header.cells, max(len(row.cells) for row in body)
     counted = all(is_index(row.cells[0]) for row in body)
     named = any(says(words.VERTEX, cell) for cell in cells)
-    if len(cells) == width - 1 and table.quoted and (counted or named or table.separator == BLANK):
-        return ["", *cells]  # R gives the column of row names no title at all.
+    by_r = table.quoted and (counted or named or table.separator == BLANK)
+    printed = table.separator == BLANK and _is_labels([row.cells[0] for row in body])
+    if len(cells) == width - 1 and (by_r or printed):
+        return ["", *cells]  # R gives the index no title at all, nor does pandas when it prints.
     fits = len(cells) == width if table.separator == BLANK else len(cells) > 1
     return cells if fits or table.titled else []
 

@@ -16,10 +16,12 @@ from equipoise.graphs.numerals import exact
 from equipoise.graphs.options import Reading
 from equipoise.graphs.source import name_of, plain_lines
 from equipoise.graphs.tables.cells import array_table, frame_table, is_frame, is_instance
+from equipoise.graphs.tables.printed import unbracketed
 from equipoise.graphs.tables.records import JSON, json_table, parse_json
 from equipoise.graphs.tables.table import Table
 from equipoise.graphs.tables.text import TextTable
 from equipoise.graphs.topology import Weight
+from equipoise.graphs.value_columns import FLAG
 from equipoise.graphs.value_table import Entry, Vertices, table_entries
 from equipoise.wording import counted
 
@@ -82,7 +84,7 @@ def _from_file(path: str | os.PathLike[str], known: Vertices, findings: Findings
         return _from_parts(content.arrays, "array", sheet, known, findings)
     if not reading.value_columns and (own := _own_entries(content.text, known)):
         return _collect(own, known, findings)
-    text = plain_lines(content.text)
+    text = unbracketed(plain_lines(content.text))
     table = json_table(parse_json(text)) if JSON.match(text) else TextTable(text, known)
     return _collect(table_entries(table, known, findings), known, findings)
 
@@ -171,7 +173,8 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
         if name in skip:
             continue
         if name not in wanted:
-            raise Unreadable(f"unknown vertex {shown(name)}: it is not in the graph", line)
+            hint = f"; {FLAG} says which column has the vertices" * bool(line)
+            raise Unreadable(f"unknown vertex {shown(name)}: it is not in the graph{hint}", line)
         if not vector:
             raise Unreadable(f"the vertex {shown(name)} has no value", line)
         first = first or entry
@@ -182,6 +185,8 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
                 line,
             )
         values[name] = tuple(_as_float(number, entry) for number in vector)
+    if not seen and wanted:
+        raise Unreadable(f"no row has a vertex, such as {shown(min(wanted))}, and its value")
     missing = [name for name in known.all if name in wanted and name not in seen]
     if missing and not (known.partial and values):
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""

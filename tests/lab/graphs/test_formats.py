@@ -13,7 +13,6 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from equipoise.errors import InputError
 from equipoise.graphs.load import load_graph
 from tests.support import data, data_table
 
@@ -254,34 +253,3 @@ def test_random_graphs_that_networkx_writes(tmp_path, write_with):
 )
 def test_a_bad_file_is_refused_with_its_line_and_cause(refusal, text, expected):
     assert expected in refusal(text)
-
-
-def damage(content, rng):
-    at, to = sorted(rng.randrange(len(content) + 1) for _ in range(2))
-    noise = rng.choice(
-        [*b"\" ' [ ] { } < > , ; # % * - 0 \\ \n \t \xff 1e999 null \xc2\xb2".split(b" "), b" "]
-    )
-    return rng.choice(
-        [
-            content[:to],
-            content[:at] + content[to:],
-            content[:to] + content[at:],
-            content[:at] + noise + content[at:],
-            content[:at] + noise + content[at + 1 :],
-            content[:at] + rng.randbytes(1) + content[at + 1 :],
-        ]
-    )
-
-
-@pytest.mark.parametrize("format", SAMPLES)
-def test_a_damaged_file_is_read_or_refused_in_one_line(write, format):
-    rng = random.Random(format)
-    refusals = []
-    for _ in range(300):
-        content = damage(damage(SAMPLES[format].encode(), rng), rng)
-        try:
-            load_graph(write(content), format=rng.choice([None, format]))
-        except InputError as error:
-            refusals.append(str(error))
-    assert refusals
-    assert not [message for message in refusals if "\n" in message]

@@ -28,8 +28,9 @@ def close(found, expected):
 def graph_comes_back(name, case, source, doubts):
     loaded = load_with_dropped(source, Reading(), warns=False)
     doubts += loaded.doubts
+    spell = (lambda vertex: str(vertex + 1)) if name.endswith(".mtx") else str
     expected = {
-        (str(u), str(v)): 1 if name in writers.UNWEIGHTED_GRAPHS else weight
+        (spell(u), spell(v)): 1 if name in writers.UNWEIGHTED_GRAPHS else weight
         for u, v, weight in case.graph.edges(data="weight", default=1)
     }
     found = {edge: float(weight) for edge, weight in loaded.topology.edges.items()}

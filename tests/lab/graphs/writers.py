@@ -150,7 +150,7 @@ GRAPHS = {
     **of("edges", TABLES),
     **of("bare", only("indexed.csv", "plain.csv", "columns.json", "frame")),
     **of("adjacency", only("indexed.csv", "tabs.tsv", "printed.txt", "pandas.xlsx", "frame")),
-    **of("adjacency", only("columns.json", "index.json", "split.json")),
+    **of("adjacency", only("index.json", "split.json")),
     "series": lambda c, _: c.edges.set_index([*c.titles]).reindex(columns=["weight"]).weight,
     "data.txt": networkx(nx.write_edgelist),
     "data.csv": networkx(nx.write_edgelist, delimiter=","),

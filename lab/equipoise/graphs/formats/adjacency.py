@@ -1,5 +1,6 @@
 """Adjacency matrices as tables, with labels on the rows, the columns, both or neither."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -9,9 +10,10 @@ from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.numerals import all_numbers, is_entry
 from equipoise.graphs.tables.decimals import Decimals
 from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Row, Table
+from equipoise.graphs.tables.titles import as_head
 
 _TICKS = ("x", "X", "✓", "✔")
-_GAPS = ("", "-", "–", "—", "NA", "NaN", "nan")
+GAPS = ("", "-", "–", "—", "NA", "NaN", "nan")
 
 
 class Layout(NamedTuple):
@@ -61,7 +63,8 @@ def read_adjacency_matrix(table: Table, draft: Draft) -> None:
     if not table.sample:
         raise Unreadable("it is empty but for comments")
     # With no layout that fits, the likeliest is read, to fail at the row that is wrong.
-    read_layout(table, find_layout(table) or next(_candidates([], table.sample)), draft)
+    bare = Layout([], table.sample, len(table.sample[0].cells))
+    read_layout(table, find_layout(table) or next(_candidates([], table.sample), bare), draft)
 
 
 def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
@@ -69,11 +72,12 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
     draft.remarks += [f"line {row.line} skipped as a title" for row in layout.title]
     check_size(vertices=layout.side)
     heads = _column_names(table, layout, draft)
+    _doubt_corner(table, layout, draft)
     sample = {cell for cells in layout.entries()[:50] for cell in cells}
     decimals = Decimals(table, sample, draft)
     # Under matching labels, a link may be ticked, and a missing one struck out.
-    marks = dict.fromkeys(_GAPS if layout.matching else ("",), 0) | {"0": 0, "0.0": 0}
-    if layout.matching and sample <= {*_TICKS, *_GAPS}:
+    marks = dict.fromkeys(GAPS if layout.matching else ("",), 0) | {"0": 0, "0.0": 0}
+    if layout.matching and sample <= {*_TICKS, *GAPS}:
         marks |= dict.fromkeys(_TICKS, 1)
     tails: set[str] = set()
     for at, row in enumerate(_rows(table, layout)):
@@ -93,6 +97,17 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
                 draft.add_edge(tail, head, weight)
     if len(tails) < layout.side:
         raise Unreadable(f"the matrix ends after {len(tails)} of its {layout.side} rows")
+
+
+def _doubt_corner(table: Table, layout: Layout, draft: Draft) -> None:
+    """A corner such as `to\\from` or `receiver` titles the rows first."""
+    corner = table.sample[len(layout.title)].cells[0]
+    is_title = layout.matching and corner not in (layout.column_labels or ())
+    if is_title and not draft.reading.format and as_head(re.split(r"[\\/|]", corner)[0]) > 3:
+        draft.doubts.append(
+            f"edges were read from row to column, but {shown(corner)} may say that the rows "
+            "receive; transpose the matrix, or confirm with --format matrix"
+        )
 
 
 def _column_names(table: Table, layout: Layout, draft: Draft) -> list[str]:
@@ -131,11 +146,10 @@ def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
         yield Layout(title, below, len(top) - 1, top[1:], True)
     if _all_entries(top):
         yield Layout(title, rows, len(top))
-    elif corner and len(top) > 1 and _all_entries(top[1:]):
+    elif corner and top[0] and len(top) > 1 and _all_entries(top[1:]):
         yield Layout(title, rows, len(top) - 1, None, True)
-    if not _all_entries(top) or top in (
-        [str(at + base) for at in range(len(top))] for base in (0, 1)
-    ):
+    counting = ([str(at + base) for at in range(len(top))] for base in (0, 1))
+    if top[0] and (not _all_entries(top) or top in counting):
         yield Layout(title, below, len(top), top)
         yield Layout(title, below, len(top), top, True)
 
@@ -152,6 +166,6 @@ def _fits(table: Table, layout: Layout) -> bool:
         return False
     return all(
         (layout.matching or len(cells) == layout.side)
-        and _all_entries(set(cells) - {*(_GAPS if layout.matching else [""])})
+        and _all_entries(set(cells) - {*(GAPS if layout.matching else [""])})
         for cells in layout.entries()[:50]
     )

@@ -9,8 +9,11 @@ from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import is_number, parse_count
 from equipoise.graphs.tables.columns import is_index
 from equipoise.graphs.tables.table import SAMPLE_ROWS, Row, Table
+from equipoise.graphs.tables.titles import says
 
 _OWNER = re.compile(r"[^:]+:")
+_NAME = re.compile(r"""[^\s,;|\[\]{}'"]+""")
+_LIST_TITLE = re.compile(r"(?:out)?(?:neighbou?rs|successors|adjacent|adjacency|targets|peers)")
 _NETWORKX = re.compile(r"#\s*GMT \w{3} \w{3} ")
 
 
@@ -18,7 +21,24 @@ def announces_lists(table: Table) -> bool:
     """Whether colons, NetworkX's comment or its counts of neighbours leave no other reading."""
     rows = table.sample
     marked = any(map(_NETWORKX.match, table.comments)) or _is_multiline(rows)
-    return marked or all(_OWNER.fullmatch(row.cells[0]) for row in rows)
+    return marked or _has_list_cells(rows) or all(_OWNER.fullmatch(row.cells[0]) for row in rows)
+
+
+def _has_list_cells(rows: Sequence[Row]) -> bool:
+    """Whether each vertex has one row, with its neighbours in one cell, as in `a,"b,c"`."""
+    owners = {row.cells[0] for row in rows}
+    if len(owners) < len(rows) or any(len(row.cells) > 2 for row in rows):
+        return False
+    lists = (_heads(row.cells[-1], owners) for row in rows)
+    return any(len(heads) > 1 and owners.issuperset(heads) for heads in lists)
+
+
+def _heads(cell: str, owners: set[str]) -> list[str]:
+    """The names in a cell. It is one name, unless its pieces are vertices and the whole is not."""
+    pieces = _NAME.findall(cell)
+    return (
+        pieces if cell not in owners and (owners.intersection(pieces) or cell == "[]") else [cell]
+    )
 
 
 def could_be_lists(table: Table) -> bool:
@@ -41,7 +61,12 @@ def could_be_lists(table: Table) -> bool:
 def read_lists(table: Table, draft: Draft) -> None:
     draft.kind = "an adjacency list"
     multiline, left, tail = _is_multiline(table.sample), 0, ""
-    for draft.line, (first, *rest), commented in table.rows():
+    owners, start = {row.cells[0].removesuffix(":") for row in table.sample}, 0
+    for top in table.sample[:1]:
+        if draft.reading.header == "yes" or (top.cells[1:] and says(_LIST_TITLE, top.cells[1])):
+            draft.remarks.append(f"line {top.line} skipped as a header")
+            start = top.line + 1
+    for draft.line, (first, *rest), commented in table.rows(start):
         if commented:
             continue
         if left:
@@ -52,8 +77,9 @@ def read_lists(table: Table, draft: Draft) -> None:
         if multiline:
             left = parse_count(" ".join(rest), "the number of neighbours")
         else:
-            for head in rest[rest[:1] == [":"] :]:
-                draft.add_edge(tail, head)
+            for cell in rest[rest[:1] == [":"] :]:
+                for head in _heads(cell if tail == first else cell.rstrip(",;"), owners):
+                    draft.add_edge(tail, head)
     if left:
         raise Unreadable(f"the file ends before the last neighbour of {shown(tail)}")
 

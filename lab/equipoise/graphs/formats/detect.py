@@ -23,6 +23,7 @@ from equipoise.graphs.formats.tntp import read_tntp
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.options import Reading
 from equipoise.graphs.source import plain_lines
+from equipoise.graphs.tables.printed import sections, unbracketed
 from equipoise.graphs.tables.records import JSON
 from equipoise.graphs.tables.text import TextTable
 
@@ -106,7 +107,11 @@ def _read_text(text: str, draft: Draft, name: str) -> None:
     if first_line == native.DOT_MARK and chosen in (None, "dot"):
         return read_dot(text, draft)
 
-    text = plain_lines(text)
+    text = unbracketed(plain_lines(text))
+    if tables := {
+        key: each for key, part in sections(text).items() if (each := TextTable(part)).sample
+    }:
+        return read_sheets(tables, draft, name)
     found = chosen or _detect(text, name)
     if chosen in TABLE_READERS and JSON.match(text):
         found = "json"

@@ -41,11 +41,9 @@ def read_edge_table(table: Table, draft: Draft) -> None:
     check_size(
         vertices=header.vertices, edges=table.count_rows(len(above) + MAX_EDGES + 1) - len(above)
     )
-    titles = (
-        above[:-1]
-        if header.vertices or (header.titles and above and above[-1].cells[-1] == header.titles[-1])
-        else above
-    )
+    titles = [row for row in above if not (header.vertices and all_numbers(row.cells))]
+    if header.titles and titles and titles[-1].cells[-1] == header.titles[-1]:
+        titles.pop()
     draft.remarks += [f"line {row.line} skipped as a title" for row in titles]
     draft.remarks += filter(None, [header.remark])
     if header.doubt and not announces_edges(table):

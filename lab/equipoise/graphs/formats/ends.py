@@ -15,6 +15,9 @@ from equipoise.graphs.tables.titles import as_head, as_tail, says
 from equipoise.graphs.thresholds import bounds
 
 _CANDIDATES = 16
+_TELLING = 1.5
+"""Titles that say less, such as a lone `parent`, do not turn the edges round."""
+_DOWN = {"down", "offline", "lost", "dead", "inactive", "failed", "disconnected"}
 
 Pair = tuple[Column, Column]
 
@@ -40,6 +43,7 @@ def find_roles(columns: Sequence[Column], draft: Draft, *, plain: bool = False) 
             f"{rival[0]} to {rival[1]}; say {flag_for('--columns', roles)} or "
             f"{flag_for('--columns', other)}"
         )
+    _doubt_dashes(columns, ends, draft)
     if draft.reading.unweighted:
         return Roles(*ends, None)
     if bounds(draft.reading) and not plain:
@@ -61,13 +65,13 @@ def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
     if len(candidates) < 3:
         one, other = candidates if len(candidates) == 2 else columns[:2]
         return _directed(one, other), None
-    alone = {each: _as_names(each) for each in candidates}
+    untitled = not any(each.title for each in columns)
+    alone = {each: _as_names(each, untitled) for each in candidates}
     free = [each for each in candidates if alone[each] > -2]
     usual = [tuple(free[:2])]
     # A first column that rises may be an index without a title, or one edge for each vertex.
     if len(free) > 2 and free[0].at == 0 and _may_be_index(*free[:3]):
         usual.append((free[1], free[2]))
-    untitled = not any(each.title for each in columns)
     scores = {}
     for pair in combinations(candidates, 2):
         # In rows of bare numbers, a weight that happens to be a vertex's name shows nothing.
@@ -92,14 +96,14 @@ def _may_be_index(first: Column, second: Column, third: Column) -> bool:
     return not second.numeric or (whole and _overlap(second, third) > 0)
 
 
-def _as_names(column: Column) -> float:
+def _as_names(column: Column, untitled: bool) -> float:
     """How much speaks for, or against, this column holding vertices."""
     title = column.title
     if column.is_time or (column.like_epoch and not title and column.at == 0):
         return -8
     if all(cell.startswith("{") or cell.lower() in TRUTH for cell in column.filled[:20]):
         return -8 if column.at > 1 else 0
-    if column.at == 0 and column.distinct and says(words.INDEX, title) and title:
+    if column.at == 0 and column.distinct and says(words.INDEX, title) and not untitled:
         return -3
     if title and (says(words.ROW_NAMES, title) or words.weight_title([title]) is not None):
         return -3
@@ -110,7 +114,9 @@ def _directed(one: Column, other: Column) -> Pair:
     forward = as_tail(one.title) + as_head(other.title)
     backward = as_tail(other.title) + as_head(one.title)
     keyed = one.at == 0 and says(words.INDEX, one.title) and not as_head(one.title)
-    return (other, one) if backward > forward and not keyed else (one, other)
+    return (
+        (other, one) if backward > forward and backward >= _TELLING and not keyed else (one, other)
+    )
 
 
 def _as_pair(tail: Column, head: Column) -> float:
@@ -190,9 +196,24 @@ def _is_plain(cell: str) -> bool:
     return cell.isascii() and is_number(cell) and not set(cell) & set("%/dD")
 
 
+def _doubt_dashes(columns: Sequence[Column], ends: Pair, draft: Draft) -> None:
+    between = {cell for each in columns[ends[0].at + 1 : ends[1].at] for cell in each.cells}
+    told = draft.reading.directed or draft.reading.undirected
+    if between and between <= {*"-–—"} and not (told or ends[0].title):
+        draft.doubts.append(
+            "a dash was read as an arrow, but may mean both ways; say --directed or --undirected"
+        )
+
+
 def _doubt_flags(columns: Sequence[Column], roles: Roles, draft: Draft) -> None:
-    """A lone column of `True` and `False` may say which of the listed links exist."""
+    """A column of states, or a lone one of `True` and `False`, may say which links exist."""
     others = [each for each in columns if each not in roles and each.title]
+    for column in others:
+        if down := sorted({cell for cell in column.cells if cell.lower() in _DOWN}):
+            draft.doubts.append(
+                f"rows with {quoted(down)} in the column {column} were read as edges, but may mean "
+                f"no link; remove them, or confirm with {flag_for('--columns', roles)}"
+            )
     if roles.weight or len(others) != 1 or words.word(others[0].title) == "directed":
         return
     cells = {cell.lower() for cell in others[0].filled}

@@ -8,7 +8,7 @@ from equipoise.graphs.numerals import all_numbers, is_entry, is_number
 from equipoise.graphs.options import Reading, parts
 from equipoise.graphs.tables.columns import columns_of, is_index, overlap, titled_row
 from equipoise.graphs.tables.table import BLANK, MAX_TITLE_ROWS, Row, Table
-from equipoise.graphs.tables.titles import as_head, as_tail, end_titles, stem, word
+from equipoise.graphs.tables.titles import VERTEX, as_head, as_tail, end_titles, says, stem, word
 
 
 class Header(NamedTuple):
@@ -54,7 +54,14 @@ def find_header(table: Table, reading: Reading) -> Header:
         ends = end_titles(cells) if len(cells) == len(rows[at].cells) else None
         if ends and abs(ends[0] - ends[1]) == 1:
             return Header(rows[at].line, cells)
-    return _first_row(table, rows[at], rows[at + 1 :], reading)
+    top, *below = rows[at:]
+    if below and len(top.cells) == len(below[0].cells) == 1:  # Each count may have its own line.
+        both = Row(below[0].line, top.cells + below[0].cells)
+        if size := _counted_vertices(table, both, below[1:]):
+            return Header(
+                both.line + 1, (), size, f"lines {top.line} and {both.line} give the sizes"
+            )
+    return _first_row(table, top, below, reading)
 
 
 def _narrowed(row: Row, places: Sequence[int]) -> Row:
@@ -78,9 +85,10 @@ def _fitted(table: Table, row: Row) -> Header | None:
 
 
 def _has_row_names(table: Table, body: Sequence[Row]) -> bool:
-    """Whether the column that a header leaves out is R's row names, rather than a weight."""
-    named = table.quoted or not all_numbers(row.cells[2] for row in body)
-    first = [row.cells[0] for row in body]
+    """Whether the column that a header leaves out is an index, rather than a weight."""
+    first, second, third = ([row.cells[at] for row in body] for at in range(3))
+    shifted = len(body[0].cells) > 3 or overlap(second, third) > overlap(first, second)
+    named = table.quoted or not all_numbers(third) or (first[0] == "0" and shifted)
     return named and all(map(is_index, first)) and len(set(first)) == len(first)
 
 
@@ -91,7 +99,9 @@ def _is_header(header: Header, above: Sequence[Row], body: Sequence[Row]) -> boo
     titles = [header.titles[at] for at in ends]
     edges_above = [row.cells for row in above if _could_be_edge(row.cells)]
     if len(header.titles) > 2:
-        return bool(titles) and not _could_be_edge(header.titles)
+        cells = {cell for row in (*above, *body) for cell in row.cells}
+        are_names = bool(titles and stem(*titles)) and cells.issuperset(titles)
+        return bool(titles) and not (are_names or _could_be_edge(header.titles))
     if names.intersection(titles):
         return False
     # Two words above it may be a title, or the edges of which this row is one more.
@@ -160,7 +170,7 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
             return as_edge
         what, likely = "a header", bool(weights) and not any(map(is_index, weights))
     elif len(strangers) == 2 == len(cells) and not any(map(is_number, cells)):
-        roles = [max(as_tail(name), as_head(name)) for name in (*cells, *first)]
+        roles = [_is_end_title(name) for name in (*cells, *first)]
         if all(roles[:2]) and not any(roles[2:]) and min(map(len, cells)) > 1:
             return as_header
         pairs = [later.cells[:2] for later in below if len(later.cells) > 1]
@@ -175,6 +185,10 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
         doubt=f"line {row.line}, {shown(' '.join(cells))}, was read as {taken}, but may be "
         f"{other}; say --header yes or --header no",
     )
+
+
+def _is_end_title(name: str) -> bool:
+    return bool(as_tail(name) or as_head(name)) or says(VERTEX, name)
 
 
 def _counted_vertices(table: Table, row: Row, below: Sequence[Row]) -> int:

@@ -7,6 +7,7 @@ from equipoise.graphs.formats.syntax import json_weight
 from equipoise.graphs.formats.tables import read_table
 from equipoise.graphs.limits import Unreadable
 from equipoise.graphs.options import parts
+from equipoise.graphs.tables.columns import is_index
 from equipoise.graphs.tables.records import Numeral, json_table, unwrapped
 from equipoise.graphs.tables.titles import end_titles
 
@@ -24,13 +25,16 @@ def read_plain_json(document: Any, draft: Draft) -> None:
     alike = all(isinstance(item, dict) and item.keys() == heads for item in items)
     # As vertices, the outer keys and the inner ones would be much the same.
     shared = 2 * len(heads & document.keys()) >= min(len(heads), len(document))
+    by_index = all(map(is_index, document)) and not all(map(is_index, heads))
     if alike and _are_numbers(items) and heads == document.keys() and not wanted:
-        _read_neighbours(document, draft)
+        if any(isinstance(value, dict) for item in items for value in item.values()):
+            return _read_neighbours(document, draft)
+        read_table(json_table(document), draft)
         if any(draft.edges.get((v, u)) != w for (u, v), w in draft.edges.items()):
             _doubt_orientation(draft)
     elif shared and not alike and not wanted:
         _read_neighbours(document, draft)
-    elif wanted & heads or end_titles(inner[0]):
+    elif wanted & heads or end_titles(inner[0]) or (alike and by_index):
         read_table(json_table(document), draft)
     elif len({len(item) for item in items}) == 1:
         read_table(json_table(document, by_column=True), draft)

@@ -7,6 +7,7 @@ from itertools import pairwise
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.findings import named_part
 from equipoise.graphs.formats.adjacency import (
+    GAPS,
     Layout,
     find_layout,
     read_adjacency_matrix,
@@ -19,9 +20,9 @@ from equipoise.graphs.formats.matrix_market import read_matrix_market
 from equipoise.graphs.limits import MAX_EDGES, Unreadable
 from equipoise.graphs.numerals import TRUTH, all_numbers, is_number
 from equipoise.graphs.tables.columns import columns_of, is_index, overlap
-from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Table
+from equipoise.graphs.tables.table import MAX_TITLE_ROWS, SAMPLE_ROWS, Table
 from equipoise.graphs.tables.text import TextTable
-from equipoise.graphs.tables.titles import end_titles
+from equipoise.graphs.tables.titles import end_titles, weight_title
 
 TABLE_READERS = {
     "edgelist": read_edge_table,
@@ -74,6 +75,8 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
         if verdict == says_edges:
             shape = f"{layout.side} rows of {layout.side} numbers"
             raise _ambiguous(f"{shape} could be a matrix or an edge list", "matrix")
+    elif layout and not (says_edges if not verdict else _MATRIX_NAME.search(file_name)):
+        _doubt_shape(layout, draft, is_matrix=bool(verdict))
     if layout and verdict:
         return read_layout(table, layout, draft)
     if isinstance(table, TextTable) and not header.titles and _begins_with_size(table):
@@ -89,13 +92,15 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
 
 
 def _prefers_lists(table: Table, draft: Draft) -> bool:
-    """Of rows that could be lists of neighbours. Only a third cell that is no weight settles it."""
+    """Of rows that could be lists of neighbours. It doubts unless no other reading fits."""
     rows = [row.cells for row in table.sample]
     widths = {len(cells) for cells in rows}
-    if 1 in widths or not all(is_weight(cells[2]) for cells in rows if len(cells) > 2):
+    weighted = 1 not in widths and all(is_weight(cells[2]) for cells in rows if len(cells) > 2)
+    closed = {cell for cells in rows for cell in cells} <= {cells[0] for cells in rows}
+    if not weighted and (closed or len(rows) == SAMPLE_ROWS):
         return True
-    lists = widths != {3} and not any(cells[0] in cells[1:] for cells in rows)
-    readings = ["a vertex and its neighbours", "an edge and its weight"]
+    lists = not weighted or (widths != {3} and not any(cells[0] in cells[1:] for cells in rows))
+    readings = ["a vertex and its neighbours", "an edge" + " and its weight" * weighted]
     taken, other = readings if lists else readings[::-1]
     draft.doubts.append(
         f"each row was read as {taken}, but may be {other}; "
@@ -122,8 +127,10 @@ def looks_plain(text: str) -> bool:
 def _is_matrix(layout: Layout, header: Header) -> bool | None:
     """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
     if layout.matching:  # labels without a single entry are an edge list with short rows
-        return any(any(cells) for cells in layout.entries()) or layout.side > 2
+        return layout.side > 2 or any(set(cells) - set(GAPS) for cells in layout.entries())
     side, entries = layout.side, layout.entries()[:50]
+    if weight_title([title for title in layout.column_labels or () if len(title) > 2]) is not None:
+        return False
     if named := header.ends:
         # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
         title = header.titles[named[0]]
@@ -141,8 +148,36 @@ def _is_matrix(layout: Layout, header: Header) -> bool | None:
         return True
     if not all(map(_WHOLE.fullmatch, ends)):
         return True if _are_shares(ends) else None
+    if [row[0] for row in entries] == list("0123") and not _is_hollow(entries):
+        return None  # The first column may be an index.
     zeros = sum(bool(_ZERO.fullmatch(cell)) for row in entries for cell in row)
     return True if side == 4 and zeros > 2 else None
+
+
+def _doubt_shape(layout: Layout, draft: Draft, *, is_matrix: bool) -> None:
+    """A few edges between numbered vertices make a square, and a small square makes a few edges."""
+    entries, labels = layout.entries(), layout.column_labels
+    if not 2 <= layout.side <= 4 or any(len(row) < layout.side for row in entries):
+        return
+    ends = [(u, v) for u, v, *_ in entries]
+    if is_matrix:
+        unnamed = not layout.row_labels or all(is_index(row.cells[0]) for row in layout.body)
+        linked = all(u != v and _WHOLE.fullmatch(u) and _WHOLE.fullmatch(v) for u, v in ends)
+        plausible = unnamed and linked and len(set(ends)) == len(ends) and not _is_hollow(entries)
+    else:
+        same = all(_BIT.fullmatch(cell) for pair in ends for cell in pair)
+        plausible = _is_hollow(entries) and not (labels or same)
+    if plausible:
+        taken, other = ("a matrix", "edges") if is_matrix else ("edges", "a matrix")
+        draft.doubts.append(
+            f"{layout.side} rows of {layout.side} numbers were read as {taken}, but may be "
+            f"{other}; say --format matrix or --format edgelist"
+        )
+
+
+def _is_hollow(entries: list[list[str]]) -> bool:
+    """Whether the diagonal is zero, as in the matrix of a graph without loops."""
+    return all(_ZERO.fullmatch("".join(row[at : at + 1])) for at, row in enumerate(entries))
 
 
 def _are_shares(cells: list[str]) -> bool:

@@ -25,9 +25,13 @@ _DATE = re.compile(
     r"|[0-9]{1,2}:[0-5][0-9](?::[0-5][0-9](?:[.,][0-9]+)?)?(?: ?[AP]M)?"
 )
 # Seconds since 1970, from 2001 to 2033, or their thousandths, millionths or billionths.
-_EPOCH = re.compile(r"1[0-9]{9}(?:[0-9]{3}){0,3}(?:[.,][0-9]+)?|1\.[0-9]+[eE]\+(?:09|12|15|18)")
+# Or a date without its dashes.
+_EPOCH = re.compile(
+    r"1[0-9]{9}(?:[0-9]{3}){0,3}(?:[.,][0-9]+)?|1\.[0-9]+[eE]\+(?:09|12|15|18)"
+    r"|20[0-3][0-9][01][0-9][0-3][0-9](?:[0-9]{2}){0,3}"
+)
 _QUANTITY = re.compile(
-    r"([$€£¥]?)\s?([+\-−]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?)\s?((?:[^\W\d_]|[%°℃℉‰$€£¥])\S{0,7})?"
+    r"([$€£¥]?)\s?([+\-−–]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?)\s?((?:[^\W\d_]|[%°℃℉‰$€£¥])\S{0,7})?"
 )
 
 
@@ -56,7 +60,11 @@ class Column:
     def units(self) -> set[str]:
         """What stands beside its numbers, as in `3 °C`."""
         found = (_QUANTITY.fullmatch(cell) for cell in self.filled if not is_number(cell))
-        return {each[1] + (each[3] or "") for each in found if each} - {""}
+        units = {each[1] + (each[3] or "") for each in found if each} - {""}
+        # Beside `1.5k`, a plain 900 is in a unit of its own.
+        scaled = any(unit[0] in "kKMGTmµμunp" for unit in units)
+        plain = scaled and any(is_number(cell) and cell.strip("0.,") for cell in self.filled)
+        return units | {""} if plain else units
 
     def bare(self, cell: str) -> str:
         """The cell without the unit that the column's numbers share."""

@@ -14,6 +14,7 @@ REMARK = re.compile(r"\s#\s.*")
 _DICTIONARY = re.compile(r"""[\s,;|]\{(?:\}|['"][^'"]*['"]\s*:)""")
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"[+\-−]?[0-9.]+,[0-9]+(?:[eE][+-]?[0-9]+)?%?")
+_OWNER = re.compile(r"[^\s:,;|]++:(?: |$)")
 _CELLS = 8
 
 
@@ -24,6 +25,8 @@ def find_separator(lines: Sequence[str], names: Container[str]) -> str:
     """
     cut = [line[: dictionary_at(line) or None] for line in lines]
     bare = [REMARK.sub("", _QUOTED.sub("q", line)).strip(" ") for line in cut]
+    if names == () and bare and all(map(_OWNER.match, bare)):
+        return BLANK  # The commas in `a: b, c` part only the neighbours.
     usual = _usual(bare, names)
     if any('"' in line for line in cut[:MAX_TITLE_ROWS]) and all(usual in line for line in bare):
         return usual  # Whoever quotes would have quoted a name that holds it.
@@ -31,7 +34,7 @@ def find_separator(lines: Sequence[str], names: Container[str]) -> str:
         mark: [
             [cell.strip() for cell in line.split(mark.strip(" ") or None, _CELLS)] for line in bare
         ]
-        for mark in (usual, *"\t;,| ")
+        for mark in (usual, *"\t;,| ", *(":=" if names != () else ""))
     }
     regular = (
         mark

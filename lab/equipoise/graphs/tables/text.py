@@ -9,6 +9,7 @@ from collections.abc import Container, Iterator
 from itertools import islice
 
 from equipoise.graphs.limits import Unreadable, shown
+from equipoise.graphs.tables.printed import without_rules
 from equipoise.graphs.tables.separator import REMARK, dictionary_at, find_separator
 from equipoise.graphs.tables.table import BLANK, COMMENT_MARKS, SAMPLE_ROWS, Row, Table, trim
 
@@ -21,7 +22,7 @@ _HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 class TextTable(Table):
     def __init__(self, text: str, names: Container[str] = ()) -> None:
         """`names` are cells to expect, if any are known; they settle a doubtful separator."""
-        self.text = text
+        self.text = text = without_rules(text)
         lines = (found[0].strip(" ") for found in LINE.finditer(text))
         self.titled, self.comments = None, []
         content: list[str] = []
@@ -87,7 +88,10 @@ class TextTable(Table):
         """The row that begins at `start`, and where it ends: a quoted cell may span lines."""
         raw = text[start:end]
         if "{" in raw and (dictionary := dictionary_at(raw)):
-            return [*self.split(raw[: dictionary - 1]), raw[dictionary:].strip()], end
+            return [
+                *self.split(raw[:dictionary].rstrip(f"{self.separator} \t")),
+                raw[dictionary:].strip(),
+            ], end
         if '"' in raw or "'" in raw:
             cells, end = self._quoted_cells(text, start, line)
             return cells, end

@@ -26,8 +26,11 @@ VERTEX = re.compile(
 ROW_NAMES = re.compile(r"|unnamed[0-9]+|index|level0|rownames?")
 """What programs call the index that they add."""
 INDEX = re.compile(rf"{ROW_NAMES.pattern}|idx|(?:edge|link|row)?(?:id|no|nr|number)?")
-TIME = re.compile(r".*(?:time|date|stamp|epoch).*|ts?|last(?:changed|updated|seen)|.+edat|when")
-LABEL = re.compile(r".*(?:time|date|year|stamp|id|key|type|label|name|channel|colou?r)|ts?")
+TIME = re.compile(r".*(?:time|date|stamp|epoch).*|ts?|day|last(?:changed|updated|seen)|.+edat|when")
+LABEL = re.compile(
+    r".*(?:time|date|year|stamp|id|key|type|label|name|channel|colou?r)"
+    r"|ts?|day|week|month|hour|seq(?:uence)?(?:no|num|number)?"
+)
 """Numbers that name or date a thing, and measure nothing."""
 COST = re.compile(r".*(?:cost|etx|metric|dist|distance|length|delay|latency|rtt|loss|hops)(?:ms)?")
 """Weights of which less is better, so that zero is a link and infinity is none."""
@@ -82,7 +85,7 @@ def stem(first: str, second: str) -> str:
 
 def _as_end(title: str, strong: Sequence[str], weak: Sequence[str]) -> float:
     core = _core(title)
-    for points, words in ((4, strong), (2, weak)):
+    for points, words in ((4, strong), (1.4, weak)):
         if core in words:
             return points - words.index(core) / 100
     tokens = [token.lower() for token in _TOKEN.findall(title[:200])]

@@ -1,0 +1,44 @@
+"""Tables as programs print them: with brackets around each row, with rules, or several at once."""
+
+import re
+
+_ROW = r"[(\[][^()\[\]\n]*+[)\]]"
+_ROW_ON_EACH_LINE = re.compile(rf"\s*+(?:{_ROW},?[ \t]*+(?:\n\s*+|\Z))++")
+_LIST_OF_ROWS = re.compile(rf"\s*+[\w.]{{0,30}}\(?[\[{{]\s*+(?:{_ROW},?\s*+)++[\]}}]\)?\s*+")
+_NOT_JSON = re.compile(r"[(']|True|False|[0-9.][ \t]+[-0-9]")
+_DICTIONARY = re.compile(r"\s*+\{\s*+(?:'[^'\n]*+'|[0-9]++):")
+_RULE = re.compile(r"^[ \t|+:=-]{3,}+$", re.MULTILINE)
+_SECTION = re.compile(r"^Table: (\w+)[ \t]*$", re.MULTILINE)
+_MOST_SECTIONS = 20
+
+
+def unbracketed(text: str) -> str:
+    """Plain rows for what Python prints of tuples, of a list of them or of an array.
+
+    A dictionary becomes JSON.
+    """
+    if _DICTIONARY.match(text) and '"' not in text and text.rstrip().endswith("}"):
+        return re.sub(r"([{,]\s*+)([0-9]++):", r'\1"\2":', text).replace("'", '"')
+    printed = _ROW_ON_EACH_LINE.fullmatch(text) or _LIST_OF_ROWS.fullmatch(text)
+    if not printed or not _NOT_JSON.search(text):
+        return text
+    return "\n".join(row[0][1:-1] for row in re.finditer(_ROW, text))
+
+
+def without_rules(text: str) -> str:
+    """The text with an empty line for each that only draws, such as `|---|---|`."""
+    if "---" not in text and "===" not in text:
+        return text
+    return _RULE.sub(lambda line: "" if re.search("---|===", line[0]) else line[0], text)
+
+
+def sections(text: str) -> dict[str, str]:
+    """The tables of a dump that names several, as OLSR's does. Each keeps its line numbers."""
+    if not _SECTION.match(text.lstrip()):
+        return {}
+    _, *parts = _SECTION.split(text, _MOST_SECTIONS)
+    found, lines = {}, text.count("\n", 0, text.index("Table: "))
+    for name, body in zip(parts[::2], parts[1::2], strict=True):
+        found[name if name not in found else f"{name} {len(found) + 1}"] = "\n" * lines + body
+        lines += body.count("\n")
+    return found if len(found) > 1 else {}
