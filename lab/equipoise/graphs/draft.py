@@ -162,8 +162,9 @@ class Draft(Findings):
         for names, remark in _odd_names(self.vertices):
             sound = {u for u, _ in self.edges} & {v for _, v in self.edges}
             told = self.reading.columns or self.reading.format
-            if self.typed_by_hand and not told and not sound.issuperset(names):
-                self.doubts.append(f"{remark}; mend the file, or confirm with --format edgelist")
+            unsure = self.typed_by_hand or (self._declared and not names <= self._declared)
+            if unsure and not told and not sound.issuperset(names):
+                self.doubts.append(f"{remark}; mend the file, or name its --format to confirm this")
             else:
                 self.remarks.append(remark)
 

@@ -80,7 +80,7 @@ def _as_key(column: Column, columns: Sequence[Column], known: Container[str]) ->
 
 def _is_index(column: Column, columns: Sequence[Column]) -> bool:
     """Whether it is the index that a program added: by its title, or by counting at the left."""
-    if not column.title:
+    if not words.word(column.title):
         return column.at == 0 and (column.counts or any(each.title for each in columns))
     if says(words.ROW_NAMES, column.title) and column.at < 3:
         return column.at == 0 or column.rises

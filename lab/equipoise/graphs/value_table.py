@@ -61,9 +61,10 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
     titled = titled_row(table, wanted, FLAG) if wanted else None
     rows = table.sample
     above = [row for row in rows if row.line <= titled.line] if titled else _above(table, known)
-    body, header = rows[len(above) :], titled or (above[-1] if above else None)
+    body, header = rows[len(above) :], titled or max(above[::-1], key=_as_header, default=None)
     titles = _titles(table, header, body)
     findings.remarks += [f"line {r.line} skipped as a title or header" for r in above if r.line]
+    body = [row for row in body if row.cells[0] in known or not says(_SUMMARY, row.cells[0])]
     columns = columns_of(table, titles, body) or columns_of(table, ["", ""], [])
     key: Column | None
     if wanted:
@@ -87,7 +88,7 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
         if titles and header and cells == header.cells and table.titled is None and key:
             continue
         name = known.name("".join(cells[key.at :][:1])) if key else next(places, "")
-        if name not in known and says(_SUMMARY, name):
+        if name not in known and says(_SUMMARY, name or cells[0]):
             findings.remarks.append(f"line {line} skipped as a summary")
             continue
         try:
@@ -101,6 +102,12 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
             hint = f"; {FLAG} picks the columns" * (len(columns) > 2 and not wanted)
             raise Unreadable(f"{error}{hint}", line) from None
         yield Entry(line, name, numbers)
+
+
+def _as_header(row: Row) -> tuple[bool, bool]:
+    """The last row above the data is the header, unless it only gives the units."""
+    worded = sum(bool(words.word(cell)) for cell in row.cells) > 1
+    return worded and any(says(words.VERTEX, cell) for cell in row.cells), worded
 
 
 def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
@@ -143,7 +150,7 @@ def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
             f"each vertex was given a vector of {len(rows) - 1} numbers, one for each time, but "
             "only one time may be meant; keep only that row"
         )
-    turned = Table([Row(0, titles), *(Row(top.line or 1, cells) for cells in body)], titled=True)
+    turned = Table([Row(0, titles), *(Row(top.line + 1, cells) for cells in body)], titled=True)
     turned.separator = table.separator
     return turned
 

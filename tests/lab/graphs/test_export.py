@@ -1,7 +1,11 @@
 import csv
 import json
 import random
+import re
+import shutil
+import subprocess
 from fractions import Fraction
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -16,6 +20,7 @@ from equipoise.graphs.export import (
 )
 from equipoise.graphs.load import load_graph
 from equipoise.graphs.topology import Topology
+from tests.support import require
 
 VERTICES = ("=1+1", "b", "Zoë")
 WEIGHTS = {("=1+1", "b"): Fraction(1, 2), ("b", "Zoë"): 1, ("Zoë", "=1+1"): Fraction(1, 4)}
@@ -57,6 +62,19 @@ def test_other_programs_find_the_orientation_and_the_vertex_order(tmp_path):
     assert (matlab["W"].tolist(), tuple(matlab["vertices"])) == (MATRIX, VERTICES)
     export_weights(tmp_path / "w.graphml", VERTICES, WEIGHTS)
     assert nx.to_numpy_array(nx.read_graphml(tmp_path / "w.graphml")).tolist() == MATRIX
+
+
+def test_graphviz_draws_every_name_and_weight_as_it_is(tmp_path):
+    require(shutil.which("dot"), "Graphviz")
+    names = ["%pct", "&amp;", "a\\N", 'say "hi"', "<b>", "Zoë", "node", "back\\"]
+    ring = zip(names, names[1:] + names[:1], strict=True)
+    weights = {edge: Fraction(1, at + 2) for at, edge in enumerate(ring)}
+    export_weights(tmp_path / "w.dot", names, weights)
+    drawn = subprocess.run(["dot", "-Tsvg", tmp_path / "w.dot"], capture_output=True, check=True)
+    texts = [each.text for each in ElementTree.fromstring(drawn.stdout).iterfind(".//{*}text")]
+    assert sorted(texts) == sorted([*names, *map(str, weights.values())])
+    assert not drawn.stderr
+    assert not re.search(r"\bweight=", (tmp_path / "w.dot").read_text())
 
 
 def test_a_spreadsheet_finds_neither_a_formula_nor_a_date(tmp_path):

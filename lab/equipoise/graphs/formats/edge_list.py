@@ -48,7 +48,7 @@ def read_edge_table(table: Table, draft: Draft) -> None:
     draft.remarks += filter(None, [header.remark])
     if header.doubt and not announces_edges(table):
         draft.doubts.append(header.doubt)
-    draft.typed_by_hand = bool(table.separator) or table.titled is None
+    draft.typed_by_hand = True
     reader = _RowReader(table, header, draft)
     commented = []
     # Files that were joined repeat their header, but `0,1` may also be an edge.

@@ -17,6 +17,7 @@ from equipoise.graphs.thresholds import bounds
 _CANDIDATES = 16
 _TELLING = 1.5
 """Titles that say less, such as a lone `parent`, do not turn the edges round."""
+_DASHES = {*"-–—"}
 _DOWN = {"down", "offline", "lost", "dead", "inactive", "failed", "disconnected"}
 
 Pair = tuple[Column, Column]
@@ -90,10 +91,15 @@ def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
 def _may_be_index(first: Column, second: Column, third: Column) -> bool:
     if not first.rises or as_tail(first.title) or as_head(first.title):
         return False
+    if not first.counts and len(first.cells) < 4:
+        return False
     if second.numeric != third.numeric or len(set(third.cells)) < 2:
         return False
-    whole = all(is_index(as_integer(cell)) for cell in third.cells)
-    return not second.numeric or (whole and _overlap(second, third) > 0)
+    return not second.numeric or (_is_whole(third) and _overlap(second, third) > 0)
+
+
+def _is_whole(column: Column) -> bool:
+    return all(is_index(as_integer(cell)) for cell in column.cells)
 
 
 def _as_names(column: Column, untitled: bool) -> float:
@@ -103,6 +109,10 @@ def _as_names(column: Column, untitled: bool) -> float:
         return -8
     if all(cell.startswith("{") or cell.lower() in TRUTH for cell in column.filled[:20]):
         return -8 if column.at > 1 else 0
+    if column.at == 1 and not title and {*column.cells} <= _DASHES:
+        return -8
+    if column.at > 1 and untitled and column.numeric and not _is_whole(column):
+        return -3
     if column.at == 0 and column.distinct and says(words.INDEX, title) and not untitled:
         return -3
     if title and (says(words.ROW_NAMES, title) or words.weight_title([title]) is not None):
@@ -199,7 +209,7 @@ def _is_plain(cell: str) -> bool:
 def _doubt_dashes(columns: Sequence[Column], ends: Pair, draft: Draft) -> None:
     between = {cell for each in columns[ends[0].at + 1 : ends[1].at] for cell in each.cells}
     told = draft.reading.directed or draft.reading.undirected
-    if between and between <= {*"-–—"} and not (told or ends[0].title):
+    if between and between <= _DASHES and not (told or ends[0].title):
         draft.doubts.append(
             "a dash was read as an arrow, but may mean both ways; say --directed or --undirected"
         )

@@ -100,7 +100,7 @@ def _is_header(header: Header, above: Sequence[Row], body: Sequence[Row]) -> boo
     edges_above = [row.cells for row in above if _could_be_edge(row.cells)]
     if len(header.titles) > 2:
         cells = {cell for row in (*above, *body) for cell in row.cells}
-        are_names = bool(titles and stem(*titles)) and cells.issuperset(titles)
+        are_names = bool(titles and stem(*titles)) and cells.issuperset(header.titles)
         return bool(titles) and not (are_names or _could_be_edge(header.titles))
     if names.intersection(titles):
         return False
@@ -158,6 +158,8 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
     if size:
         if len(cells) == 1:
             return as_header
+        if not strangers and _closes_the_graph(row, below):
+            return as_edge
         what, likely = "the numbers of vertices and edges", bool(strangers) or len(first) > 2
     elif cells == list(map(str, range(len(first)))) and table.separator != BLANK:
         # These are the titles that pandas gives to columns that have none.
@@ -169,7 +171,9 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
         if not (strangers or weights or repeated):
             return as_edge
         what, likely = "a header", bool(weights) and not any(map(is_index, weights))
-    elif len(strangers) == 2 == len(cells) and not any(map(is_number, cells)):
+    elif len(strangers) == 2 and (
+        len(cells) == 2 or (not any(map(is_number, names)) and all_numbers(cells))
+    ):
         roles = [_is_end_title(name) for name in (*cells, *first)]
         if all(roles[:2]) and not any(roles[2:]) and min(map(len, cells)) > 1:
             return as_header
@@ -187,13 +191,19 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
     )
 
 
+def _closes_the_graph(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it takes this row, as an edge, for every vertex to both send and hear."""
+    tails, heads = (["".join(each.cells[at : at + 1]) for each in (row, *below)] for at in (0, 1))
+    return overlap(tails, heads) == 1 > overlap(tails[1:], heads[1:])
+
+
 def _is_end_title(name: str) -> bool:
     return bool(as_tail(name) or as_head(name)) or says(VERTEX, name)
 
 
 def _counted_vertices(table: Table, row: Row, below: Sequence[Row]) -> int:
     """The number of vertices, if the row gives that, the number of edges, or both. Else 0."""
-    if not below or len(row.cells) > 2 or not all(map(is_index, row.cells)):
+    if len(below) < 2 or len(row.cells) > 2 or not all(map(is_index, row.cells)):
         return 0
     if len(below[0].cells) < 2:
         return 0

@@ -85,16 +85,17 @@ class Column:
     @cached_property
     def rises(self) -> bool:
         """Whether it could be an index, from which rows may have been taken out."""
-        return (
-            len(self.cells) > 1
-            and all(map(is_index, self.cells))
-            and all(int(one) < int(other) for one, other in pairwise(self.cells))
-        )
+        return len(self._indexes) > 1 and all(one < other for one, other in pairwise(self._indexes))
+
+    @cached_property
+    def _indexes(self) -> list[int]:
+        cells = [cell.removesuffix(".0") for cell in self.cells]
+        return list(map(int, cells)) if all(map(is_index, cells)) else []
 
     @cached_property
     def counts(self) -> bool:
         """Whether it merely counts the rows, from 0 or from 1."""
-        return self.rises and int(self.cells[-1]) - len(self.cells) == int(self.cells[0]) - 1 <= 0
+        return self.rises and self._indexes[-1] - len(self.cells) == self._indexes[0] - 1 <= 0
 
     @cached_property
     def like_epoch(self) -> bool:

@@ -1,0 +1,199 @@
+"""Files that have, or seem to have, more than one reading."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from equipoise.errors import InputError
+from equipoise.graphs.load import load_with_dropped
+from equipoise.graphs.options import Reading
+from equipoise.graphs.values import load_values
+
+CASES = Path(__file__).parent / "cases"
+CHORD, NUMBERED = "a>b a>c b>c c>a", "1>2 1>3 2>3 3>1"
+MESH = "a>b b>a b>c c>b c>d"
+TEMPERATURES = [(18,), (21,), (24,)]
+
+
+def reading(flags):
+    """The options that these flags stand for."""
+    pairs = re.findall(r"--([a-z-]+)(?: ((?!--)\S+))?", flags)
+    return Reading(**{name.replace("-", "_"): value or True for name, value in pairs})
+
+
+@pytest.fixture
+def file(write):
+    return lambda source: write(source) if "\n" in source else CASES / source
+
+
+@pytest.fixture
+def graph(file):
+    def graph(source, flags=""):
+        loaded = load_with_dropped(file(source), reading(flags), warns=False)
+        return " ".join(f"{u}>{v}" for u, v in loaded.topology.edges), " ".join(loaded.doubts)
+
+    return graph
+
+
+@pytest.fixture
+def values(file):
+    def values(source, vertices="abc", flags="", **how):
+        doubts = []
+        found = load_values(
+            file(source), vertices, reading=reading(flags), doubt=doubts.append, **how
+        )
+        return list(found.values()), " ".join(doubts)
+
+    return values
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "edges"),
+    [
+        ("pandas-header.csv", "", CHORD),
+        ("multiline.adjlist", "", CHORD),
+        ("booleans.csv", "", CHORD),
+        ("arrows.txt", "", CHORD),
+        ("adjacency-list.txt", "", f"{NUMBERED} 3>4 4>1"),
+        ("rssi.csv", "--min-weight -85", "a>b b>c c>a"),
+        ("rssi.csv", "--max-weight -61", "a>c b>c c>a"),
+        ("rssi.csv", "--columns dst,1", "a>c b>a c>a c>b"),
+        ("packets.csv", "", "0a>0b 0a>0c 0b>0c 0c>0a"),
+        ("olsr.txt", "", "a>b b>c c>a"),
+        ("semicolon-in-name.csv", "", "a;1>b b>a;1"),
+        ("chord.edges", "--undirected", "a>b a>c b>a b>c c>a c>b"),
+        ("a: b, c\nb: c\nc: a\n", "", CHORD),
+        ('node,neighbours\na,"b,c"\nb,c\nc,a\n', "", CHORD),
+        ("a <- c\na → b → c\na => c: 0.5\n", "", CHORD),
+        ("[(1, 2), (2, 3), (3, 1), (1, 3)]\n", "", NUMBERED),
+        ("{1: [2, 3], 2: [3], 3: [1]}\n", "", NUMBERED),
+        ("[[0 1 1]\n [0 0 1]\n [1 0 0]]\n", "", "0>1 0>2 1>2 2>0"),
+        ("3\n4\n1 2\n2 3\n3 1\n1 3\n", "", NUMBERED),
+        ("3 2\n2 1\n1 3\n", "", "1>3 2>1 3>2"),
+        ("| from | to |\n|---|---|\n| a | b |\n", "", "a>b"),
+        ("node,parent\na,b\n", "", "a>b"),
+        ("node1,node2,w\nnode2,node1,4\n", "", "node2>node1"),
+        ("1714946400 1 2\n1714946401 2 3\n1714946402 3 1\n1714946409 1 3\n", "", NUMBERED),
+        ("Table: HNA\nNet\tGateway\nx\ty\n\nTable: Topology\nDest\tLast hop\nb\ta\n", "", "a>b"),
+    ],
+)
+def test_a_graph_with_one_plausible_reading(graph, source, flags, edges):
+    assert graph(source, flags) == (edges, "")
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "cure", "edges"),
+    [
+        ("pandas-index.csv", "", "--columns 2,3,4", f"{NUMBERED} 3>2"),
+        ("counts-first.txt", "", "--header yes", "0>1 0>2 1>2 2>3 3>0"),
+        ("counts-first.txt", "", "--header no", "0>1 0>2 1>2 2>3 3>0 4>5"),
+        ("unmeasured.csv", "--min-weight 0.5", "--missing-weight 0", "a>b b>c c>a"),
+        ("unmeasured.csv", "--min-weight 0.5", "--missing-weight 1", CHORD),
+        ("layout-weights.dot", "", "--unweighted", CHORD),
+        ("mesh.json", "", "--directed", MESH),
+        ("mesh.json", "", "--undirected", f"{MESH} d>c"),
+        ("1 2 3\n2 3\n3 1\n", "", "--format adjlist", NUMBERED),
+        ("1 2 3\n2 3\n3 1\n", "", "--format edgelist", "1>2 2>3 3>1"),
+        ("Talker,Hearer\na,b\nb,a\n", "", "--header yes", "a>b b>a"),
+        ("1,2,3\na,b,0.5\nb,a,1\n", "", "--header yes", "a>b b>a"),
+        ("0 3\n4 0\n", "", "--format matrix", "0>1 1>0"),
+        ("a - b\nb - c\n", "", "--undirected", "a>b b>a b>c c>b"),
+        ("to\\from,a,b\na,0,1\nb,0,0\n", "", "--format matrix", "a>b"),
+        ("src,dst,state\na,b,up\nb,a,down\n", "", "--columns src,dst", "a>b b>a"),
+        ("src,dst,loss\na,b,0\nb,a,0.1\n", "", "--unweighted", "a>b b>a"),
+        ("from;to;w\na;b;1.250\nb;a;980\n", "--min-weight 100", "--decimal comma", "a>b b>a"),
+    ],
+)
+def test_a_doubt_about_a_graph_names_the_option_that_settles_it(graph, source, flags, cure, edges):
+    assert cure in graph(source, flags)[1]
+    assert graph(source, f"{flags} {cure}") == (edges, "")
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "doubt"),
+    [
+        ("chord.edges", "--min-weight 0.5", "no weights to act on"),
+        ("src,dst,etx\na,b,1\nb,a,9\n", "--min-weight 2", "dropped the best links"),
+        ("a b\nb c\nc A\n", "", "'A' and 'a' look alike"),
+        ("a,b\nb,c\nc,a\nc,a;b\n", "", "'a;b' is taken for one vertex's name"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(graph, source, flags, doubt):
+    assert doubt in graph(source, flags)[1]
+
+
+@pytest.mark.parametrize(
+    ("source", "vertices", "expected"),
+    [
+        ("r-index.csv", "123", TEMPERATURES),
+        ("savetxt.txt", "123", TEMPERATURES),
+        ("r-index-twice.csv", "abc", TEMPERATURES),
+        ("history.csv", "abc", TEMPERATURES),
+        ("epoch-seconds.csv", "abc", TEMPERATURES),
+        ("mapping.json", "abc", TEMPERATURES),
+        ("wide.csv", "abc", TEMPERATURES),
+        ("frost.csv", "abc", [(-3.5, 40), (-2, 41), (-5, 45)]),
+        ("a=18\nb=21\nc=24\n", "abc", TEMPERATURES),
+        ("18,21,24\n", "012", TEMPERATURES),
+        (
+            "day,node,t\n20240505,a,18\n20240505,b,21\n20240506,c,24\nTotal,,63\n",
+            "abc",
+            TEMPERATURES,
+        ),
+        ("node,x,y\n,°C,%\na,1,40\nb,0,41\n", "ab", [(1, 40), (0, 41)]),
+        ("node,°,%\na,1,40\nb,2,41\n", "ab", [(1, 40), (2, 41)]),
+    ],
+)
+def test_values_with_one_plausible_reading(values, source, vertices, expected):
+    assert values(source, vertices) == (expected, "")
+
+
+@pytest.mark.parametrize(
+    ("source", "vertices", "cure", "expected"),
+    [
+        ("lux.csv", "abc", "--decimal comma", [(1250,), (980,), (2100,)]),
+        ("lux.csv", "abc", "--decimal point", [(1.25,), (980,), (2.1,)]),
+        ("1,3,24\n2,1,18\n3,2,21\n", "123", "--value-columns 2,3", TEMPERATURES),
+        ("a,1714946400,18\nb,1714946401,21\n", "ab", "--value-columns 1,3", TEMPERATURES[:2]),
+        ("node,t,v\na,<5,18\nb,<5,21\n", "ab", "--value-columns node,v", TEMPERATURES[:2]),
+    ],
+)
+def test_a_doubt_about_values_names_the_option_that_settles_it(
+    values, source, vertices, cure, expected
+):
+    assert cure in values(source, vertices)[1]
+    assert values(source, vertices, cure) == (expected, "")
+
+
+@pytest.mark.parametrize("source", ["a,1.5k\nb,900\n", "a,18°C\nb,70°F\n"])
+def test_values_in_different_units_are_refused(values, source):
+    with pytest.raises(InputError, match=r"line 1: .* not a number"):
+        values(source, "ab")
+
+
+@pytest.mark.parametrize("source", ["node,t\nb,21\nc,24\n", "b,c\n21,24\n", '{"c": 24, "b": 21}\n'])
+def test_values_for_only_some_vertices_are_taken_when_asked_for(values, source):
+    assert values(source, "abcde", partial=True) == ([(21,), (24,)], "")
+    with pytest.raises(InputError):
+        values(source, "abcde")
+
+
+@pytest.mark.parametrize(("source", "cause"), [("b,1\nz,2\n", "unknown"), ("node,t\n", "no row")])
+def test_values_for_only_some_vertices_must_be_for_some(values, source, cause):
+    with pytest.raises(InputError, match=cause):
+        values(source, partial=True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--columns src,nowhere", "line 1: --columns names 'nowhere'"),
+        ("--columns src", "FROM,TO"),
+        ("--columns src,1", "twice"),
+        ("--directed --undirected", "contradict"),
+    ],
+)
+def test_a_wrong_option_is_refused(graph, flags, cause):
+    with pytest.raises(InputError, match=cause):
+        graph("rssi.csv", flags)
