@@ -15,8 +15,9 @@ lint: .venv/tools-installed
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-chaos: .venv/installed  ## 10,000 seeded fault schedules
+chaos: .venv/installed  ## 10,000 seeded fault schedules for runs, and as many for a standing network
 	$(BIN)/python -m tests.chaos
+	$(BIN)/python -m tests.standing.chaos
 
 bench: .venv/installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer

@@ -83,10 +83,10 @@ def _subscribe(client: Client, member: Member, turn: Callable[[], object]) -> No
 
 
 def lean_paho(member: Member) -> None:
-    client = LeanClient(member.name, lambda _, payload: member.hear(payload))
+    client = LeanClient(member.name, lambda packet: member.hear(packet[1]), retained=False)
 
     def turn() -> None:
-        client.connection.trade(1)
+        client.connection.transfer(1)
         client.read_all()
 
     _subscribe(client, member, turn)

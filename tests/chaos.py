@@ -137,23 +137,24 @@ def run_schedule(seed):
     return f"seed {seed}: {', '.join(wrong)} differ; {found['reason']}" if wrong else "", simulation
 
 
-def _summarise(seed):
-    difference, simulation = run_schedule(seed)
+def _summarise(run, seed):
+    difference, simulation = run(seed)
     return difference, simulation.happened
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(run, description):
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("--seed", type=int, help="replay this schedule")
     parser.add_argument("--count", type=int, default=SCHEDULES)
     options = parser.parse_args()
     if options.seed is not None:
-        difference, simulation = run_schedule(options.seed)
-        print("".join(simulation.log), difference or "the same result as without faults", sep="")
+        difference, simulation = run(options.seed)
+        print("".join(simulation.log), difference or "passed", sep="")
         return bool(difference)
     failures, happened = 0, Counter()
     with ProcessPoolExecutor() as pool:
-        for difference, faults in pool.map(_summarise, range(options.count), chunksize=50):
+        outcomes = pool.map(partial(_summarise, run), range(options.count), chunksize=50)
+        for difference, faults in outcomes:
             happened += faults
             if difference:
                 failures += 1
@@ -164,4 +165,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(run_schedule, __doc__))

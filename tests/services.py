@@ -18,9 +18,11 @@ from tests.support import BIN, EXAMPLES, require
 BROKERS = ["nats", "mosquitto"]
 FIVE = EXAMPLES / "five-agents.edges"
 CHORD = nx.DiGraph([("a", "b"), ("b", "c"), ("c", "a"), ("a", "c")])
+PATIENCE = int(os.environ.get("EQUIPOISE_TEST_SECONDS", 120))
+"""How long a test waits for a condition. Lower it while you hunt a bug."""
 
 
-def until(condition, seconds=120, every=0.01):
+def until(condition, seconds=PATIENCE, every=0.01):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

@@ -1,0 +1,180 @@
+"""A standing network in the simulator, under seeded schedules of all that can happen to it.
+
+Every matrix used must be doubly stochastic, and no bound may be false. Once it is calm, every
+agent must close in on the mean of its component, with the weights that a run finds for that.
+
+    python -m tests.standing.chaos             # seeds 0 to 9,999
+    python -m tests.standing.chaos --seed 17   # replay one, with its log
+"""
+
+import sys
+from collections import Counter
+from functools import partial
+from random import Random
+
+import networkx as nx
+
+import equipoise
+from equipoise.backends.virtual import LATENCY
+from equipoise.deploying.options import Standing
+from equipoise.jobs.settings import Settings
+from equipoise_node.link import wire
+from tests.chaos import QUIET, main
+from tests.standing.simulated import Sensing, Wrong, expect
+
+NAMES = "123456"
+PATIENCE = 0.4
+ALGORITHMS = [
+    {"algorithm": "fast-mixing"},
+    {"algorithm": "self-loop-addition"},
+    {"algorithm": "topology-flooding", "self_loops": True},
+    {"algorithm": "load-pushing", "self_loops": True},
+]
+
+
+def random_graph(dice, least=2):
+    names = dice.sample(NAMES, dice.randint(least, len(NAMES)))
+    graph = nx.cycle_graph(names, nx.DiGraph)
+    graph.add_edges_from(dice.sample(names, 2) for _ in range(dice.randint(1, 6)))
+    return graph
+
+
+class Weather:
+    """For a `Stage`: the events that befall any standing network."""
+
+    def brew(self, dice):
+        self.dice, self.happened, self.calm_at = dice, Counter(), 0.0
+        self.rates = {kind: dice.choice([0, 0, 0.02, 0.1]) for kind in ("drop", "twice", "late")}
+        self.is_encoded = dice.random() < 0.2
+
+    def schedule(self, kinds, count):
+        for _ in range(count):
+            self.calm_at += self.dice.expovariate(self.dice.choice([2, 5, 50]))
+            self.later(self.calm_at, partial(self.happen, self.dice.choice(kinds)))
+
+    def happen(self, kind):
+        name, seconds = self.dice.choice(list(self.graph)), self.dice.expovariate(2.5)
+        self.log.append(f"{self.now:.3f} {kind}: {name}, {seconds:.3f} s\n")
+        self.happened[kind] += 1
+        self.calm_at = max(self.calm_at, self.now + seconds + 0.01)
+        getattr(self, kind)(self.agents[name], seconds)
+
+    def through_weather(self, publication):
+        arrival, dice, rates = publication[:2], self.dice, self.rates
+        if self.is_encoded:
+            arrival = wire.incoming(*wire.outgoing(publication, "chaos"), QUIET)
+        if self.now > self.calm_at:
+            self.later(LATENCY, partial(self.deliver, *arrival))
+        elif dice.random() >= rates["drop"]:
+            for _ in range(1 + (dice.random() < rates["twice"])):
+                late = dice.paretovariate(1.2) * 0.003 if dice.random() < rates["late"] else 0
+                self.later(LATENCY + min(late, 1), partial(self.deliver, *arrival))
+
+    def death(self, host, _seconds=0):
+        if host.machine:
+            self.kill(host)
+
+    def pulled_plug(self, host, _seconds):
+        host.machine = host.backlog = None
+
+    def birth(self, host, _seconds=0):
+        if not host.machine:
+            self.start(host)
+
+    def restart(self, host, seconds):
+        self.dice.choice([self.death, self.pulled_plug])(host, 0)
+        self.later(seconds, partial(self.birth, host))
+
+    def freeze(self, host, seconds):
+        if host.machine and host.backlog is None:
+            self.pause(host, seconds)
+
+    def silence(self, _host, seconds):
+        edge = self.dice.choice(list(self.graph.edges))
+        self.silent.add(edge)
+        if self.dice.random() < 0.5:
+            self.later(seconds, partial(self.silent.discard, edge))
+
+    def split(self, _host, seconds):
+        side = self.dice.sample(list(self.graph), len(self.graph) // 2)
+        self.silent |= (cut := {(u, v) for u, v in self.graph.edges if (u in side) != (v in side)})
+        if self.dice.random() < 0.7:
+            self.calm_at += 2 * seconds
+            self.later(3 * seconds, partial(self.silent.difference_update, cut))
+
+    def new_graph(self, _host, _seconds):
+        self.apply(random_graph(self.dice))
+        for name in self.graph:
+            self.birth(self.agents[name])
+
+    def coordinator_restart(self, _host, seconds):
+        self.restart(self.coordinator, seconds)
+
+    def coordinator_freeze(self, _host, seconds):
+        self.freeze(self.coordinator, seconds)
+
+    def broker_restart(self, _host, seconds):
+        self.stop_broker(seconds)
+
+
+EVENTS = [
+    "death", "pulled_plug", "birth", "restart", "freeze", "silence", "split", "new_graph",
+    "coordinator_restart", "coordinator_freeze", "broker_restart",
+]  # fmt: skip
+
+
+class Chaos(Weather, Sensing):
+    transmit_other = Weather.through_weather
+
+    def __init__(self, seed):
+        dice = Random(seed)
+        self.options, self.length = dice.choice(ALGORITHMS), dice.choice([1, 1, 2])
+        standing = Standing(length=self.length, period=0.04, publish_every=0.1, patience=PATIENCE)
+        super().__init__(random_graph(dice), Settings(**self.options), standing, NAMES)
+        self.brew(dice)
+        for host in self.agents.values():
+            self.new_reading(host)
+        for host in (self.coordinator, *map(self.agents.get, self.graph)):
+            self.later(dice.expovariate(20), partial(self.birth, host))
+        self.connect(self.lab)
+        self.calm_at = dice.choice([0.0, 1.0])
+        self.schedule([*EVENTS, "new_reading", "wild_reading"], dice.randint(1, 8))
+
+    def new_reading(self, host, _seconds=0):
+        vector = tuple(self.dice.gauss(20, 10) for _ in range(self.length))
+        self.readings[host.service.agent] = vector if self.dice.random() < 0.8 else None
+
+    def wild_reading(self, host, seconds):
+        self.readings[host.service.agent] = (self.dice.choice([3.4e38, -1e18]),) * self.length
+        self.later(seconds, partial(self.new_reading, host))
+
+    def play(self):
+        self.run_until(lambda: self.now > self.calm_at + 0.5)
+        self.until(lambda: self.is_right(1e-4), seconds=200, every=0.3)
+        if self.dice.random() < 0.1:
+            self.until(self.has_the_weights_of_a_run)
+
+    def has_the_weights_of_a_run(self):
+        for part in (each for each in self.components() if len(each) > 1):
+            result = equipoise.run(part, backend="simulate", **self.options)
+            for u in part:
+                row = {v: weight for (tail, v), weight in result.weights.items() if tail == u}
+                weights = self.agents[u].machine.latest.weights
+                if not weights or weights.row != {v: x for v, x in row.items() if x}:
+                    return False
+        return True
+
+
+def run_schedule(seed, kind=Chaos):
+    simulation = kind(seed)
+    try:
+        simulation.play()
+        ignored = [line for line in simulation.log if "ignored" in line]
+        expect(not ignored, ignored)
+    except Wrong as error:
+        return f"seed {seed}: {error}", simulation
+    return "", simulation
+
+
+if __name__ == "__main__":
+    sys.exit(main(run_schedule, __doc__))
