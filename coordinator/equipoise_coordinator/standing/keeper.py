@@ -46,6 +46,7 @@ class Keeper(Machine):
         self._round = 0
         self._change_at = self._changed_since = self._gather_until = math.inf
         self._must_change = False
+        self._ended: s.Names = ()
         stored: dict[str, Any] = records[0][0] if records else {}
         # A new deployment brings a graph of its own, which takes the place of an applied one.
         is_same = stored.get("deployed") == config.wanted
@@ -132,7 +133,9 @@ class Keeper(Machine):
             reason = "it keeps a standing network, and takes no runs"
             self.publish(Topic(run, "status"), m.Status("failed", reason=reason))
             return
-        if type(message) is s.Want:
+        if type(message) is s.Ended:
+            self._ended = message.agents
+        elif type(message) is s.Want:
             is_new = message != self._wanted
             self._want(message)
             if is_new:
@@ -164,10 +167,10 @@ class Keeper(Machine):
         roster = self.roster
         if roster.is_awaiting or self._presence.twin:
             return False
-        absent = [each for each in roster.agents.values() if each.lost]
+        absent = {name for name, each in roster.agents.items() if each.lost}
         if roster.started or len(absent) == len(roster.agents):
             self._gather_until = math.inf
-        elif absent:
+        elif absent.difference(self._ended):
             self._gather_until = min(self._gather_until, now + self._config.gather)
             if now < self._gather_until:
                 return False

@@ -40,7 +40,7 @@ def main(scratch: str) -> None:
         pass
     finally:
         for pid in children.values():
-            os.kill(pid, signal.SIGKILL)
+            _signal(pid, signal.SIGKILL)
         for pid in children.values():
             os.waitpid(pid, 0)
         shutil.rmtree(scratch, ignore_errors=True)
@@ -70,7 +70,7 @@ def _obey(order: dict[str, Any], children: dict[int, int]) -> None:
     key = order["key"]
     if "signal" in order:
         if key in children:  # not reaped yet, so the id is still this child's
-            os.kill(children[key], order["signal"])
+            _signal(children[key], order["signal"])
         return
     parent = os.getpid()
     try:
@@ -80,7 +80,15 @@ def _obey(order: dict[str, Any], children: dict[int, int]) -> None:
         return
     if pid == 0:
         _become(order, parent)
+    with contextlib.suppress(OSError):  # the child does it too, and either may come first
+        os.setpgid(pid, pid)
     children[key] = pid
+
+
+def _signal(pid: int, number: int) -> None:
+    """Each child leads a group, which also holds whatever it has started."""
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, number)
 
 
 def _reap(children: dict[int, int]) -> None:
@@ -88,6 +96,7 @@ def _reap(children: dict[int, int]) -> None:
         pid, status = os.waitpid(-1, os.WNOHANG)
         if not pid:
             return
+        _signal(pid, signal.SIGKILL)
         key = next(key for key, child in children.items() if child == pid)
         del children[key]
         _report({"key": key, "status": os.waitstatus_to_exitcode(status)})
@@ -104,11 +113,12 @@ def _become(order: dict[str, Any], parent: int) -> NoReturn:
             _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
         if os.getppid() != parent:
             os._exit(status)
+        os.setpgid(0, 0)
         signal.set_wakeup_fd(-1)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(os.open(order["log"], os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644), 1)
-        os.dup2(1, 2)
+        os.dup2(os.open(order["errors"], os.O_WRONLY) if "errors" in order else 1, 2)
         os.closerange(3, 64)
         if order["role"] == "broker":
             if hasattr(os, "SCHED_BATCH"):
@@ -117,6 +127,10 @@ def _become(order: dict[str, Any], parent: int) -> NoReturn:
                 with contextlib.suppress(OSError):
                     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             os.execv(order["arguments"][0], order["arguments"])
+        if "environment" in order:  # a user's program
+            for number in (signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT):
+                signal.signal(number, signal.SIG_DFL)
+            os.execvpe(order["arguments"][0], order["arguments"], order["environment"])
         _SERVICES[order["role"]](order["arguments"])
     except SystemExit as stop:
         status = stop.code if isinstance(stop.code, int) else 1

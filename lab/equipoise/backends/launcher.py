@@ -22,8 +22,13 @@ class Launcher:
         scratch: Path,
         most_restarts: Callable[[Service], float],
         lost: Callable[[Service, str], None],
+        ended: Callable[[Service, int], None],
     ) -> None:
-        """A service that is killed from outside is restarted so often. Then `lost` hears of it."""
+        """A service that is killed from outside is restarted so often. Then `lost` hears of it.
+
+        A user's program is never restarted, and `ended` hears its status.
+        """
+        self._ended = ended
         self._most_restarts = most_restarts
         self._lost = lost
         self._orders: dict[Service, dict[str, Any]] = {}
@@ -53,9 +58,10 @@ class Launcher:
         self._listener.join()
         self._server.wait()
 
-    def start(self, service: Service, arguments: list[str], log: Path) -> None:
+    def start(self, service: Service, arguments: list[str], log: Path, **program: Any) -> None:
+        """A user's program also has an `environment`, and a file for its `errors`."""
         with self._lock:
-            order = {"role": service.role, "arguments": arguments, "log": str(log)}
+            order = {"role": service.role, "arguments": arguments, "log": str(log), **program}
             self._orders[service] = order | {"key": len(self._services)}
             self._services.append(service)
             self.restart(service)
@@ -99,6 +105,8 @@ class Launcher:
             self._lost(service, f"could not be started: {event['error']}; see `ulimit -u`")
         elif service in self._killing:
             self._killing.pop(service).set()
+        elif "environment" in self._orders[service]:
+            self._ended(service, event["status"])
         elif event["status"] > 0:
             self._lost(service, f"died with status {event['status']}: {self._last_words(service)}")
         elif self._restarts[service] < self._most_restarts(service):

@@ -76,11 +76,14 @@ class Processes(Fleet):
     def lost(self, service: Service, how: str) -> None:
         self.casualty = self.casualty or (service, how)
 
+    def ended(self, service: Service, status: int) -> None:
+        raise NotImplementedError
+
     def open(self) -> None:
         try:
             self.scratch = Path(tempfile.mkdtemp(prefix="equipoise-"))
             self._cleanup.callback(shutil.rmtree, self.scratch, ignore_errors=True)
-            self.launcher = Launcher(self.scratch, self.most_restarts, self.lost)
+            self.launcher = Launcher(self.scratch, self.most_restarts, self.lost, self.ended)
             self._cleanup.callback(self.launcher.close)
         except OSError as error:
             raise FleetError(f"cannot start the agents: {error}") from None

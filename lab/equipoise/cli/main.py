@@ -16,7 +16,7 @@ from equipoise.cli.generate import generate
 from equipoise.cli.output import BAD_INPUT, UNFINISHED, note
 from equipoise.cli.report import report
 from equipoise.cli.run import average, run
-from equipoise.cli.serve import serve
+from equipoise.cli.serve import launch, serve
 from equipoise.cli.status import apply, status
 from equipoise.cli.verify import verify
 from equipoise.errors import InputError
@@ -38,7 +38,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    run, average, serve, deploy, status, apply, analyze, verify, report, experiment, generate,
+    run, average, serve, launch, deploy, status, apply, analyze, verify, report, experiment,
+    generate,
 ):  # fmt: skip
     app.command()(with_flags(command))
 app.command(hidden=True)(compose_credentials)

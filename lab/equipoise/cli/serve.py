@@ -1,13 +1,15 @@
-"""`equipoise serve`: a standing network on this machine."""
+"""`equipoise serve` and `equipoise launch`: a standing network on this machine."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from equipoise.cli.flags import GraphFile, Json, Without
-from equipoise.cli.output import UNFINISHED, note, say, say_json
-from equipoise.deploying.options import Standing, Target
+from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
+from equipoise.deploying.options import OF_READINGS, Standing, Target
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
 
@@ -26,14 +28,14 @@ def serve(
     json: Json = False,
 ) -> None:
     """Keep a network up on this machine, in which every agent knows the mean of the readings."""
-    from equipoise.backends.fleet import FleetError
     from equipoise.deploying.standing import Network
-    from equipoise.deploying.writing import inventory_of, next_steps, refusals
+    from equipoise.deploying.writing import inventory_of, next_steps
     from equipoise.graphs.load import load_with_dropped
+    from equipoise.serving.local import Local
     from equipoise.serving.serve import serve
     from equipoise_deploy.folder import Folder
     from equipoise_deploy.sensors import here
-    from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT, Unreachable
+    from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
 
     def ready(manifest: dict[str, Any]) -> None:
         steps = next_steps(manifest, out)
@@ -42,13 +44,58 @@ def serve(
         else:
             say("\n  ".join([f"Serving on {manifest['broker']}, until Ctrl-C. Try:", *steps]))
 
+    with _in_words():
+        folder, loaded = Folder(out, "local"), load_with_dropped(graph, reading, note=note)
+        inventory = inventory_of(target, loaded, needs_hosts=False)
+        sources = {v: here(each, inventory.folder) for v, each in inventory.readings.items()}
+        network = Network(loaded, settings, standing, note=note, values=values, sources=sources)
+        serve(Local(network, target.name or DEFAULT_DEPLOYMENT, folder, note), note, ready)
+
+
+def launch(
+    graph: GraphFile,
+    standing: Annotated[Standing, Without(OF_READINGS)],
+    settings: LocalSettings,
+    reading: Reading,
+    command: Annotated[
+        list[str] | None, Argument(metavar="-- COMMAND", help="Such as: -- python train.py")
+    ] = None,
+    keep_going: Annotated[
+        bool, Option("--keep-going", help="If a copy fails or is killed, let the rest go on.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder for the logs, `status` and `apply`.")
+    ] = None,
+) -> None:
+    """Run a copy of your own program for each agent, on this machine."""
+    import secrets
+    from tempfile import TemporaryDirectory
+
+    from equipoise.deploying.standing import Network
+    from equipoise.graphs.load import load_with_dropped, silent
+    from equipoise.serving.launch import Copies
+    from equipoise.serving.serve import serve
+    from equipoise_deploy.folder import Folder
+
+    with _in_words(), TemporaryDirectory(prefix="equipoise-") as spare:
+        folder = Folder(out or Path(spare), "local")
+        loaded = load_with_dropped(graph, reading, note=note)
+        network = Network(loaded, settings, standing, note=note, gathers=True)
+        name = f"local{secrets.token_hex(4)}"  # so that several can share a broker
+        copies = Copies(network, name, folder, note, command or (), keep_going=keep_going)
+        serve(copies, silent, lambda _: None)
+    raise Exit(DONE if copies.has_succeeded else UNFINISHED)
+
+
+@contextmanager
+def _in_words() -> Iterator[None]:
+    from equipoise.backends.fleet import FleetError
+    from equipoise.deploying.writing import refusals
+    from equipoise_node.link.endpoint import Unreachable
+
     try:
         with refusals():
-            folder, loaded = Folder(out, "local"), load_with_dropped(graph, reading, note=note)
-            inventory = inventory_of(target, loaded, needs_hosts=False)
-            sources = {v: here(each, inventory.folder) for v, each in inventory.readings.items()}
-            network = Network(loaded, settings, standing, note=note, values=values, sources=sources)
-            serve(network, folder, target.name or DEFAULT_DEPLOYMENT, note, ready)
+            yield
     except (FleetError, Unreachable) as error:
         note(f"error: {error}")
         raise Exit(UNFINISHED) from None

@@ -12,6 +12,7 @@ from equipoise.graphs.values import load_values
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise_deploy.deployment import Deployment
+from equipoise_node.program.numbers import ALIGNMENT
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source
 from equipoise_node.protocol.names import escape
 from equipoise_node.protocol.readings import LARGEST
@@ -89,7 +90,7 @@ class Network:
             room = standing.packet_limit - names - _ENVELOPE_BYTES
             if room < _ENVELOPE_BYTES:
                 raise InputError("--packet-limit leaves no room beside the agents' names")
-            common = common._replace(piece_bytes=min(room, common.piece_bytes))
+            common = common._replace(piece_bytes=min(room - room % ALIGNMENT, common.piece_bytes))
         faults = _as_the_agents_feel_them(self.job.faults).link_faults(topology)
         return replace(
             job.services(),

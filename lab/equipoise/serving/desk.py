@@ -70,7 +70,7 @@ def answer_all(folder: Path, apply: Callable[[Topology], list[str]]) -> None:
     for request in sorted(folder.glob("requests/*.graph")):
         try:
             vertices, edges = json.loads(request.read_bytes())
-            answer = "", apply(Topology.of(dict.fromkeys(edges, 1), vertices))
+            answer = "", apply(Topology.of(dict.fromkeys(map(tuple, edges), 1), vertices))
         except FileNotFoundError:  # it was withdrawn
             continue
         except (ValueError, TypeError) as error:

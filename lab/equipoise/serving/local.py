@@ -4,7 +4,6 @@ import math
 import signal
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from equipoise.backends import brokers, processes
 from equipoise.backends.fleet import FleetError
@@ -18,6 +17,7 @@ from equipoise.graphs.topology import Topology
 from equipoise.supervision.roll_call import Observer
 from equipoise_deploy.access import Account
 from equipoise_deploy.deployment import service_name
+from equipoise_deploy.folder import Folder
 from equipoise_node.link.driver import Driver
 from equipoise_node.protocol.standing import Census
 
@@ -25,29 +25,22 @@ from equipoise_node.protocol.standing import Census
 class Local(Processes):
     """It restarts its broker and its coordinator, and leaves a dead agent down."""
 
-    def __init__(
-        self,
-        network: Network,
-        name: str,
-        logs: Path | None,
-        note: Note,
-        keep: Callable[[str, str], str] | None = None,
-    ) -> None:
-        """`keep` gets a service and a new secret, and returns the one to use."""
+    def __init__(self, network: Network, name: str, folder: Folder, note: Note) -> None:
         processes.check(network.job)
-        super().__init__(network.job, logs)
+        super().__init__(network.job, folder.path / "logs")
+        self.port = brokers.free_port(folder.earlier_port)  # so that sensors find it again
+        self.folder = folder
+        self.is_private = network.job.settings.broker in brokers.PRIVATE
         self.name = name
         self.deployment = replace(network.deployment(network.job.topology), name=name)
         self.observer = Observer()
         self.down: set[str] = set()
         self._network = network
         self._note = note
-        self._secrets: dict[str, str] = {}
-        self._keep = keep or self._secrets.setdefault
 
     def accounts(self) -> list[Account]:
         deployment = replace(self.deployment, one_way=not self._network.job.mirror)
-        return list(deployment.accounts(self._keep).values())
+        return list(deployment.accounts(self.folder.keep).values())
 
     def flags(self, service: Service) -> dict[str, str | None]:
         config = self.scratch / f"{service_name(*service)}.json"
@@ -75,13 +68,14 @@ class Local(Processes):
 
     def apply(self, topology: Topology) -> list[str]:
         """Returns the agents that it started. Raises InputError, and then nothing has changed."""
-        deployment = replace(self._network.deployment(topology), name=self.name)
+        deployment = self._network.deployment(topology)
+        deployment = replace(deployment, name=self.name, program=self.deployment.program)
         if len(topology.vertices) > processes.MOST_AGENTS:
             raise InputError(f"one machine serves at most {processes.MOST_AGENTS:,} agents")
         before, self.deployment = self.deployment.vertices, deployment
         for name in set(before) - set(topology.vertices):
             self.kill(Service("agent", name))
-        if self._network.job.settings.broker in brokers.PRIVATE:
+        if self.is_private:
             self.prepare_broker()
             self.launcher.signal(BROKER, signal.SIGHUP)
         started = [name for name in topology.vertices if name in self.down or name not in before]
@@ -90,6 +84,9 @@ class Local(Processes):
             self.start(Service("agent", name))
         self.observer.want = wanted(topology)
         return started
+
+    def goes_on(self, *, is_interrupted: bool) -> bool:
+        return not is_interrupted
 
     def keep_up(self, beat: Callable[[Census | None], bool], started: Callable[[], None]) -> None:
         """Serve until `beat` returns false. Raises FleetError or Unreachable."""

@@ -4,35 +4,29 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from equipoise.backends import brokers
 from equipoise.backends.signals import interruptions
-from equipoise.deploying.standing import Network
 from equipoise.errors import InputError
 from equipoise.graphs.load import Note
 from equipoise.graphs.topology import Topology
 from equipoise.serving import desk
 from equipoise.serving.local import Local
 from equipoise.wording import counted, listing
-from equipoise_deploy.folder import SECRET, Folder
+from equipoise_deploy.folder import SECRET
 from equipoise_node.protocol.standing import Census
 
 
-def serve(
-    network: Network, folder: Folder, name: str, note: Note, ready: Callable[[dict[str, Any]], None]
-) -> None:
+def serve(fleet: Local, note: Note, ready: Callable[[dict[str, Any]], None]) -> None:
     """Until SIGINT or SIGTERM. `ready` gets the manifest, once the services have been started."""
-    path, settings = folder.path, network.job.settings
-    fleet = Local(network, name, path / "logs", note, folder.keep)
-    fleet.port = brokers.free_port(folder.earlier_port)  # so that sensors find it again
+    folder, path = fleet.folder, fleet.folder.path
     told = 0
 
     def describe() -> dict[str, Any]:
         endpoint, own = fleet.endpoint, {}
-        if settings.broker not in brokers.PRIVATE:
+        if not fleet.is_private:
             ca_file = endpoint.ca_file and os.path.abspath(endpoint.ca_file)
             own = {"username": endpoint.username, "ca_file": ca_file}
             folder.add("credentials/lab", f"{endpoint.secret or ''}\n", SECRET)
-        return folder.write(name, broker=endpoint.url, **fleet.deployment.facts, **own)
+        return folder.write(fleet.name, broker=endpoint.url, **fleet.deployment.facts, **own)
 
     def apply(topology: Topology) -> list[str]:
         started = fleet.apply(topology)
@@ -46,7 +40,7 @@ def serve(
             if census.settled and census.epoch != told:
                 told = census.epoch
                 note(in_words(census))
-        return not interrupted
+        return fleet.goes_on(is_interrupted=bool(interrupted))
 
     try:
         (path / "logs").mkdir(parents=True, exist_ok=True)

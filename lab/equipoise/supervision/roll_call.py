@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.messages import Block, Blocked, Foreign, Hello, Message, RollCall
-from equipoise_node.protocol.standing import Census, Report, Want
+from equipoise_node.protocol.standing import Census, Ended, Report, Want
 from equipoise_node.protocol.topics import STANDING, Topic
 
 _REPEAT_SECONDS = 0.5
@@ -65,6 +65,8 @@ class Observer(Machine):
         self.census: Census | None = None
         self.want: Want | None = None
         """A graph to apply. None again once the coordinator has it."""
+        self.ended: tuple[str, ...] = ()
+        """The agents whose programs are known to have ended."""
         self.blocks: dict[tuple[str, int], Block] = {}
         """By agent and fault, until that agent has answered."""
 
@@ -72,7 +74,7 @@ class Observer(Machine):
         self.on_time(now)
 
     def on_time(self, now: float) -> None:
-        self.publish(_TO_COORDINATOR, self.want or RollCall())
+        self.publish(_TO_COORDINATOR, self.want or Ended(self.ended))
         for (name, _), block in self.blocks.items():
             self.publish(Topic(STANDING, "input", name), block)
         self.wake_at(now + _OBSERVE_SECONDS)

@@ -52,6 +52,13 @@ class Driver:
             machine.wake(now)
         self._busy_since = math.inf
 
+    def flush(self) -> bool:
+        """Send what is due, and take nothing in. Returns whether the socket took it all."""
+        with self._using_link:
+            while self.machine.effects:
+                self._carry_out()
+            return self.link.flush()
+
     def call_soon(self, call: Callable[[float], None]) -> None:
         """From any thread: have the polling thread make this call, with the time."""
         self._calls.append(call)

@@ -68,9 +68,11 @@ class Link:
         if self._up:
             self._client.post(topic, payload)
 
-    def flush(self) -> None:
-        if self._socket:
+    def flush(self) -> bool:
+        """Returns whether nothing is left to send."""
+        if self._socket and self._socket.unsent:
             self._socket.flush()
+        return not (self._socket and self._socket.unsent)
 
     def interrupt(self) -> None:
         """From any thread: have `exchange` return now."""

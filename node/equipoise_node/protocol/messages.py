@@ -231,13 +231,13 @@ Message = (
     Hello | Goodbye | Poll | Start | Close | Status | Setup | Tick | Done | Waiting | Resend
     | Letter | Input | Block | Blocked | Trace | Receipt | Collect | Outcome | Failure
     | RollCall | Foreign | s.Ping | s.Pulse | s.Echo | s.Probe | s.Invite | s.Ready | s.Begin
-    | s.Piece | s.Need | s.Want | s.Census | s.Report | s.Plain
+    | s.Piece | s.Need | s.Want | s.Ended | s.Census | s.Report | s.Plain
 )  # fmt: skip
 
 CARRIED: dict[Kind, tuple[type[Message], ...]] = {
     "presence": (Hello, Goodbye),
     "coordinator": (Hello, Goodbye, s.Echo),
-    "request": (Poll, Start, Close, RollCall, s.Want),
+    "request": (Poll, Start, Close, RollCall, s.Want, s.Ended),
     "status": (Status, s.Census),
     "tick": (Setup, Tick, Resend, s.Ping, s.Invite, s.Begin, s.Need),
     "done": (Done, Waiting, s.Pulse, s.Ready, s.Need),

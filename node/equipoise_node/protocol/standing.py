@@ -122,6 +122,12 @@ class Want(NamedTuple):
     successors: tuple[tuple[int, ...], ...]
 
 
+class Ended(NamedTuple):
+    """The lab knows that these agents' programs have ended, so a first epoch need not wait."""
+
+    agents: Names
+
+
 class Component(NamedTuple):
     run: str
     agents: Names

@@ -26,6 +26,8 @@ from equipoise_node.standing.stream import EVERYTHING, Stream
 
 _REMEMBERED = 16
 """Graphs whose weights are kept, so that a return is quick; and epochs that never began."""
+_LAZY_GAIN = 0.75
+"""For weights that may be periodic. It is as if every agent had a loop of a quarter."""
 _PROBES = 8
 """For each ping. With so many, an edge that is merely lossy does not pass for silent."""
 
@@ -56,6 +58,7 @@ class Member(Machine):
         self.name = name
         self.config = config
         self.algorithm = catalogue[config.algorithm]
+        self.gain = 1.0 if self.algorithm.always_loops else _LAZY_GAIN
         self.epochs: dict[str, Epoch] = {}
         """Those that it still has a part in, by their run, the oldest first."""
         self.latest: Epoch | None = None

@@ -64,7 +64,7 @@ class Stream:
         self._missing: set[str] = set()
         self._ended: dict[str, int] = {}
         """The writers that will send no more, from that letter on."""
-        self._has_successor = self._closed = self._has_lost = False
+        self._has_successor = self.is_closed = self._has_lost = False
         self._patience = Patience(shortest=0.01)
         self._tries = 0
         self._ask_at = math.inf
@@ -76,7 +76,7 @@ class Stream:
 
     @property
     def is_over(self) -> bool:
-        return self._closed and all(held >= self.written for held in self._held.values())
+        return self.is_closed and all(held >= self.written for held in self._held.values())
 
     def has_room(self, now: float) -> bool:
         if len(self._long) < 2:
@@ -127,8 +127,10 @@ class Stream:
 
     def close(self, now: float) -> None:
         """Write and take no more. It is over once every reader holds the last letter."""
-        if not self._closed:
-            self._closed, self._tries = True, 0
+        if not self.is_closed:
+            self.is_closed, self._tries = True, 0
+            for writer in self._boxes:
+                self._machine.publish(self._to_clock, Need(writer, EVERYTHING, (), now))
             self._boxes, self._parcels, self._missing = {}, {}, set()
             self._ask(now)
 
@@ -158,7 +160,7 @@ class Stream:
         self._forget_long()
         if need.letter in self._sent:
             self._send_parts([reader], need.letter, need.parts[: self._window], need.stamp, now)
-        elif need.parts and (self._closed or need.letter < self.written):
+        elif need.parts and (self.is_closed or need.letter < self.written):
             self._send(self._topics[reader], Piece(need.letter, 0, 0, b""), False, now)
 
     def on_probe(self, writer: str, now: float) -> None:
@@ -229,7 +231,7 @@ class Stream:
         for writer in self._boxes:
             if writer in self._missing:
                 self._need(writer, now)
-        due = self.written if self._closed else self._long[0] + 1 if len(self._long) > 1 else 0
+        due = self.written if self.is_closed else self._long[0] + 1 if len(self._long) > 1 else 0
         behind = [reader for reader, held in self._held.items() if held < due]
         for reader in behind:
             self._send(self._topics[reader], Probe(), False, now)

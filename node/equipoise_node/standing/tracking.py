@@ -15,8 +15,6 @@ from equipoise_node.protocol.values import pack, unpack
 from equipoise_node.standing.member import Epoch, Member
 from equipoise_node.standing.tracker import Tracker, Vector
 
-_LAZY_GAIN = 0.75
-"""For weights that may be periodic. It is as if every agent had a loop of a quarter."""
 _STALL_SECONDS = 1.0
 _QUIET_SECONDS = 60.0
 """A sensor must be well for this long before the same problem is logged again."""
@@ -57,7 +55,7 @@ class Tracking(Member):
                 {u: float(weight) for u, weight in epoch.weights.column.items()},
                 size=epoch.invite.size,
                 diameter=epoch.invite.diameter,
-                gain=1.0 if self.algorithm.always_loops else _LAZY_GAIN,
+                gain=self.gain,
                 continues=continues,
             )
 

@@ -1,0 +1,1 @@
+"""A user's own program as an agent of a standing network."""
