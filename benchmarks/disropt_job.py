@@ -12,16 +12,18 @@ from mpi4py import MPI
 OFFSETS = (1, 2, 5)
 
 world = MPI.COMM_WORLD
-me, size, iterations = world.Get_rank(), world.Get_size(), int(sys.argv[1])
+me, size, seconds = world.Get_rank(), world.Get_size(), []
 sources = [(me - offset) % size for offset in OFFSETS]
 agent = Agent(
     sources, [(me + offset) % size for offset in OFFSETS], in_weights=dict.fromkeys(sources, 0.25)
 )
-consensus = Consensus(agent, np.arange(4.0) + me)
-world.Barrier()
-began = time.perf_counter()
-consensus.run(iterations=iterations)
-world.Barrier()
+for length, iterations in json.loads(sys.argv[1]).items():
+    consensus = Consensus(agent, np.arange(float(length)) + me)
+    world.Barrier()
+    began = time.perf_counter()
+    consensus.run(iterations=iterations)
+    world.Barrier()
+    seconds.append(time.perf_counter() - began)
 if me == 0:
-    seconds = {"averaging": time.perf_counter() - began}
-    print(json.dumps({"seconds": seconds, "values": {"0": consensus.get_result().tolist()}}))
+    values = {"0": consensus.get_result()[:4].tolist()}
+    print(json.dumps({"seconds": {"averaging": seconds[0]}, "each": seconds, "values": values}))

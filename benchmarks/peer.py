@@ -1,5 +1,6 @@
 """Averaging against DISROPT's Consensus: 32 agents, a ring with chords, a vector of 4 numbers."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -33,12 +34,13 @@ def install() -> Path:
     return python
 
 
-def disropt(python: Path) -> list[object]:
+def disropt(python: Path, agents: int, jobs: dict[int, int], *, tcp: bool = False) -> list[object]:
     """mpirun listens on every interface, so it gets a network namespace that has only loopback."""
     isolated = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    flags = "--allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader"
-    job = [python, HERE / "disropt_job.py", ITERATIONS]
-    return [*isolated, "mpirun", *flags.split(), "-np", AGENTS, *job]
+    flags = "--allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl "
+    flags += "self,tcp --mca btl_tcp_if_include lo" if tcp else "self,vader"
+    job = [python, HERE / "disropt_job.py", json.dumps(jobs)]
+    return [*isolated, "mpirun", *flags.split(), "-np", agents, *job]
 
 
 def ours(graph: Path, values: Path, broker: str) -> list[object]:
@@ -62,7 +64,7 @@ def main() -> None:
         graph, values = generated(folder, "chords", AGENTS), folder / "values"
         values.write_text("".join(f"{i} {i} {i + 1} {i + 2} {i + 3}\n" for i in range(AGENTS)))
         commands = {
-            "DISROPT": disropt(install()),
+            "DISROPT": disropt(install(), AGENTS, {4: ITERATIONS}),
             "Equipoise on NATS": ours(graph, values, "nats"),
             "Equipoise on Mosquitto": ours(graph, values, "mosquitto"),
         }

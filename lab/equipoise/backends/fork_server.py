@@ -23,6 +23,8 @@ import equipoise_coordinator.main
 import equipoise_node.main
 
 _SERVICES = {"agent": equipoise_node.main.main, "coordinator": equipoise_coordinator.main.main}
+_ROOMY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**23), "GOGC": "400"}
+"""Mosquitto and NATS then reuse the memory of long messages, and do not return it each time."""
 _PR_SET_PDEATHSIG = 1
 _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
@@ -126,7 +128,7 @@ def _become(order: dict[str, Any], parent: int) -> NoReturn:
                 # to it, and so finds more to do each time that it wakes.
                 with contextlib.suppress(OSError):
                     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-            os.execv(order["arguments"][0], order["arguments"])
+            os.execve(order["arguments"][0], order["arguments"], _ROOMY | dict(os.environ))
         if "environment" in order:  # a user's program
             for number in (signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT):
                 signal.signal(number, signal.SIG_DFL)

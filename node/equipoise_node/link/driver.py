@@ -13,6 +13,7 @@ from collections.abc import Callable
 from equipoise_node.link import wire
 from equipoise_node.link.journal import Journal, JournalError
 from equipoise_node.link.mqtt import Link
+from equipoise_node.protocol.codec import Encoder
 from equipoise_node.protocol.machine import Machine, Publish, Record, Store
 
 _LONG_STEP_SECONDS = 1.0
@@ -75,7 +76,7 @@ class Driver:
                 time.sleep(_LONG_STEP_SECONDS)
                 if self._busy_since < math.inf and self._using_link.acquire(blocking=False):
                     if (busy := time.monotonic() - self._busy_since) >= _LONG_STEP_SECONDS:
-                        self._publish(word(int(busy)))
+                        self._publish([word(int(busy))])
                         self.link.flush()
                     self._using_link.release()
 
@@ -87,8 +88,10 @@ class Driver:
             self._carry_out()
             self.link.close()
 
-    def _publish(self, publication: Publish) -> None:
-        self.link.publish(*wire.outgoing(publication, self.link.endpoint.deployment))
+    def _publish(self, publications: list[Publish]) -> None:
+        link, encoder = self.link, Encoder()
+        for publication in publications:
+            link.publish(*wire.in_parts(publication, link.endpoint.deployment, encoder))
 
     def _carry_out(self) -> None:
         """Store a whole batch's records with one write, and only then publish."""
@@ -111,8 +114,7 @@ class Driver:
         except JournalError as error:
             self.machine.cannot_store(str(error))
             return
-        for publication in publications:
-            self._publish(publication)
+        self._publish(publications)
 
     def _store(self, fresh: Record | None, records: list[Record]) -> None:
         journal = self._journal

@@ -1,12 +1,14 @@
 """paho's client, without the bookkeeping that a QoS 0 message on a single thread has no use for.
 
-paho still writes and parses every packet. But for each one it would also make a
-`threading.Condition`, take several locks, pass through a queue and search its callbacks. It has no
-public way round that, nor a hook for the socket, so this module uses private ones, and
-pyproject.toml pins its minor version. `benchmarks/clients.py` measures the gain.
+paho connects, subscribes and pings. But for each message it would make a `threading.Condition`,
+take several locks, search its callbacks and copy the payload four times. So a plain PUBLISH, which
+is only a length, a topic and a payload, is written and read here. paho has no public hook for that,
+so this module uses private ones, and pyproject.toml pins its minor version.
+`benchmarks/clients.py` measures the gain.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from paho.mqtt.client import PUBLISH, Client
@@ -30,15 +32,30 @@ class LeanClient(Client):
         self._deliver = deliver
         self._ours = (_PLAIN_PUBLISH, _PLAIN_PUBLISH | retained)
 
-    def post(self, topic: str, payload: bytes) -> None:
-        self._send_publish(0, topic.encode(), payload)
+    def post(self, topic: str, payload: bytes, rest: bytes = b"") -> None:
+        """The payload may come in two parts. A long second part is not copied."""
+        self.connection.queue(_head(topic, len(payload) + len(rest)) + payload, rest)
 
     def read_all(self) -> None:
         """Handle every packet that has come. If the connection fails, `socket()` turns None."""
         connection = self.connection
-        while self._sock is connection and connection.has_more():
-            if (code := self._packet_read()) > 0:
-                self._loop_rc_handle(code)
+        for packet, start in connection.packets():
+            if packet[0] in self._ours and len(packet) > start + 1:
+                end = start + 2 + (packet[start] << 8 | packet[start + 1])
+                self._deliver(
+                    (str(packet[start + 2 : end], "utf-8", "replace"), bytes(packet[end:]))
+                )
+            else:  # we subscribe at QoS 0, and only a reading counts if it is retained
+                connection.for_paho = bytes(packet)
+                self._let_paho_read()
+        if connection.has_ended:
+            self._let_paho_read()
+        elif self._sock is connection:
+            self._last_bytes_received = max(self._last_bytes_received, connection.heard_at)
+
+    def _let_paho_read(self) -> None:
+        if self._sock is self.connection and (code := self._packet_read()) > 0:
+            self._loop_rc_handle(code)
 
     def _create_socket(self) -> BatchingSocket:
         plain: Any = super()._create_socket()
@@ -51,14 +68,16 @@ class LeanClient(Client):
         self.connection.send(packet)
         return _SUCCESS
 
-    def _packet_handle(self) -> MQTTErrorCode:
-        if self._in_packet["command"] not in self._ours:
-            # We subscribe at QoS 0, and only a reading counts if it is retained.
-            return super()._packet_handle()
-        packet = bytes(self._in_packet["packet"])
-        end = 2 + int.from_bytes(packet[:2], "big")
-        self._deliver((packet[2:end].decode(errors="replace"), packet[end:]))
-        return _SUCCESS
-
     def _easy_log(self, *_: Any) -> None:
         """Nobody listens to paho's log."""
+
+
+@lru_cache(maxsize=4096)
+def _head(topic: str, payload_size: int) -> bytes:
+    """A PUBLISH up to its payload. Its length is written seven bits at a time."""
+    name = topic.encode()
+    head, size = [_PLAIN_PUBLISH], 2 + len(name) + payload_size
+    while size > 127:
+        head.append(size & 127 | 128)
+        size >>= 7
+    return bytes([*head, size]) + len(name).to_bytes(2, "big") + name

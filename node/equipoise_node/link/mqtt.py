@@ -64,9 +64,9 @@ class Link:
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
 
-    def publish(self, topic: str, payload: bytes) -> None:
+    def publish(self, topic: str, payload: bytes, rest: bytes = b"") -> None:
         if self._up:
-            self._client.post(topic, payload)
+            self._client.post(topic, payload, rest)
 
     def flush(self) -> bool:
         """Returns whether nothing is left to send."""

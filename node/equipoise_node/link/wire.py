@@ -3,7 +3,7 @@
 import logging
 from functools import lru_cache
 
-from equipoise_node.protocol.codec import OtherVersion, damage, decode, encode
+from equipoise_node.protocol.codec import Encoder, OtherVersion, damage, decode
 from equipoise_node.protocol.machine import Publish
 from equipoise_node.protocol.messages import Foreign, Message
 from equipoise_node.protocol.standing import Plain
@@ -14,12 +14,20 @@ _parse = lru_cache(maxsize=8192)(parse)
 
 
 def outgoing(publication: Publish, deployment: str) -> tuple[str, bytes]:
+    text, first, rest = in_parts(publication, deployment, Encoder())
+    return text, first + rest
+
+
+def in_parts(publication: Publish, deployment: str, encoder: Encoder) -> tuple[str, bytes, bytes]:
+    """The topic, and the payload in two parts."""
     topic, message, flip = publication
     text = _spell(topic, deployment)
     if type(message) is Plain:
-        return text, message.payload
-    payload = encode(text, message)
-    return text, payload if flip is None else damage(payload, flip)
+        return text, b"", message.payload
+    checksum, content = encoder.parts(text, message)
+    if flip is None:
+        return text, checksum, content
+    return text, b"", damage(checksum + content, flip)
 
 
 def incoming(text: str, payload: bytes, log: logging.Logger) -> tuple[Topic, Message] | None:

@@ -142,8 +142,7 @@ class Calling(Member):
             if not epoch.stream.has_room(now):
                 return False
             self.round += 1
-            size = len(turn.header).to_bytes(4, "little")
-            epoch.stream.write(padded([size, turn.header, *turn.letter]), now)
+            epoch.stream.write(padded([turn.header, *turn.letter]), now)
             turn.letter = None
         if (letters := epoch.stream.take() if epoch else {}) is None:
             return False
@@ -174,16 +173,17 @@ class Calling(Member):
                 raise RuntimeError(f"agent {self.name!r} has no weights: {cause}")
             incoming = {u: float(epoch.weights.column[u]) for u in epoch.invite.in_neighbours}
             self._place = epoch.run, Place(incoming, epoch.invite.diameter, self.gain)
-        turn.header = pack((turn.label, turn.call.layout))
+        header = pack((turn.label, turn.call.layout))
+        turn.header = padded([len(header).to_bytes(4, "little"), header])
         turn.conversation = turn.call.converse(self._place[1] if epoch else _ALONE)
         turn.letter = next(turn.conversation)
 
     def _opened(self, turn: Turn, writer: str, pieces: Sequence[bytes]) -> Cursor:
-        cursor = Cursor(pieces)
-        header = cursor.read(int.from_bytes(cursor.read(4), "little"))
-        if header == turn.header:
+        if pieces[0].startswith(turn.header):
+            return Cursor(pieces, len(turn.header))
+        ours, theirs = _in_words(Cursor([turn.header])), _in_words(cursor := Cursor(pieces))
+        if ours == theirs:  # the header spans several pieces
             return cursor
-        ours, theirs = (_in_words(*unpack(each)) for each in (turn.header, header))
         mine, other = next(p for p in itertools.zip_longest(ours, theirs) if p[0] != p[1])
         raise ValueError(
             f"the calls of neighbours do not match: agent {self.name!r} {mine}, "
@@ -195,8 +195,8 @@ def _after(label: s.Position) -> s.Position:
     return (label[0], label[1], label[2] + 1)
 
 
-def _in_words(label: s.Position, layout: Sequence[str]) -> list[str]:
-    section, number, place = label
+def _in_words(letter: Cursor) -> list[str]:
+    (section, number, place), layout = unpack(letter.read(int.from_bytes(letter.read(4), "little")))
     loop = f"loop {(section + 1) // 2} over iterations()"
     outside = f"after {loop}" if section else "outside iterations()"
     where = f"in pass {number} of {loop}" if section % 2 else outside

@@ -8,13 +8,14 @@ that the program has imported, and never imported here.
 import copy
 import struct
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
 ALIGNMENT = 16
 """Each leaf and each piece starts at a multiple of this, so no number lies across two pieces."""
 _REAL = (int, float, Fraction)
+_SEQUENCES = (list, tuple)
 _ROUNDING = 2**-40
 """Neighbours that differ by less than this share of their size are as close as floats get."""
 
@@ -22,27 +23,31 @@ _ROUNDING = 2**-40
 class Cursor:
     """Reads a letter from its pieces, without joining them."""
 
-    def __init__(self, pieces: Sequence[bytes]) -> None:
+    def __init__(self, pieces: Sequence[bytes], start: int = 0) -> None:
+        """`start` lies in the first piece."""
         self._pieces = iter(pieces)
-        self._rest = memoryview(b"")
+        self._rest = memoryview(next(self._pieces))[start:]
 
-    def spans(self, size: int) -> Iterator[memoryview]:
+    def spans(self, size: int) -> list[memoryview]:
         """The next bytes, and then it skips their padding. Raises ValueError if they lack."""
-        left = size + -size % ALIGNMENT
-        while left:
-            if not (rest := self._rest or memoryview(next(self._pieces, b""))):
-                raise ValueError("its letter is too short")
-            span, self._rest = rest[:left], rest[left:]
-            if size > 0:
-                yield span[:size]
-            size, left = size - len(span), left - len(span)
+        rest, found = self._rest, []
+        while size > len(rest):
+            found.append(rest)
+            size -= len(rest)
+            if not (rest := memoryview(next(self._pieces, b""))):
+                raise ValueError("a neighbour's letter is too short")
+        self._rest = rest[size + -size % ALIGNMENT :]
+        return [*found, rest[:size]]
 
     def read(self, size: int) -> bytes:
         return b"".join(self.spans(size))
 
 
 def padded(buffers: Sequence[Any]) -> bytes:
-    return b"".join(part for each in buffers for part in (each, bytes(-len(each) % ALIGNMENT)))
+    parts = []
+    for each in buffers:
+        parts += [each, bytes(-len(each) % ALIGNMENT)]
+    return b"".join(parts)
 
 
 Terms = Sequence[tuple[float, Cursor]]
@@ -101,11 +106,12 @@ class Array:
             for span in cursor.spans(self.size):
                 theirs = numpy.frombuffer(span, self._wire)
                 part = slice(start, start := start + len(theirs))
-                total[part] += numpy.multiply(theirs, weight, dtype=wide)
+                into = total[part]
+                into += numpy.multiply(theirs, weight, dtype=wide)
                 if measure:
                     with numpy.errstate(invalid="ignore"):
                         gaps = abs(before[part] - theirs) - _ROUNDING * abs(before[part])
-                    gap = max(gap, float(numpy.fmax.reduce(gaps)))
+                    gap = float(numpy.fmax.reduce(gaps, initial=gap))
         return gap
 
     def value(self) -> Any:
@@ -123,9 +129,9 @@ class Bundle:
         """Call it for a value of the same kind, with the leaves' present numbers."""
 
     def _apart(self, x: Any, path: str) -> Callable[[], Any]:
-        if isinstance(x, Mapping):
+        if isinstance(x, dict):
             return self._dictionary(x, path)
-        if isinstance(x, list | tuple):
+        if isinstance(x, _SEQUENCES):
             kind = "list" if isinstance(x, list) else "tuple"
             self.layout.append(f"a {kind} of length {len(x)} as {path}")
             like = getattr(type(x), "_make", type(x))
@@ -138,12 +144,12 @@ class Bundle:
         self.layout.append(f"{words} as {path}")
         return self._add(leaf)
 
-    def _dictionary(self, x: Mapping[Any, Any], path: str) -> Callable[[], Any]:
+    def _dictionary(self, x: dict[Any, Any], path: str) -> Callable[[], Any]:
         self.layout.append(f"a dictionary of length {len(x)} as {path}")
         parts = {key: self._apart(x[key], f"{path}[{key!r}]") for key in sorted(x, key=repr)}
 
         def rebuild() -> Any:
-            like = copy.copy(x) if isinstance(x, dict) else dict(x)
+            like = copy.copy(x)
             for key, part in parts.items():
                 like[key] = part()
             return like
@@ -156,15 +162,17 @@ class Bundle:
 
     def _leaf(self, x: Any, path: str) -> tuple[Floats | Array, str]:
         numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
+        if numpy and isinstance(x, numpy.ndarray):
+            leaf = Array(numpy.asarray(x), is_wide=self._is_wide, rebuild=numpy.asarray)
+            return leaf, f"a {_named(leaf.dtype)} array of shape {x.shape}"
         if isinstance(x, _REAL) or (numpy and isinstance(x, numpy.integer)):
             like = type(x) if isinstance(x, float) else float
             return Floats([x], lambda values: like(values[0])), "a number"
         if isinstance(x, complex):
             return Floats([x.real, x.imag], lambda values: complex(*values)), "a complex number"
-        if numpy and isinstance(x, numpy.ndarray | numpy.generic):
-            at = () if isinstance(x, numpy.generic) else ...
-            leaf = Array(numpy.asarray(x), is_wide=self._is_wide, rebuild=lambda array: array[at])
-            return leaf, f"a {_named(leaf.dtype)} array of shape {x.shape}"
+        if numpy and isinstance(x, numpy.generic):
+            leaf = Array(numpy.asarray(x), is_wide=self._is_wide, rebuild=lambda array: array[()])
+            return leaf, f"a {_named(leaf.dtype)} number"
         if torch and isinstance(x, torch.Tensor):
             dtype = x.dtype if x.is_floating_point() or x.is_complex() else torch.float64
             leaf = Array(

@@ -1,5 +1,6 @@
 """A payload is a CRC-32 of topic and content, then msgpack `[version, type, fields]`."""
 
+from functools import lru_cache
 from typing import Any
 from zlib import crc32
 
@@ -14,6 +15,7 @@ MAX_PAYLOAD = 4 * 2**20
 MAX_BODY = MAX_PAYLOAD - 1024
 """The largest value that still fits a payload with its envelope."""
 
+_LONG = 2**14
 _TAGS = {cls: cls.__name__.lower() for carried in CARRIED.values() for cls in carried}
 
 
@@ -46,15 +48,39 @@ class OtherVersion(Malformed):
 
 
 def encode(topic: str, message: Message) -> bytes:
-    content = pack((VERSION, _TAGS[type(message)], message))
-    return crc32(content, crc32(topic.encode())).to_bytes(4, "big") + content
+    return b"".join(Encoder().parts(topic, message))
+
+
+class Encoder:
+    """A message that goes to several topics in a row is packed once, and summed once."""
+
+    def __init__(self) -> None:
+        self._message: Message | None = None
+        self._content, self._sum = b"", 0
+
+    def parts(self, topic: str, message: Message) -> tuple[bytes, bytes]:
+        """The checksum and the content."""
+        if message is not self._message:
+            self._message, self._content = message, pack((VERSION, _TAGS[type(message)], message))
+            self._sum = crc32(self._content) if len(self._content) >= _LONG else 0
+        content = self._content
+        if len(content) < _LONG:
+            return crc32(content, crc32(topic.encode())).to_bytes(4, "big"), content
+        return (self._sum ^ _share_of(topic, len(content))).to_bytes(4, "big"), content
+
+
+@lru_cache(maxsize=1024)
+def _share_of(topic: str, size: int) -> int:
+    """What the topic adds to the checksum of any content of this size. A CRC is linear."""
+    zeros = bytes(size)
+    return crc32(zeros, crc32(topic.encode())) ^ crc32(zeros)
 
 
 def decode(topic: str, kind: Kind, payload: bytes) -> Message:
     """The message, checked in full. Raises Malformed, and nothing else, for any other bytes."""
     if len(payload) > MAX_PAYLOAD:
         raise Malformed(f"{len(payload)} bytes, and the limit is {MAX_PAYLOAD}")
-    content = payload[4:]
+    content = memoryview(payload)[4:]
     if crc32(content, crc32(topic.encode())).to_bytes(4, "big") != payload[:4]:
         raise Malformed("wrong checksum")
     envelope = unpack(content)

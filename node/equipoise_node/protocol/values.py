@@ -57,7 +57,7 @@ def pack(value: Any) -> bytes:
     return data
 
 
-def unpack(data: bytes) -> Any:
+def unpack(data: bytes | memoryview) -> Any:
     """The value, with tuples for arrays."""
     try:
         return msgpack.unpackb(data, ext_hook=_restore, use_list=False, strict_map_key=False)

@@ -1,0 +1,137 @@
+"""Copies that end, fail, die and come back, and how `launch` itself ends."""
+
+import os
+import signal
+import sys
+
+import pytest
+
+from equipoise_node.program.calling import Calling
+from equipoise_node.standing.stream import Stream
+from tests.programs.chaos import run_schedule
+from tests.programs.launching import launched, launching, outcome
+from tests.services import FIVE, alive, descendants, until
+from tests.support import cli
+
+DIAMETER = 4
+
+
+def test_every_seeded_schedule_keeps_every_promise():
+    simulations = []
+    for seed in range(60):
+        wrong, simulation = run_schedule(seed)
+        assert not wrong
+        simulations.append(simulation)
+    assert len({each.plot for each in simulations}) == 4
+    assert sum(bool(each.inexact) for each in simulations) > 10
+
+
+def test_the_schedules_notice_an_epoch_that_begins_too_early(monkeypatch):
+    monkeypatch.setattr(Calling, "standing", lambda self: ((0, 0, 0), (0, 0, 0), False))
+    assert any(run_schedule(seed)[0] for seed in range(30))
+
+
+def test_the_schedules_notice_a_copy_that_does_not_linger(monkeypatch):
+    monkeypatch.setattr(Stream, "is_over", property(lambda self: self.is_closed))
+    monkeypatch.setattr(Stream, "on_need", lambda *_: None)
+    assert any(run_schedule(seed)[0] for seed in range(30))
+
+
+def test_a_death_costs_few_calls_and_a_restarted_copy_rejoins(tmp_path):
+    script = """
+        with join() as me:
+            me.mix(0.0)
+            is_new, x, inexact, passes = not me.exact, float(me.index), 0, []
+            for k in me.iterations():
+                if k == 20 and me.name == "5" and not is_new:
+                    os.kill(os.getpid(), signal.SIGKILL)
+                x = me.mix(x)
+                inexact += not me.exact
+                passes.append(k)
+                if k == 40:
+                    Path("healed").touch()
+                if k > 40 and me.mean(100.0 * is_new, 1) > 10:
+                    break
+            say(is_new, inexact, passes[0], passes[-1], me.mean(x))
+    """
+    with launching(tmp_path, script, "--keep-going", "--out=net") as process:
+        until((tmp_path / "healed").exists)
+        assert cli("apply", FIVE, "--deployment", tmp_path / "net").returncode == 0
+        done = outcome(process)
+    assert "agent 5 was killed by signal 9; the rest go on" in done.errors
+    new, inexact, first, last, mean = zip(*(line for (line,) in done.said.values()), strict=True)
+    assert new == (False, False, False, False, True)
+    assert 1 <= max(inexact) <= DIAMETER + 1 and inexact[4] == 0
+    assert first[:4] == (0, 0, 0, 0) and first[4] >= 40
+    assert len(set(last)) == 1 and max(mean) - min(mean) < 2e-6
+
+
+def test_copies_that_end_at_different_times_hang_nobody(tmp_path):
+    script = """
+        if os.environ["EQUIPOISE_NAME"] == "5":
+            sys.exit()  # before it has joined
+        with join() as me:
+            say(len([me.mix(1.0) for _ in me.iterations(10 * (4 - me.index))]), me.in_neighbours)
+    """
+    said = launched(tmp_path, script, "--timeout=1000").said
+    assert [lines[0][0] for lines in said.values()] == [40, 30, 20, 10]
+    assert said["1"][0][1] == []
+
+
+def test_a_copy_may_compute_for_longer_than_the_patience(tmp_path):
+    script = """
+        with join() as me:
+            first = me.epoch
+            for k in me.iterations(2):
+                pings = me._member.ping.serial
+                while me.index == k == 0 and me._member.ping.serial < pings + 30:
+                    sum(i * i for i in range(1000))
+                me.mix(1.0)
+                say(me.exact, me.epoch == first)
+    """
+    said = launched(tmp_path, script, "--patience=1.5").said
+    assert list(said.values()) == [[[True, True]] * 2] * 5
+
+
+def test_a_copy_that_raises_stops_the_rest(tmp_path):
+    script = """
+        with join() as me:
+            for k in me.iterations():
+                me.mix(1 / (me.name != "3" or k < 5))
+    """
+    errors = launched(tmp_path, script, status=3).errors
+    assert "[3] ZeroDivisionError" in errors
+    assert "agent 3 exited with status 1; stopping the rest" in errors
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_is_left_behind(tmp_path, number):
+    script = """
+        import subprocess
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        subprocess.Popen(["sleep", "1000"])
+        with join() as me:
+            for k in me.iterations():
+                me.mix(1.0)
+                Path(me.name).touch()
+    """
+    with launching(tmp_path, script) as process:
+        until(lambda: all((tmp_path / name).exists() for name in "12345"))
+        family = descendants(process.pid)
+        os.kill(process.pid, number)
+        outcome(process, 3 if number == signal.SIGINT else -number)
+    assert len(family) == 13
+    until(lambda: not any(map(alive, family)))
+
+
+def test_output_is_marked_in_whole_lines(tmp_path):
+    program = "import sys; print('a' * 200_000); print('no end', end='', file=sys.stderr)"
+    done = cli("launch", FIVE, "--", sys.executable, "-c", program)
+    assert sorted(done.stdout.splitlines()) == [f"[{i}] {'a' * 200_000}" for i in "12345"]
+    assert sorted(done.stderr.splitlines()[1:]) == [f"[{i}] no end" for i in "12345"]
+
+
+@pytest.mark.parametrize("command", [[], ["no-such-program"]])
+def test_a_missing_command_is_refused(command):
+    done = cli("launch", FIVE, "--", *command)
+    assert (done.returncode, "-- python train.py" in done.stderr) == (2, True)
