@@ -64,13 +64,15 @@ class Link:
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
 
-    def publish(self, topic: str, payload: bytes) -> None:
+    def publish(self, topic: str, payload: bytes, rest: bytes = b"") -> None:
         if self._up:
-            self._client.post(topic, payload)
+            self._client.post(topic, payload, rest)
 
-    def flush(self) -> None:
-        if self._socket:
+    def flush(self) -> bool:
+        """Returns whether nothing is left to send."""
+        if self._socket and self._socket.unsent:
             self._socket.flush()
+        return not (self._socket and self._socket.unsent)
 
     def interrupt(self) -> None:
         """From any thread: have `exchange` return now."""
