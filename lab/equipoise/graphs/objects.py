@@ -5,10 +5,13 @@ from typing import Any
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats import arrays
+from equipoise.graphs.formats.adjacency import doubt_corner, shape_doubt
 from equipoise.graphs.formats.edge_list import read_edge_table
+from equipoise.graphs.formats.tables import read_table
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import exact
-from equipoise.graphs.tables.cells import cell_text, frame_table, is_frame, is_instance
+from equipoise.graphs.tables.cells import cell_text, check_cells, frame_table, is_frame, is_instance
+from equipoise.graphs.tables.titles import as_head, as_tail
 from equipoise.graphs.topology import Topology
 
 
@@ -20,10 +23,13 @@ def own_vertices(source: Any) -> dict[str, Hashable]:
         return _by_name(source)
     if is_frame(source):
         if _is_adjacency(source):
-            return _by_name(source.index)
+            return _by_name(source.index) | _by_name(source.columns)
+        source = source.explode() if _holds_lists(source) else source
         frame = source.to_frame() if source.ndim == 1 else source
         levels = (frame.index.get_level_values(at) for at in range(frame.index.nlevels))
-        return _cells([*(frame.iloc[:, at] for at in range(frame.shape[1])), *levels])
+        return _cells(
+            [*(frame.iloc[:, at] for at in range(frame.shape[1])), *levels, frame.columns]
+        )
     if not is_matrix(source):
         raise Unreadable(
             "expected a path, a NetworkX graph, a DataFrame, or a NumPy or SciPy matrix, "
@@ -74,29 +80,72 @@ def is_array(source: Any) -> bool:
 def _read_frame(frame: Any, draft: Draft) -> None:
     reading = draft.reading
     listed = reading.columns or reading.format == "edgelist"
-    if _is_adjacency(frame) and not listed:
-        draft.kind = "a DataFrame's matrix (row → column)"
-        names = list(_by_name(frame.index))
-        places = {str(label): at for at, label in enumerate(frame.columns)}
-        entries = frame.iloc[:, [places[name] for name in names]].to_numpy(na_value=0)
-        arrays.read_matrix(entries, draft, names)
-        if names == list(map(str, range(len(names)))) and reading.format != "matrix":
-            arrays.doubt_small_matrix(entries, draft)
-    elif reading.format == "matrix":
-        raise Unreadable("an adjacency matrix has the same labels on its rows and its columns")
-    elif frame.empty:
+    if frame.empty:
         raise Unreadable("it is empty: no vertices and no edges")
-    else:
-        read_edge_table(frame_table(frame), draft)
+    if _is_adjacency(frame) and not listed:
+        return _read_adjacency(frame, draft)
+    if _holds_lists(frame):
+        draft.kind = "a Series of neighbours"
+        for tail, heads in frame.items():
+            draft.add_vertex(cell_text(tail))
+            for head in heads:
+                draft.add_edge(cell_text(tail), cell_text(head))
+        return None
+    if frame.shape == (len(frame), len(frame)) and list(frame.index) == list(range(len(frame))):
+        return _read_square(frame, draft)
+    if reading.format == "matrix":
+        raise Unreadable("an adjacency matrix has the same labels on its rows and its columns")
+    if frame.ndim == 1 and frame.index.names == [None, None]:
+        frame = frame.rename_axis(["from", "to"])
+    return read_edge_table(frame_table(frame), draft)
+
+
+def _read_square(frame: Any, draft: Draft) -> None:
+    """With labels on its columns only, it is a matrix or as many edges as it has columns."""
+    hollow = all(str(frame.iat[at, at]) in ("0", "0.0", "False") for at in range(len(frame)))
+    titled = any(as_tail(str(title)) for title in frame.columns) and len(frame) < 4
+    if not hollow or titled or draft.reading.columns or draft.reading.format == "edgelist":
+        return read_table(frame_table(frame, indexed=False), draft)
+    if len(frame) == 2 and not draft.reading.format:
+        draft.doubts.append(shape_doubt(2, is_matrix=True))
+    return _read_adjacency(frame.set_axis(frame.columns), draft)
+
+
+def _read_adjacency(frame: Any, draft: Draft) -> None:
+    draft.kind = "a DataFrame's matrix (row → column)"
+    rows, columns = (str(each.name or "") for each in (frame.index, frame.columns))
+    if as_head(rows) and as_tail(columns):
+        draft.kind, frame = "a DataFrame's matrix (column → row, as its axes say)", frame.T
+    elif rows != columns:
+        doubt_corner(rows, draft)
+    tails, heads = list(_by_name(frame.index)), list(_by_name(frame.columns))
+    names = list(dict.fromkeys(tails + heads))
+    if len(names) ** 2 > frame.size:
+        check_cells(len(names) ** 2)
+    square = frame.set_axis(tails).set_axis(heads, axis=1)
+    square = square.reindex(index=names, columns=names, fill_value=0)
+    entries = square.to_numpy(na_value=0)
+    arrays.read_matrix(entries, draft, names)
+    if names == list(map(str, range(len(names)))) and draft.reading.format != "matrix":
+        arrays.doubt_small_matrix(entries, draft)
 
 
 def _is_adjacency(frame: Any) -> bool:
-    if frame.ndim != 2 or frame.shape[0] != frame.shape[1]:
+    """Whether both axes are vertices. In a pivot table, one may lack its row or its column."""
+    if frame.ndim != 2:
         return False
-    kinds = (frame.iloc[:, at].infer_objects().dtype.kind for at in range(frame.shape[1]))
+    tails, heads = set(map(str, frame.index)), set(map(str, frame.columns))
     named = not all(isinstance(label, int) for label in frame.columns)
-    same = set(map(str, frame.index)) == set(map(str, frame.columns))
-    return same and (named or all(kind in "biuf" for kind in kinds))
+    kinds = (frame.iloc[:, at].infer_objects().dtype.kind for at in range(frame.shape[1]))
+    numeric = all(kind in "biuf" for kind in kinds)
+    if tails == heads:
+        return named or numeric
+    pivoted = frame.columns.name is not None or not all(map(str.isdigit, tails & heads))
+    return numeric and pivoted and bool(tails & heads)
+
+
+def _holds_lists(frame: Any) -> bool:
+    return frame.ndim == 1 and all(isinstance(each, list | set) for each in frame)
 
 
 def _by_name(vertices: Iterable[Hashable]) -> dict[str, Hashable]:

@@ -15,11 +15,19 @@ from equipoise.graphs.load import Loaded, Note, silent, warn
 from equipoise.graphs.numerals import exact
 from equipoise.graphs.options import Reading
 from equipoise.graphs.source import name_of, plain_lines
-from equipoise.graphs.tables.cells import array_table, frame_table, is_frame, is_instance
+from equipoise.graphs.tables.cells import (
+    array_table,
+    cell_text,
+    frame_table,
+    is_frame,
+    is_instance,
+    table_of,
+)
 from equipoise.graphs.tables.printed import unbracketed
 from equipoise.graphs.tables.records import JSON, json_table, parse_json
 from equipoise.graphs.tables.table import Table
 from equipoise.graphs.tables.text import TextTable
+from equipoise.graphs.tables.titles import VERTEX, says
 from equipoise.graphs.topology import Weight
 from equipoise.graphs.value_columns import FLAG
 from equipoise.graphs.value_table import Entry, Vertices, table_entries
@@ -81,6 +89,8 @@ def _from_file(path: str | os.PathLike[str], known: Vertices, findings: Findings
     if content.sheets is not None:
         return _from_parts(content.sheets, "sheet", sheet, known, findings)
     if content.arrays is not None:
+        if sheet is None and (columns := _as_columns(content.arrays, known)):
+            return _collect(table_entries(columns, known, findings), known, findings)
         return _from_parts(content.arrays, "array", sheet, known, findings)
     if not reading.value_columns and (own := _own_entries(content.text, known)):
         return _collect(own, known, findings)
@@ -116,6 +126,22 @@ def _from_parts(
     return values
 
 
+def _as_columns(arrays: Mapping[str, Any], known: Vertices) -> Table | None:
+    """A file's vectors side by side, if one of them names the vertices."""
+    vectors = {
+        title: each.ravel()
+        for title, each in arrays.items()
+        if is_instance(each, "numpy", "ndarray")
+        and 1 < each.size <= len(known.all)
+        and each.size in each.shape
+    }
+    for title, names in vectors.items():
+        if (names.dtype.kind == "U" or says(VERTEX, title)) and cell_text(names[0]) in known:
+            beside = {key: each for key, each in vectors.items() if len(each) == len(names)}
+            return table_of(zip(*beside.values(), strict=True), beside) if len(beside) > 1 else None
+    return None
+
+
 def _array_table(array: Any, known: Vertices) -> Table:
     if not is_instance(array, "numpy", "ndarray"):
         raise Unreadable("a sparse matrix holds no values")
@@ -147,7 +173,8 @@ def _own_entries(text: str, known: Vertices) -> list[Entry]:
 def _from_object(source: Any, known: Vertices, findings: Findings) -> Iterable[Entry]:
     if is_frame(source) and source.ndim == 2:
         titles, labels = ({*map(str, each)} for each in (source.columns, source.index))
-        if findings.reading.value_columns or not known.wanted <= titles:
+        by_column = known.wanted <= titles and (titles <= {*known.all} or not labels & titles)
+        if findings.reading.value_columns or not by_column:
             return table_entries(frame_table(source), known, findings)
         if known.wanted <= labels and len(labels) > 1:
             findings.doubts.append(
@@ -156,7 +183,7 @@ def _from_object(source: Any, known: Vertices, findings: Findings) -> Iterable[E
             )
     if is_instance(source, "numpy", "ndarray"):
         return table_entries(array_table(source), known, findings)
-    return _from_mapping(source, {*known.all} - known.wanted)
+    return _from_mapping(source, known)
 
 
 def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> Values:
@@ -204,15 +231,15 @@ def _as_float(number: Weight | float, entry: Entry) -> float:
         raise Unreadable(cause, entry.line) from None
 
 
-def _from_mapping(source: Any, skip: set[str]) -> Iterator[Entry]:
+def _from_mapping(source: Any, known: Vertices) -> Iterator[Entry]:
     # A pandas Series is no Mapping, but has items all the same.
     if not hasattr(source, "items"):
         raise Unreadable(f"expected a path or a mapping, not {type(source).__name__}")
     for key, value in source.items():
-        name = str(key)
+        name = known.name(str(key))
         plain = value.tolist() if hasattr(value, "tolist") else value
         parts = (
             plain if isinstance(plain, Sequence) and not isinstance(plain, str | bytes) else [plain]
         )
         what = f"for {shown(name)}, the value"
-        yield Entry(None, name, [exact(part, what) for part in parts if name not in skip])
+        yield Entry(None, name, [exact(part, what) for part in parts if name in known.wanted])

@@ -54,6 +54,12 @@ def test_frames_are_read_by_their_labels():
     assert (10, 30) in result.weights and (20, 10) not in result.weights
 
 
+def test_the_axes_of_a_pivot_table_say_which_way_its_edges_run():
+    table = pd.crosstab(pd.Series([*"bcbc"], name="dst"), pd.Series([*"abca"], name="src"))
+    edges = load_with_dropped(table, Reading()).topology.edges
+    assert list(edges) == [("a", "b"), ("a", "c"), ("b", "c"), ("c", "b")]
+
+
 def test_deploy_prints_the_doubts(tmp_path):
     flags = "--min-weight", "0.5", "--values", LUX, "--out", tmp_path / "out"
     done = cli("deploy", "compose", CHORD, *flags)

@@ -72,6 +72,7 @@ def values(file):
         ("3\n4\n1 2\n2 3\n3 1\n1 3\n", "", NUMBERED),
         ("3 2\n2 1\n1 3\n", "", "1>3 2>1 3>2"),
         ("| from | to |\n|---|---|\n| a | b |\n", "", "a>b"),
+        ("s,b,c\na,1,1\nb,0,1\nc,1,\n", "", "a>b a>c b>c c>b"),
         ("node,parent\na,b\n", "", "a>b"),
         ("node1,node2,w\nnode2,node1,4\n", "", "node2>node1"),
         ("1714946400 1 2\n1714946401 2 3\n1714946402 3 1\n1714946409 1 3\n", "", NUMBERED),

@@ -142,6 +142,11 @@ def only(*names):
     return {name: TABLES[name] for name in names}
 
 
+def pivot(case, tail, head):
+    edges = case.edges if "weight" in case.edges else case.edges.assign(weight=1)
+    return edges.pivot(index=tail, columns=head, values="weight")
+
+
 def networkx(write, **how):
     return lambda case, path: write(case.graph, path, **how)
 
@@ -151,6 +156,11 @@ GRAPHS = {
     **of("bare", only("indexed.csv", "plain.csv", "columns.json", "frame")),
     **of("adjacency", only("indexed.csv", "tabs.tsv", "printed.txt", "pandas.xlsx", "frame")),
     **of("adjacency", only("index.json", "split.json")),
+    "pivot": lambda c, _: pivot(c, *c.titles),
+    "pivot.csv": lambda c, path: pivot(c, *c.titles).to_csv(path),
+    "titled-matrix": lambda c, _: (
+        c.adjacency.sort_index().sort_index(axis=1).reset_index(drop=True)
+    ),
     "series": lambda c, _: c.edges.set_index([*c.titles]).reindex(columns=["weight"]).weight,
     "data.txt": networkx(nx.write_edgelist),
     "data.csv": networkx(nx.write_edgelist, delimiter=","),
@@ -172,6 +182,7 @@ UNWEIGHTED_GRAPHS = {
     "generated.txt": lambda c, path: path.write_text("\n".join(nx.generate_adjlist(c.graph))),
     "dict-of-lists.json": lambda c, path: dumped(nx.to_dict_of_lists(c.graph), path),
     "pairs.json": lambda c, path: dumped(list(c.graph.edges), path),
+    "lists": lambda c, _: pd.Series(nx.to_dict_of_lists(c.graph)),
     "booleans.csv": lambda c, path: (c.adjacency != 0).to_csv(path),
 }
 NUMBERED_GRAPHS = {
@@ -202,6 +213,7 @@ VALUE_TABLES = {
     "turned.csv": lambda c, path: c.values.T.to_csv(path),
     "wide.csv": lambda c, path: c.values.T.to_csv(path, index=False),
     "wide-frame": lambda c, _: c.values.T,
+    "columns.npz": lambda c, path: np.savez(path, node=list(c.graph), **c.values.to_dict("list")),
     "mapping.json": lambda c, path: dumped(c.values.T.to_dict("list"), path),
     "timed.csv": lambda c, path: c.rows.assign(at=pd.Timestamp(2024, 5, 5)).to_csv(path),
     "last.csv": lambda c, path: c.rows[[*c.values, c.values.index.name]].to_csv(path),

@@ -8,10 +8,12 @@ from typing import NamedTuple
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.numerals import all_numbers, is_entry
+from equipoise.graphs.tables.columns import is_index
 from equipoise.graphs.tables.decimals import Decimals
 from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Row, Table
 from equipoise.graphs.tables.titles import as_head
 
+ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
 _TICKS = ("x", "X", "✓", "✔")
 GAPS = ("", "-", "–", "—", "NA", "NaN", "nan")
 
@@ -72,7 +74,8 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
     draft.remarks += [f"line {row.line} skipped as a title" for row in layout.title]
     check_size(vertices=layout.side)
     heads = _column_names(table, layout, draft)
-    _doubt_corner(table, layout, draft)
+    if layout.matching and (corner := table.sample[len(layout.title)].cells[0]) not in heads:
+        doubt_corner(corner, draft)
     sample = {cell for cells in layout.entries()[:50] for cell in cells}
     decimals = Decimals(table, sample, draft)
     # Under matching labels, a link may be ticked, and a missing one struck out.
@@ -99,11 +102,9 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
         raise Unreadable(f"the matrix ends after {len(tails)} of its {layout.side} rows")
 
 
-def _doubt_corner(table: Table, layout: Layout, draft: Draft) -> None:
-    """A corner such as `to\\from` or `receiver` titles the rows first."""
-    corner = table.sample[len(layout.title)].cells[0]
-    is_title = layout.matching and corner not in (layout.column_labels or ())
-    if is_title and not draft.reading.format and as_head(re.split(r"[\\/|]", corner)[0]) > 3:
+def doubt_corner(corner: str, draft: Draft) -> None:
+    """A corner such as `receiver` or `to/from` titles the rows first."""
+    if not draft.reading.format and as_head(re.split(r"[\\/|]", corner)[0]) > 3:
         draft.doubts.append(
             f"edges were read from row to column, but {shown(corner)} may say that the rows "
             "receive; transpose the matrix, or confirm with --format matrix"
@@ -149,9 +150,23 @@ def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
     elif corner and top[0] and len(top) > 1 and _all_entries(top[1:]):
         yield Layout(title, rows, len(top) - 1, None, True)
     counting = ([str(at + base) for at in range(len(top))] for base in (0, 1))
-    if top[0] and (not _all_entries(top) or top in counting):
+    hollow = len(top) > 2 and all(map(is_index, top)) and is_hollow([row.cells for row in below])
+    if top[0] and (not _all_entries(top) or top in counting or hollow):
         yield Layout(title, below, len(top), top)
         yield Layout(title, below, len(top), top, True)
+
+
+def is_hollow(entries: Sequence[list[str]]) -> bool:
+    """Whether the diagonal is zero, as in the matrix of a graph without loops."""
+    return all(ZERO.fullmatch("".join(row[at : at + 1])) for at, row in enumerate(entries))
+
+
+def shape_doubt(side: int, *, is_matrix: bool) -> str:
+    taken, other = ("a matrix", f"{side} edges") if is_matrix else (f"{side} edges", "a matrix")
+    return (
+        f"{side} rows of {side} numbers were read as {taken}, but may be {other}; "
+        "say --format matrix or --format edgelist"
+    )
 
 
 def _all_entries(cells: Iterable[str]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.findings import named_part
+from equipoise.graphs.formats.adjacency import shape_doubt
 from equipoise.graphs.formats.edge_list import read_edge_table
 from equipoise.graphs.formats.native import names_file
 from equipoise.graphs.limits import Unreadable, check_size
@@ -111,10 +112,7 @@ def doubt_small_matrix(array: Any, draft: Draft) -> None:
     ends = [(cell_text(row[0]), cell_text(row[1])) for row in array]
     bits = {end for edge in ends for end in edge} <= {"0", "1"}
     if len(set(ends)) == len(ends) and not bits and all(u != v for u, v in ends):
-        draft.doubts.append(
-            f"{len(array)} rows of {len(array)} numbers were read as a matrix, but may be "
-            f"{len(array)} edges; say --format matrix or --format edgelist"
-        )
+        draft.doubts.append(shape_doubt(len(array), is_matrix=True))
 
 
 def _is_square(array: Any) -> bool:

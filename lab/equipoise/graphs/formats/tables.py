@@ -8,12 +8,16 @@ from equipoise.graphs.draft import Draft
 from equipoise.graphs.findings import named_part
 from equipoise.graphs.formats.adjacency import (
     GAPS,
+    ZERO,
     Layout,
     find_layout,
+    is_hollow,
     read_adjacency_matrix,
     read_layout,
+    shape_doubt,
 )
 from equipoise.graphs.formats.adjacency_list import announces_lists, could_be_lists, read_lists
+from equipoise.graphs.formats.crosstab import is_crosstab, read_crosstab
 from equipoise.graphs.formats.edge_list import announces_edges, read_edge_table
 from equipoise.graphs.formats.header import Header, find_header, is_weight
 from equipoise.graphs.formats.matrix_market import read_matrix_market
@@ -24,18 +28,19 @@ from equipoise.graphs.tables.table import MAX_TITLE_ROWS, SAMPLE_ROWS, Table
 from equipoise.graphs.tables.text import TextTable
 from equipoise.graphs.tables.titles import end_titles, weight_title
 
-TABLE_READERS = {
-    "edgelist": read_edge_table,
-    "matrix": read_adjacency_matrix,
-    "adjlist": read_lists,
-}
-
 _EDGES_NAME = re.compile(r"edge|\.el$|\.ncol$|^out\.")
 _MATRIX_NAME = re.compile(r"adj|matrix")
 _WHOLE = re.compile(r"[0-9]+(?:[.,]0*)?|[0-9]\.[0-9]+[eE]\+[0-9]+")
-_ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
 _FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+[eE]-[0-9]+|[0-9]+/[0-9]+")
 _BIT = re.compile(r"[01](?:[.,]0*)?(?:[eE]\+0+)?")
+
+
+def _read_matrix(table: Table, draft: Draft) -> None:
+    ragged = table.sample and is_crosstab(table) and not find_layout(table)
+    (read_crosstab if ragged else read_adjacency_matrix)(table, draft)
+
+
+TABLE_READERS = {"edgelist": read_edge_table, "matrix": _read_matrix, "adjlist": read_lists}
 
 
 def read_sheets(sheets: Mapping[str, Table], draft: Draft, file_name: str) -> None:
@@ -79,6 +84,8 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
         _doubt_shape(layout, draft, is_matrix=bool(verdict))
     if layout and verdict:
         return read_layout(table, layout, draft)
+    if not header.ends and is_crosstab(table):
+        return read_crosstab(table, draft)
     if isinstance(table, TextTable) and not header.titles and _begins_with_size(table):
         if all(len(row.cells) == 2 for row in table.sample[1:]):
             return read_matrix_market(table.text, draft)
@@ -148,9 +155,9 @@ def _is_matrix(layout: Layout, header: Header) -> bool | None:
         return True
     if not all(map(_WHOLE.fullmatch, ends)):
         return True if _are_shares(ends) else None
-    if [row[0] for row in entries] == list("0123") and not _is_hollow(entries):
+    if [row[0] for row in entries] == list("0123") and not is_hollow(entries):
         return None  # The first column may be an index.
-    zeros = sum(bool(_ZERO.fullmatch(cell)) for row in entries for cell in row)
+    zeros = sum(bool(ZERO.fullmatch(cell)) for row in entries for cell in row)
     return True if side == 4 and zeros > 2 else None
 
 
@@ -163,21 +170,12 @@ def _doubt_shape(layout: Layout, draft: Draft, *, is_matrix: bool) -> None:
     if is_matrix:
         unnamed = not layout.row_labels or all(is_index(row.cells[0]) for row in layout.body)
         linked = all(u != v and _WHOLE.fullmatch(u) and _WHOLE.fullmatch(v) for u, v in ends)
-        plausible = unnamed and linked and len(set(ends)) == len(ends) and not _is_hollow(entries)
+        plausible = unnamed and linked and len(set(ends)) == len(ends) and not is_hollow(entries)
     else:
         same = all(_BIT.fullmatch(cell) for pair in ends for cell in pair)
-        plausible = _is_hollow(entries) and not (labels or same)
+        plausible = is_hollow(entries) and not (labels or same)
     if plausible:
-        taken, other = ("a matrix", "edges") if is_matrix else ("edges", "a matrix")
-        draft.doubts.append(
-            f"{layout.side} rows of {layout.side} numbers were read as {taken}, but may be "
-            f"{other}; say --format matrix or --format edgelist"
-        )
-
-
-def _is_hollow(entries: list[list[str]]) -> bool:
-    """Whether the diagonal is zero, as in the matrix of a graph without loops."""
-    return all(_ZERO.fullmatch("".join(row[at : at + 1])) for at, row in enumerate(entries))
+        draft.doubts.append(shape_doubt(layout.side, is_matrix=is_matrix))
 
 
 def _are_shares(cells: list[str]) -> bool:

@@ -50,13 +50,13 @@ def array_table(array: Any) -> Table:
     return table_of(array.reshape(len(array), -1))
 
 
-def frame_table(source: Any) -> Table:
+def frame_table(source: Any, *, indexed: bool = True) -> Table:
     """The index comes first, and is not counted when the user numbers the columns."""
     frame = source.to_frame() if source.ndim == 1 else source
     check_cells(frame.size)
-    index = frame.index
-    columns = [index.get_level_values(at) for at in range(index.nlevels)]
+    levels = frame.index.names if indexed else []
+    columns = [frame.index.get_level_values(at) for at in range(len(levels))]
     columns += [frame.iloc[:, at] for at in range(frame.shape[1])]
     # Through NumPy, a float32 prints as the decimal that it was made from.
     cells = (each.to_numpy() if each.dtype == "float32" else each for each in columns)
-    return table_of(zip(*cells, strict=True), [*index.names, *frame.columns], -index.nlevels)
+    return table_of(zip(*cells, strict=True), [*levels, *frame.columns], -len(levels))

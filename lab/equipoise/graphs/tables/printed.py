@@ -37,7 +37,8 @@ def sections(text: str) -> dict[str, str]:
     if not _SECTION.match(text.lstrip()):
         return {}
     _, *parts = _SECTION.split(text, _MOST_SECTIONS)
-    found, lines = {}, text.count("\n", 0, text.index("Table: "))
+    found: dict[str, str] = {}
+    lines = text.count("\n", 0, text.index("Table: "))
     for name, body in zip(parts[::2], parts[1::2], strict=True):
         found[name if name not in found else f"{name} {len(found) + 1}"] = "\n" * lines + body
         lines += body.count("\n")
