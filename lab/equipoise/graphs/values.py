@@ -65,8 +65,8 @@ def load_values(
         raise InputError(error.about(name)) from None
     values = {vertex: found[vertex] for vertex in vertices if vertex in found}
     numbers = counted(max(map(len, values.values()), default=0), "number")
-    size = counted(len(values), "vertex", "vertices")
-    note("; ".join([f"read {name}: {numbers} for each of {size}", *findings.remarks]))
+    size = f"each of {len(values):,} vertices" if len(values) != 1 else "1 vertex"
+    note("; ".join([f"read {name}: {numbers} for {size}", *findings.remarks]))
     doubts = [f"{name}: {each}" for each in findings.doubts]
     if doubt is None:
         warn(doubts, note)
