@@ -86,7 +86,9 @@ def _issue(issuer: _Identity | None, hosts: Sequence[str]) -> _Identity:
     ]
     if issuer:
         extensions.append((x509.SubjectAlternativeName(map(_alternative_name, hosts)), False))
-        extensions.append((x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False))
+        # The servers of a cluster are each other's clients.
+        purposes = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
+        extensions.append((x509.ExtendedKeyUsage(purposes), False))
     builder = (
         x509.CertificateBuilder()
         .subject_name(subject)

@@ -1,6 +1,8 @@
 """A Compose file for one machine. It holds no secret: `volumes.py` hands those out at its start."""
 
 import grp
+import re
+from secrets import token_hex
 from typing import Any
 
 from equipoise_deploy import containers as c
@@ -35,7 +37,8 @@ agent-*      knows its name, and where it reads. It learns its own edges in each
 
 def write(deployment: Deployment, folder: Folder, *, publish: str | None = None) -> dict[str, Any]:
     """`publish` is the host's `ADDRESS:PORT` for the broker, which otherwise has none."""
-    context, private, facts = sources.build_context(), _private(deployment, folder), {}
+    context, private = sources.build_context(), _private(deployment, folder)
+    facts: dict[str, Any] = {}
     commands = {k: v for files in deployment.sensor_files.values() for k, v in files.items()}
     folder.add_all(context, under="image/")
     folder.add_all(deployment.files)
@@ -52,9 +55,24 @@ def write(deployment: Deployment, folder: Folder, *, publish: str | None = None)
         ),
     )
     folder.add("docker-compose.yml", text)
+    if project := _project(folder):
+        folder.add(".env", f"COMPOSE_PROJECT_NAME={project}\n")
+        facts["project"] = project
     if deployment.coordinator and publish:
-        facts = {"broker": f"mqtt://{publish.replace('0.0.0.0', '127.0.0.1')}", **deployment.facts}
+        facts |= {"broker": f"mqtt://{publish.replace('0.0.0.0', '127.0.0.1')}", **deployment.facts}
     return folder.write(deployment.name, **facts)
+
+
+def _project(folder: Folder) -> str | None:
+    """Compose would go by the folder's name, which may be another's too, or of no use to it.
+
+    A folder from before there were such names keeps the one that its containers run under.
+    """
+    plain = re.sub(r"[^a-z0-9]", "", folder.path.resolve().name.lower())[:20]
+    earlier = folder.earlier.get("project")
+    if isinstance(earlier, str) and re.fullmatch(r"[a-z0-9-]+", earlier):
+        return earlier
+    return None if folder.earlier and plain else f"{plain or 'equipoise'}-{token_hex(3)}"
 
 
 def _private(deployment: Deployment, folder: Folder) -> dict[str, bytes]:

@@ -5,6 +5,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, digest
+from equipoise_deploy.nats import SERVERS
 from equipoise_node.protocol.config import Source
 
 BROKER_IMAGE = "eclipse-mosquitto:2"
@@ -29,12 +30,13 @@ def image_name(context: Mapping[str, bytes]) -> str:
     return f"equipoise:{digest(context)}"
 
 
-def broker_url(*, tls: bool) -> str:
-    return f"mqtts://broker:{TLS_PORT}" if tls else f"mqtt://broker:{PORT}"
+def broker_url(deployment: Deployment, *, tls: bool) -> str:
+    hosts = SERVERS if deployment.has_cluster else SERVERS[:1]
+    return ",".join(f"mqtts://{x}:{TLS_PORT}" if tls else f"mqtt://{x}:{PORT}" for x in hosts)
 
 
 def environment(deployment: Deployment, *, tls: bool = False) -> dict[str, str]:
-    variables = deployment.common_variables(broker_url(tls=tls))
+    variables = deployment.common_variables(broker_url(deployment, tls=tls))
     variables |= {"EQUIPOISE_SECRET_FILE": SECRET_FILE, "EQUIPOISE_JOURNAL": JOURNAL}
     variables |= {"EQUIPOISE_SERVE": CONFIG_FILE} if deployment.coordinator else {}
     return variables | ({"EQUIPOISE_CA_FILE": CA_FILE} if tls else {})
@@ -59,7 +61,7 @@ def sensor_mounts(source: Source | None) -> list[dict[str, Any]]:
 
 def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[str]:
     return deployment.collector_arguments(
-        f"--broker={broker_url(tls=tls)}",
+        f"--broker={broker_url(deployment, tls=tls)}",
         f"--deployment={deployment.name}",
         f"--secret-file={SECRET_FILE}",
         *([f"--ca-file={CA_FILE}"] if tls else []),

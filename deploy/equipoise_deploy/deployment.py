@@ -56,6 +56,8 @@ class Deployment:
     name: str = DEFAULT_DEPLOYMENT
     one_way: bool = False
     fsync: bool = False
+    has_cluster: bool = False
+    """Three NATS servers, in place of one Mosquitto."""
     code: tuple[Code, ...] = ()
     inputs: Mapping[str, bytes] = field(default_factory=dict)
     """The collector's files, by name. The first is the graph."""

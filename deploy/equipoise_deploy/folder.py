@@ -44,13 +44,15 @@ class Folder:
         self.kind = kind
         self._files: dict[str, tuple[bytes, int]] = {}
         self._earlier: list[str] = []
+        self.earlier: dict[str, Any] = {}
+        """The manifest of an earlier edition."""
         self.earlier_port: int | None = None
         """Where the broker of an earlier edition listened."""
         try:
             if (path / MANIFEST).exists():
-                manifest = read_manifest(path)
+                manifest = self.earlier = read_manifest(path)
                 self._earlier = manifest["files"]
-                port = str(manifest.get("broker")).rpartition(":")[2]
+                port = str(manifest.get("broker")).partition(",")[0].rpartition(":")[2]
                 self.earlier_port = int(port) if port.isdecimal() and len(port) < 6 else None
                 if manifest["kind"] != kind:
                     raise DeployError(

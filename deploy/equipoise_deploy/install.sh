@@ -19,7 +19,9 @@ case ${1:-} in '' | --remove) ;; *) fail "usage: install.sh [--remove]" ;; esac
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "this needs root: sudo sh install.sh"
 [ ! "$here" -ef "$root$home" ] || fail "run this from a copy outside $home, which it replaces"
 if [ -z "${1:-}" ]; then
-    live /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+    [ ! -e "$here/nats.secret" ] || live command -v nats-server >/dev/null ||
+        fail "install nats-server first, of version 2.10 or later"
+    [ -e "$here/nats.secret" ] || live /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "this needs /usr/bin/python3 of version 3.11 or later"
     if [ -d "$here/mosquitto" ]; then
         broker_user=$(awk -F: '$1 == "mosquitto" { print $3 ":" $4 }' "$root/etc/passwd") || true
@@ -59,9 +61,33 @@ if [ -z "${1:-}" ]; then
     done
 fi
 
+# Ubuntu's AppArmor profile lets Mosquitto read only under /etc/mosquitto, and what is added here.
+for profile in "$root"/etc/apparmor.d/mosquitto "$root"/etc/apparmor.d/usr.sbin.mosquitto; do
+    [ -f "$profile" ] && [ -d "$here/mosquitto" ] || continue
+    additions=${profile%/*}/local/${profile##*/} rule="$home/mosquitto/* r,"
+    mkdir -p "${additions%/*}" && touch "$additions"
+    kept=$(grep -vxF "$rule" "$additions" || true)
+    [ -z "${1:-}" ] || rule=
+    printf '%s\n%s\n' "$kept" "$rule" >"$additions"
+    live apparmor_parser --replace "$profile" || echo "warning: could not reload $profile" >&2
+done
+
 live systemctl daemon-reload
 for path in "$root$home"/*.service; do
-    [ -e "$path" ] || continue
-    live systemctl restart "${path##*/}"
-    echo "installed ${path##*/}"
+    [ ! -e "$path" ] || live systemctl restart "${path##*/}"
 done
+[ -n "${1:-}" ] || live sleep 3 # a service that cannot start ends within this time
+failed=
+for path in "$root$home"/*.service; do
+    [ -e "$path" ] || continue
+    unit=${path##*/}
+    state=$(live systemctl show --property=NRestarts --property=SubState "$unit")
+    case $state in
+    *NRestarts=[1-9]* | *SubState=auto-restart* | *SubState=failed*)
+        journalctl --unit "$unit" --lines 5 --no-pager >&2 || true
+        failed="$failed $unit"
+        ;;
+    *) echo "installed $unit" ;;
+    esac
+done
+[ -z "$failed" ] || fail "these did not come up:$failed"

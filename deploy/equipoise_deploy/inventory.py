@@ -23,6 +23,8 @@ class Inventory(NamedTuple):
     readings: Mapping[str, Source] = MappingProxyType({})
     folder: Path = Path()
     """What relative paths start from."""
+    cluster: tuple[str, ...] = ()
+    """The hosts of a cluster's three servers."""
 
 
 def is_host(text: object) -> bool:
@@ -54,16 +56,25 @@ def inventory_from(
         return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
 
     for key in document:
-        if key not in ("format", "broker", "agents", "readings"):
+        if key not in ("format", "broker", "cluster", "agents", "readings"):
             raise refusal(
                 key,
-                f"unknown key {key!r}; an inventory has format, broker, [agents] and [readings]",
+                f"unknown key {key!r}; an inventory has format, broker, cluster, [agents] and "
+                "[readings]",
             )
     if document.get("format", 1) != 1:
         raise refusal("format", f"this release reads format 1, not {document['format']!r}")
     broker, agents = document.get("broker"), document.get("agents")
     if broker is not None and not is_host(broker):
         raise refusal("broker", f"{broker!r} is no host; {HOST_ADVICE}")
+    cluster = document.get("cluster", [])
+    is_list = isinstance(cluster, list) and all(map(is_host, cluster))
+    if (
+        not is_list
+        or len({host.lower() for host in cluster}) != len(cluster)
+        or len(cluster) not in (0, 3)
+    ):
+        raise refusal("cluster", 'a cluster is three different hosts, such as ["a", "b", "c"]')
     known, sources, entries = {*vertices, *dropped}, {}, document.get("readings", {})
     if not isinstance(entries, dict):
         raise refusal("readings", 'expected a table [readings], with lines like 1 = { file = "…" }')
@@ -75,8 +86,8 @@ def inventory_from(
         except ValueError as error:
             raise refusal(agent, str(error), "readings") from None
     readings = {name: sources[name] for name in vertices if name in sources}
-    inventory = Inventory(broker, None, readings, Path(file).absolute().parent)
-    if agents is None and (readings or not needs_hosts):
+    inventory = Inventory(broker, None, readings, Path(file).absolute().parent, tuple(cluster))
+    if agents is None and (readings or cluster or not needs_hosts):
         return inventory
     if not isinstance(agents, dict):
         raise refusal("agents", 'expected a table [agents], with lines such as "1" = "pi-1"')

@@ -1,17 +1,38 @@
-"""The configuration of a NATS server that speaks MQTT on loopback. NATS reads JSON."""
+"""The configuration of a NATS server that speaks MQTT, alone or in a cluster. NATS reads JSON."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from equipoise_deploy.access import Account
 from equipoise_deploy.errors import DeployError
 from equipoise_node.protocol.codec import MAX_PAYLOAD
 
+CLUSTER = "nats-cluster"
+SERVERS = ("broker", "broker-2", "broker-3")
+"""A cluster's services. Clients can connect while two of the three are up."""
 
-def config(accounts: Iterable[Account], *, port: int, store: str) -> str:
-    """NATS checks a filter when it is subscribed to, so agents get their filters as they are.
 
-    That reveals nothing: an edge that does not exist has no account that may write to it.
+class Cluster(NamedTuple):
+    routes: Sequence[str]
+    """The `HOST:PORT` at which each server hears from the others."""
+    secret: str
+
+
+def config(
+    accounts: Iterable[Account],
+    *,
+    port: int,
+    store: str,
+    cluster: Cluster | None = None,
+    place: int = 0,
+    interface: str = "127.0.0.1",
+    tls: tuple[str, str] | None = None,
+) -> str:
+    """`tls` names the files with the server's identity and with the authority.
+
+    NATS checks a filter when it is subscribed to, so agents get their filters as they are. That
+    reveals nothing: an edge that does not exist has no account that may write to it.
     """
     users = [
         {
@@ -25,14 +46,29 @@ def config(accounts: Iterable[Account], *, port: int, store: str) -> str:
         }
         for account in accounts
     ]
-    settings = {
-        "server_name": "equipoise",
+    settings: dict[str, Any] = {
+        "server_name": SERVERS[place],
         "listen": "127.0.0.1:-1",  # its own protocol cannot be turned off; -1 is any free port
         "max_payload": MAX_PAYLOAD + 65536,
         "jetstream": {"store_dir": store},  # its MQTT sessions need JetStream
-        "mqtt": {"listen": f"127.0.0.1:{port}"},
+        "mqtt": {"listen": f"{interface}:{port}"},
         "authorization": {"users": users, "timeout": 60},
     }
+    if cluster:
+        settings["cluster"] = {
+            "name": "equipoise",
+            "listen": f"{interface}:{cluster.routes[place].rpartition(':')[2]}",
+            "advertise": cluster.routes[place],
+            "authorization": {"user": "route", "password": cluster.secret, "timeout": 60},
+            "routes": [f"nats://route:{cluster.secret}@{route}" for route in cluster.routes],
+            # A server whose plug was pulled must not hold the others up for minutes.
+            "ping_interval": "3s",
+            "ping_max": 3,
+        }
+    if tls:
+        identity = {"cert_file": tls[0], "key_file": tls[0], "ca_file": tls[1], "timeout": 60}
+        for part in ("mqtt", "cluster") if cluster else ("mqtt",):
+            settings[part]["tls"] = identity
     return json.dumps(settings, indent=1, ensure_ascii=False)
 
 

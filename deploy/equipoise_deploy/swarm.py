@@ -1,9 +1,11 @@
 """A stack for `docker stack deploy`. Its traffic crosses machines, so the broker speaks TLS."""
 
+from itertools import zip_longest
+from secrets import token_hex
 from typing import Any
 
 from equipoise_deploy import containers as c
-from equipoise_deploy import mosquitto, sources
+from equipoise_deploy import mosquitto, nats, sources
 from equipoise_deploy.authority import certificates
 from equipoise_deploy.composefile import dump
 from equipoise_deploy.deployment import Deployment, digest, service_name
@@ -13,6 +15,7 @@ from equipoise_deploy.inventory import Inventory
 from equipoise_deploy.sensors import FOLDER
 from equipoise_node.link.endpoint import Endpoint
 
+PLATFORMS = "linux/arm64,linux/amd64"
 _MOST_BYTES = 500_000
 """What a swarm takes in one secret."""
 _USUAL_TASKS = 100
@@ -53,7 +56,11 @@ def write(
     folder.add_all(context, under="image/")
     image = image or c.image_name(context)
     granted = deployment.accounts(folder.keep)
-    tls = certificates(["broker", *([outside.host] if outside else [])], folder.keep)
+    servers: dict[str, str | None] = {"broker": inventory.broker}
+    if deployment.has_cluster:
+        servers = dict(zip_longest(nats.SERVERS, inventory.cluster))
+    hosts = [each.host for each in outside.servers] if outside else []
+    tls = certificates([*servers, *hosts], folder.keep)
     secrets = _Secrets(folder)
     code = [
         secrets.mount(path.split("/")[1], source, f"{c.HOME}/{path}", c.USER)
@@ -92,23 +99,45 @@ def write(
         name = service_name("agent", agent)
         services[name] = service(name, (inventory.agents or {}).get(agent), agent)
     volumes = [f"{name}-journal" for name in services]
-    broker_files = mosquitto.files(
-        granted.values(), folder=c.PRIVATE, port=c.TLS_PORT, identity=tls.broker
-    )
-    services["broker"] = _service(c.BROKER_IMAGE, c.BROKER_USER, inventory.broker, restart="any")
-    services["broker"] |= {
-        "command": c.BROKER_COMMAND,
-        "healthcheck": c.listening(c.TLS_PORT),
-        "secrets": [
-            secrets.mount(name, text, f"{c.PRIVATE}/{name}", c.BROKER_USER)
-            for name, text in broker_files.items()
-        ],
-    }
+    if deployment.has_cluster:
+        cluster = nats.Cluster(
+            [f"{x}:6222" for x in servers], folder.keep("cluster", token_hex(24))
+        )
+        volumes += [f"{name}-journal" for name in servers]
+    for place, (name, host) in enumerate(servers.items()):
+        if deployment.has_cluster:
+            files = {"broker.pem": tls.broker, "ca.pem": tls.authority}
+            files["nats.conf"] = nats.config(
+                granted.values(),
+                port=c.TLS_PORT,
+                store=c.JOURNAL,
+                cluster=cluster,
+                place=place,
+                interface="0.0.0.0",
+                tls=(f"{c.PRIVATE}/broker.pem", c.CA_FILE),
+            )
+            own_image, user = image, c.USER
+            more = {
+                "command": ["nats-server", "-c", f"{c.PRIVATE}/nats.conf"],
+                "volumes": [f"{name}-journal:{c.JOURNAL}"],
+            }
+        else:
+            files = mosquitto.files(
+                granted.values(), folder=c.PRIVATE, port=c.TLS_PORT, identity=tls.broker
+            )
+            own_image, user, more = c.BROKER_IMAGE, c.BROKER_USER, {"command": c.BROKER_COMMAND}
+        services[name] = _service(own_image, user, host, restart="any") | more
+        services[name] |= {
+            "healthcheck": c.listening(c.TLS_PORT),
+            "secrets": [
+                secrets.mount(k, text, f"{c.PRIVATE}/{k}", user) for k, text in files.items()
+            ],
+        }
+        if outside:
+            port = {"target": c.TLS_PORT, "published": outside.port, "mode": "host"}
+            services[name]["ports"] = [port]
     facts: dict[str, Any] = {"image": image}
     if outside:
-        services["broker"]["ports"] = [
-            {"target": c.TLS_PORT, "published": outside.port, "mode": "host"}
-        ]
         facts |= {"broker": outside.url, **deployment.facts}
         folder.add("ca.pem", tls.authority)
     else:

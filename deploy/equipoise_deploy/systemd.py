@@ -3,10 +3,12 @@
 import shlex
 from collections import defaultdict
 from pathlib import Path
+from secrets import token_hex
 from typing import Any
 
-from equipoise_deploy import mosquitto, sources, units
-from equipoise_deploy.authority import certificates
+from equipoise_deploy import mosquitto, nats, sources, units
+from equipoise_deploy.access import Account
+from equipoise_deploy.authority import Certificates, certificates
 from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, service_name
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.inventory import Inventory
@@ -23,14 +25,13 @@ def write(
     deployment: Deployment, folder: Folder, inventory: Inventory, broker: Endpoint
 ) -> dict[str, Any]:
     granted = deployment.accounts(folder.keep)
-    tls = certificates([broker.host], folder.keep) if broker.tls else None
-    installer = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
+    tls = certificates([each.host for each in broker.servers], folder.keep) if broker.tls else None
     broker_name = f"equipoise-{deployment.name}-broker"
 
     def add_machine(place: str, program: str, archive: bytes, agents: list[str]) -> str:
         """The coordinator is the agent named "". Returns where the folder is installed."""
-        home = f"/opt/equipoise/{deployment.name}/{place}"
-        own = [f"{broker_name}.service"] if place == "broker" else []
+        home = _home(deployment, place)
+        own = [f"{broker_name}.service"] if place == "broker" and not broker.others else []
         folder.add(f"{place}/{program}", archive, PROGRAM)
         common = deployment.common_variables(broker.url)
         if tls:
@@ -59,8 +60,7 @@ def write(
             folder.add(f"{place}/{name}.service", unit)
             folder.add(f"{place}/{service}.secret", granted[service].secret + "\n", SECRET)
             own += [f"{name}.service", *secrets.values()]
-        script = installer.replace("@HOME@", home).replace("@FILES@", " ".join(own))
-        folder.add(f"{place}/install.sh", script, PROGRAM)
+        _add_installer(deployment, folder, place, own)
         return home
 
     hosts: dict[str, list[str]] = defaultdict(list)
@@ -75,12 +75,15 @@ def write(
 
     coordinator = sources.single_file("equipoise_coordinator")
     home = add_machine("broker", "equipoise-coordinator.pyz", coordinator, [""])
-    unit = units.broker_unit(broker_name, folder=f"{home}/mosquitto")
-    folder.add(f"broker/{broker_name}.service", unit)
-    identity = tls.broker if tls else None
-    files = mosquitto.files(granted.values(), folder=".", port=broker.port, identity=identity)
-    for file, text in files.items():
-        folder.add(f"broker/mosquitto/{file}", text, SECRET)
+    if broker.others:
+        _add_servers(deployment, folder, broker, tls, list(granted.values()))
+    else:
+        unit = units.broker_unit(broker_name, folder=f"{home}/mosquitto")
+        folder.add(f"broker/{broker_name}.service", unit)
+        identity = tls.broker if tls else None
+        files = mosquitto.files(granted.values(), folder=".", port=broker.port, identity=identity)
+        for file, text in files.items():
+            folder.add(f"broker/mosquitto/{file}", text, SECRET)
 
     if not deployment.coordinator:
         folder.add_all(deployment.files)
@@ -89,3 +92,46 @@ def write(
     if tls:
         folder.add("ca.pem", tls.authority)
     return folder.write(deployment.name, broker=broker.url, **deployment.facts, hosts=dict(hosts))
+
+
+def _add_servers(
+    deployment: Deployment,
+    folder: Folder,
+    broker: Endpoint,
+    tls: Certificates | None,
+    granted: list[Account],
+) -> None:
+    """The servers hear from each other on the port after the clients'."""
+    routes = [Endpoint(each.host, each.port + 1).address for each in broker.servers]
+    cluster = nats.Cluster(routes, folder.keep("cluster", token_hex(24)))
+    for at, server in enumerate(broker.servers):
+        place = f"servers/{server.host.replace(':', '-')}"
+        name, home = f"equipoise-{deployment.name}-{nats.SERVERS[at]}", _home(deployment, place)
+        config = nats.config(
+            granted,
+            port=server.port,
+            store=f"/var/lib/{name}",
+            cluster=cluster,
+            place=at,
+            interface="[::]" if ":" in server.host else "0.0.0.0",
+            tls=(f"/run/credentials/{name}.service/identity", f"{home}/ca.pem") if tls else None,
+        )
+        secrets = {"nats": config} | ({"identity": tls.broker} if tls else {})
+        for key, text in secrets.items():
+            folder.add(f"{place}/{key}.secret", text, SECRET)
+        if tls:
+            folder.add(f"{place}/ca.pem", tls.authority)
+        unit = units.server_unit(name, secrets={key: f"{home}/{key}.secret" for key in secrets})
+        folder.add(f"{place}/{name}.service", unit)
+        own = [f"{name}.service", *(f"{key}.secret" for key in secrets)]
+        _add_installer(deployment, folder, place, own)
+
+
+def _home(deployment: Deployment, place: str) -> str:
+    return f"/opt/equipoise/{deployment.name}/{place}"
+
+
+def _add_installer(deployment: Deployment, folder: Folder, place: str, own: list[str]) -> None:
+    script = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
+    script = script.replace("@HOME@", _home(deployment, place)).replace("@FILES@", " ".join(own))
+    folder.add(f"{place}/install.sh", script, PROGRAM)

@@ -86,6 +86,18 @@ def broker_unit(name: str, *, folder: str) -> str:
     )
 
 
+def server_unit(name: str, *, secrets: Mapping[str, str]) -> str:
+    """A server of a NATS cluster. systemd looks for it in /usr/local/bin and /usr/sbin too."""
+    return _unit(
+        name,
+        "ExecStart=nats-server -c %d/nats",
+        "DynamicUser=yes",
+        f"StateDirectory={name}",
+        *(f"LoadCredential={key}:{path}" for key, path in secrets.items()),
+        "LimitNOFILE=65536",
+    )
+
+
 def _unit(name: str, *service: str) -> str:
     lines = [
         "[Unit]",

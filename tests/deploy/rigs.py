@@ -1,15 +1,19 @@
 """What the deployment tests share: commands, the simulator's answer, and awkward graphs."""
 
 import json
+import os
 import secrets
 import shutil
 import subprocess
+from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 from tests.services import until
 from tests.support import EXAMPLES, cli, require
 
 FIVE = EXAMPLES / "five-agents.edges"
+CACHE = Path(os.environ.get("EQUIPOISE_CACHE", "/var/cache/equipoise"))
 HOSTILE = [
     'a"b', "it's", "$(touch pwned)", "${HOME}", "$X", "%i %%", "../up", "line\nbreak", "Ab", "aB",
     "{{.Node.ID}}", "--", "back\\slash\\", "é😀\u2028", "no", "*x: #y",
@@ -38,11 +42,49 @@ def require_docker():
 
 
 @cache
-def compose_command():
-    if shutil.which("docker") and sh("docker", "compose", "version", check=False).returncode == 0:
-        return ("docker", "compose")
-    require(shutil.which("docker-compose"), "Docker Compose")
-    return ("docker-compose",)
+def compose_command(*, oldest=False):
+    """The current Compose that .ci/prepare-deployment fetches, or else the system's."""
+    if not oldest and (current := CACHE / "compose/bin/docker-compose").exists():
+        return (current,)
+    if shutil.which("docker-compose"):
+        return ("docker-compose",)
+    require(sh("docker", "compose", "version", check=False).returncode == 0, "Docker Compose")
+    return ("docker", "compose")
+
+
+class Project:
+    def __init__(self, folder, *, named=True, oldest=False):
+        """Unless it is `named` here, it has the name that `deploy` gave it."""
+        self.folder, self.command = folder, compose_command(oldest=oldest)
+        self.name = unique() if named else (folder / ".env").read_text().split("=")[1].strip()
+        self.command += ("--project-name", self.name) * named
+
+    def __call__(self, *arguments, check=True):
+        command = (*self.command, *arguments)
+        patient = os.environ | {"COMPOSE_HTTP_TIMEOUT": "300"}
+        return sh(*command, cwd=self.folder, check=check, env=patient)
+
+    def containers(self):
+        ids = docker("ps", "-aq", "--filter", f"label=com.docker.compose.project={self.name}")
+        found = inspect(*ids.split())
+        return {each["Config"]["Labels"]["com.docker.compose.service"]: each for each in found}
+
+    def results(self):
+        files = sorted(self.folder.glob("runs/*/result.json"))
+        return [json.loads(file.read_text()) for file in files]
+
+
+@contextmanager
+def project_in(folder, **options):
+    require_docker()
+    project = Project(folder, **options)
+    try:
+        yield project
+    finally:
+        project("down", "--volumes", "--remove-orphans")
+        ours = f"label=com.docker.compose.project={project.name}"
+        for volume in docker("volume", "ls", "-q", "--filter", ours).split():  # of removed agents
+            docker("volume", "rm", volume)
 
 
 def unique():

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import sys
-from contextlib import contextmanager
 
 import pytest
 
@@ -12,40 +11,17 @@ from equipoise.graphs.load import load_graph
 from equipoise_deploy.compose import compose_file
 from equipoise_deploy.deployment import Deployment
 from tests.deploy import rigs
-from tests.deploy.rigs import FIVE, answer, deploy, docker, eventually, inspect, sh, simulated
+from tests.deploy.rigs import (
+    FIVE,
+    answer,
+    deploy,
+    docker,
+    eventually,
+    project_in,
+    sh,
+    simulated,
+)
 from tests.support import ROOT, cli, data
-
-
-class Project:
-    def __init__(self, folder):
-        self.folder, self.name = folder, rigs.unique()
-
-    def __call__(self, *arguments, check=True):
-        command = (*rigs.compose_command(), "--project-name", self.name, *arguments)
-        patient = os.environ | {"COMPOSE_HTTP_TIMEOUT": "300"}
-        return sh(*command, cwd=self.folder, check=check, env=patient)
-
-    def containers(self):
-        ids = docker("ps", "-aq", "--filter", f"label=com.docker.compose.project={self.name}")
-        found = inspect(*ids.split())
-        return {each["Config"]["Labels"]["com.docker.compose.service"]: each for each in found}
-
-    def results(self):
-        files = sorted(self.folder.glob("runs/*/result.json"))
-        return [json.loads(file.read_text()) for file in files]
-
-
-@contextmanager
-def project_in(folder):
-    rigs.require_docker()
-    project = Project(folder)
-    try:
-        yield project
-    finally:
-        project("down", "--volumes", "--remove-orphans")
-        ours = f"label=com.docker.compose.project={project.name}"
-        for volume in docker("volume", "ls", "-q", "--filter", ours).split():  # of removed agents
-            docker("volume", "rm", volume)
 
 
 def copy_of_checkout(folder):
@@ -79,7 +55,7 @@ def test_the_root_files_are_what_the_generator_writes():
 
 def test_the_root_file_runs_the_papers_example_and_keeps_each_secret_apart(tmp_path):
     expected = simulated(tmp_path, FIVE, "--algorithm", "self-loop-addition")
-    with project_in(copy_of_checkout(tmp_path)) as compose:
+    with project_in(copy_of_checkout(tmp_path), oldest=True) as compose:
         up = compose("up", "--build", "--exit-code-from", "collector")
         assert "doubly stochastic (verified), C = 6" in up.stdout
         assert [answer(result) for result in compose.results()] == [expected]

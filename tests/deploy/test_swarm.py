@@ -4,8 +4,10 @@ import json
 
 import pytest
 
+from equipoise.backends.brokers import free_port
 from tests.deploy import rigs
 from tests.deploy.rigs import answer, deploy, docker, eventually, inspect, sh, simulated
+from tests.standing.served import Deployed
 from tests.support import require
 
 
@@ -32,7 +34,8 @@ def stack():
             sh("docker", "network", "rm", "docker_gwbridge", check=False)
 
 
-def test_a_stack_gives_the_simulators_weights(stack, tmp_path):
+@pytest.mark.parametrize("broker", ["mosquitto", "nats-cluster"])
+def test_a_stack_gives_the_simulators_weights(stack, tmp_path, broker):
     names = ["1", "{{.Node.ID}}", "${HOME}", "a very long name, with a line\nbreak"]
     graph, out = rigs.ring_file(tmp_path / "ring.json", names), tmp_path / "out"
     host = docker("node", "inspect", "self", "--format", "{{.Description.Hostname}}")
@@ -40,7 +43,9 @@ def test_a_stack_gives_the_simulators_weights(stack, tmp_path):
     lines = [f'broker = "{host}"', "[agents]", *(f'{json.dumps(n)} = "{host}"' for n in names)]
     inventory.write_text("\n".join(lines))
     own = ("--algorithm", rigs.own_algorithm(tmp_path))
-    written = deploy("swarm", graph, out, "--inventory", inventory, "--timeout", 200, *own)
+    written = deploy(
+        "swarm", graph, out, "--inventory", inventory, "--timeout=200", f"--broker={broker}", *own
+    )
 
     docker("build", "--tag", written["image"], out / "image")
     docker("stack", "deploy", "--resolve-image", "never", "-c", out / "stack.yml", stack)
@@ -59,3 +64,19 @@ def test_a_stack_gives_the_simulators_weights(stack, tmp_path):
     assert task["Placement"]["Constraints"] == [f"node.hostname == {host}"]
     given = {secret["File"]["Name"].split("/")[3] for secret in task["ContainerSpec"]["Secrets"]}
     assert given == {"secret", "ca.pem", "code"}
+
+
+def test_a_standing_stack_tracks_the_mean(stack, tmp_path):
+    (graph := tmp_path / "ring").write_text("a b\nb c\nc a\n")
+    (tmp_path / "values").write_text("a 1\nb 2\nc 6\n")
+    options = "--serve", "--values", tmp_path / "values", "--broker-host=127.0.0.1"
+    written = deploy(
+        "swarm", graph, out := tmp_path / "out", *options, "--broker-port", free_port()
+    )
+    docker("build", "--tag", written["image"], out / "image")
+    docker("stack", "deploy", "--resolve-image", "never", "-c", out / "stack.yml", stack)
+    network = Deployed(out)
+    try:
+        network.listen().holds("abc", 3)
+    finally:
+        network.close()

@@ -1,6 +1,7 @@
 """Machines made of network namespaces, which install a bundle and run its units' commands.
 
-They hang on a bridge in a namespace of its own, so no packet can leave. Each has its own /opt.
+They hang on a bridge in a namespace of its own, so no packet can leave. Each has its own /opt,
+/run, /var/lib and /sys/class, and knows the others as NAME.local.
 """
 
 import os
@@ -10,10 +11,10 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from tests.deploy.rigs import sh, unique
-from tests.support import require
+from tests.deploy.rigs import CACHE, sh, unique
+from tests.support import BIN, require
 
-ARM_ROOT = Path(os.environ.get("EQUIPOISE_CACHE", "/var/cache/equipoise"), "armhf")
+ARM_ROOT = CACHE / "armhf"
 ARM_PYTHON = ["qemu-arm-static", "-L", str(ARM_ROOT), str(ARM_ROOT / "usr/bin/python3")]
 
 
@@ -24,7 +25,8 @@ def read_unit(path):
     for text in (value for key, value in lines if key == "Environment"):
         words += [text[1:-1]] if text.startswith('"') else text.split()
     plain = (re.sub(rb"\\x(..)", lambda x: bytes.fromhex(x[1].decode()), w.encode()) for w in words)
-    return dict(lines), dict(word.decode().split("=", 1) for word in plain)
+    settings = dict(lines) | {"LoadCredential": [v for k, v in lines if k == "LoadCredential"]}
+    return settings, dict(word.decode().split("=", 1) for word in plain)
 
 
 def install(bundle, root):
@@ -41,7 +43,7 @@ class Machines:
         for program in ("ip", "nft", "setpriv", "/usr/sbin/mosquitto", "/usr/bin/python3"):
             require(shutil.which(program), program)
         self.folder, self.prefix = folder, unique()
-        self.namespaces, self.processes = [], {}
+        self.namespaces, self.processes, self.names = [], {}, "127.0.0.1 localhost\n"
 
     def __enter__(self):
         switch = self._namespace("switch")
@@ -52,6 +54,7 @@ class Machines:
         for service in list(self.processes):
             self.kill(service)
         for namespace in self.namespaces:
+            shutil.rmtree(f"/etc/netns/{namespace}", ignore_errors=True)
             sh("ip", "netns", "delete", namespace)
 
     def _namespace(self, host):
@@ -68,13 +71,21 @@ class Machines:
         sh("ip", "-n", own, "address", "add", f"{address}/24", "dev", "eth0")
         for device in ("eth0", "lo"):
             sh("ip", "-n", own, "link", "set", device, "up")
+        self.names += f"{address} {host}.local\n"
+        for namespace in self.namespaces:
+            Path("/etc/netns", namespace).mkdir(parents=True, exist_ok=True)
+            Path("/etc/netns", namespace, "hosts").write_text(self.names)
         return address
 
     def on(self, host):
         return ["ip", "netns", "exec", f"{self.prefix}-{host}"]
 
     def boot(self, host, bundle, *, python=None):
-        for unit in install(bundle, self.folder / host):
+        install(bundle, self.folder / host)
+        self.start_all(host, python=python)
+
+    def start_all(self, host, *, python=None):
+        for unit in sorted((self.folder / host).glob("etc/systemd/system/*.service")):
             self.start(host, unit.stem.split("-", 2)[2], python=python)
 
     def start(self, host, service, *, python=None):
@@ -83,17 +94,24 @@ class Machines:
         (unit,) = root.glob(f"etc/systemd/system/*-{service}.service")
         settings, variables = read_unit(unit)
         user = pwd.getpwnam(settings.get("User", "nobody"))
-        private = root / "opt" / service
-        private.mkdir(exist_ok=True, mode=0o700)
-        if "LoadCredential" in settings:
-            name, source = settings["LoadCredential"].split(":")
+        private, state = root / "run/credentials" / unit.name, root / "var/lib" / unit.stem
+        for folder in (private, state):
+            folder.mkdir(exist_ok=True, parents=True, mode=0o700)
+            os.chown(folder, user.pw_uid, user.pw_gid)
+        (root / "sys/class").mkdir(parents=True, exist_ok=True)
+        for name, source in (each.split(":") for each in settings["LoadCredential"]):
             shutil.copy(root / source[1:], private / name)
             os.chown(private / name, user.pw_uid, user.pw_gid)
-        os.chown(private, user.pw_uid, user.pw_gid)
-        meanings = {"%": "%", "d": f"/opt/{service}", "S": f"/opt/{service}"}
+        meanings = {"%": "%", "d": f"/run/credentials/{unit.name}", "S": "/var/lib"}
         variables = {k: re.sub("%(.)", lambda x: meanings[x[1]], v) for k, v in variables.items()}
-        program, *arguments = settings["ExecStart"].split()
-        enter = 'mount --bind "$1/opt" /opt && cd "$2" && hostname "$3" && shift 3 && exec "$@"'
+        program, *arguments = settings["ExecStart"].replace("%d", meanings["d"]).split()
+        if program == "nats-server":
+            shutil.copy(BIN / program, root / "opt" / program)
+            program = f"/opt/{program}"
+        enter = (
+            'for own in opt run var/lib sys/class; do mount --bind "$1/$own" "/$own"; done'
+            ' && cd "$2" && hostname "$3" && shift 3 && exec "$@"'
+        )
         command = [
             *self.on(host), "unshare", "--uts", "sh", "-c", enter, "sh",
             root, settings.get("WorkingDirectory", "/"), host,
@@ -112,6 +130,11 @@ class Machines:
 
     def log(self, service):
         return (self.folder / f"{service}.log").read_text()
+
+    def plug(self, host, state):
+        """`up` or `down`. Nobody is told: the other side just hears nothing more."""
+        port = f"port{self.namespaces.index(f'{self.prefix}-{host}')}"
+        sh("ip", "-n", self.namespaces[0], "link", "set", port, state)
 
     def lose_packets(self, host, percent):
         rule = f"numgen random mod 100 < {percent} counter drop"

@@ -13,7 +13,7 @@ from equipoise.errors import InputError
 from equipoise_deploy import mosquitto, nats
 from equipoise_deploy.access import Account
 
-PRIVATE = (None, "nats", "mosquitto")
+PRIVATE = (None, "nats", "mosquitto", nats.CLUSTER)
 
 
 def find_program(wanted: str | None) -> Path:
@@ -25,7 +25,7 @@ def find_program(wanted: str | None) -> Path:
         os.environ.get("PATH", os.defpath),
         "/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin",
     ]
-    programs = {"nats": ["nats-server"], "mosquitto": ["mosquitto"]}
+    programs = {"nats": ["nats-server"], nats.CLUSTER: ["nats-server"], "mosquitto": ["mosquitto"]}
     for program in programs.get(wanted or "", ["nats-server", "mosquitto"]):
         if found := shutil.which(program, path=os.pathsep.join(folders)):
             return Path(found)
@@ -48,17 +48,35 @@ def free_port(preferred: int | None = None) -> int:
         return port
 
 
-def prepare(program: Path, folder: Path, port: int, accounts: list[Account]) -> list[str]:
+def free_ports(count: int, first: int | None = None) -> list[int]:
+    """One after another from `first`, where those are free."""
+    ports = [free_port(first)]
+    while len(ports) < count:
+        if (port := free_port(ports[-1] % 65_000 + 1)) not in ports:
+            ports.append(port)
+    return ports
+
+
+def prepare(
+    program: Path,
+    folder: Path,
+    port: int,
+    accounts: list[Account],
+    cluster: nats.Cluster | None = None,
+    place: int = 0,
+) -> list[str]:
     """Write the broker's files into a private folder, and return its command."""
+    conf = f"{nats.SERVERS[place]}.conf"
     if program.name == "nats-server":
-        files = {"broker.conf": nats.config(accounts, port=port, store=str(folder / "store"))}
+        store = str(folder / "store" / nats.SERVERS[place])
+        files = {conf: nats.config(accounts, port=port, store=store, cluster=cluster, place=place)}
     else:
         # As root, Mosquitto would change to a user who cannot read this folder.
         more = [f"user {pwd.getpwuid(0).pw_name}"] if os.geteuid() == 0 else []
         files = {
             "passwords": mosquitto.passwords(accounts),
             "access": mosquitto.access_list(accounts),
-            "broker.conf": mosquitto.config(
+            conf: mosquitto.config(
                 listener=f"{port} 127.0.0.1",
                 passwords=str(folder / "passwords"),
                 access_list=str(folder / "access"),
@@ -68,4 +86,4 @@ def prepare(program: Path, folder: Path, port: int, accounts: list[Account]) -> 
     for name, text in files.items():
         (folder / name).touch(mode=0o600)
         (folder / name).write_text(text, encoding="utf-8")
-    return [str(program), "-c", str(folder / "broker.conf")]
+    return [str(program), "-c", str(folder / conf)]

@@ -122,7 +122,7 @@ def _become(order: dict[str, Any], parent: int) -> NoReturn:
         os.dup2(os.open(order["log"], os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644), 1)
         os.dup2(os.open(order["errors"], os.O_WRONLY) if "errors" in order else 1, 2)
         os.closerange(3, 64)
-        if order["role"] == "broker":
+        if order["role"].startswith("broker"):
             if hasattr(os, "SCHED_BATCH"):
                 # It then waits for a core rather than pushing off the agent that has just written
                 # to it, and so finds more to do each time that it wakes.

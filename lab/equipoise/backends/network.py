@@ -14,6 +14,7 @@ from equipoise_node.link.driver import Driver
 from equipoise_node.link.endpoint import Endpoint, Unreachable, account
 from equipoise_node.link.mqtt import Link
 from equipoise_node.protocol.machine import Machine
+from equipoise_node.protocol.presence import DROPPED
 from equipoise_node.protocol.topics import LAB_SUBSCRIPTIONS
 
 BEAT_SECONDS = 0.1
@@ -66,7 +67,9 @@ def drive_fleet(fleet: Fleet, supervisor: Supervisor, beat: Beat, logs: Path | N
 def _attend(fleet: Fleet, supervisor: Supervisor, lab: Driver) -> None:
     was_well = not supervisor.failure
     poll(lab)
-    if was_well and supervisor.failure and lab.link.outage:
+    if was_well and supervisor.failure and lab.link.is_dropped_often:
+        supervisor.failure = DROPPED.format(who="the lab")
+    elif was_well and supervisor.failure and lab.link.outage:
         supervisor.failure = f"the broker went away and did not come back: {lab.link.outage}"
     if fleet.error:
         raise fleet.error

@@ -19,6 +19,7 @@ from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, COORDINATOR, Service
 from equipoise.jobs.job import Job
 from equipoise.supervision.supervisor import Beat, Supervisor
+from equipoise_deploy import nats
 from equipoise_deploy.access import Account, accounts
 from equipoise_deploy.deployment import service_name
 from equipoise_node.link.endpoint import Endpoint
@@ -57,10 +58,14 @@ def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
 class Processes(Fleet):
     """A deployment of its own, so that several runs can share a broker."""
 
-    def __init__(self, job: Job, logs: Path | None) -> None:
+    def __init__(self, job: Job, logs: Path | None, port: int | None = None) -> None:
         super().__init__()
         self.name = f"local{secrets.token_hex(4)}"
-        self.port = brokers.free_port()
+        is_cluster = job.settings.broker == nats.CLUSTER
+        self.servers = [*map(Service, nats.SERVERS)] if is_cluster else [BROKER]
+        self._ports = brokers.free_ports(2 * len(self.servers), port)
+        routes = [f"127.0.0.1:{each}" for each in self._ports[len(self.servers) :]]
+        self._cluster = nats.Cluster(routes, secrets.token_hex(24)) if is_cluster else None
         self.logs = logs
         self._job = job
         self._endpoints: dict[Service, Endpoint] = {}
@@ -88,13 +93,15 @@ class Processes(Fleet):
         except OSError as error:
             raise FleetError(f"cannot start the agents: {error}") from None
         if self._job.settings.broker in brokers.PRIVATE:
-            self.launcher.start(BROKER, self.prepare_broker(), self._log_of(BROKER))
+            for server, command in self.prepare_broker().items():
+                self.launcher.start(server, command, self._log_of(server))
         else:
             self.endpoint, self.broker_wait = named_endpoint(self._job.settings, self.name), 1.0
 
-    def prepare_broker(self) -> list[str]:
-        """Write its files, and return its command."""
-        granted, broker = self.accounts(), Endpoint("127.0.0.1", self.port, self.name)
+    def prepare_broker(self) -> dict[Service, list[str]]:
+        """Write each server's files, and return its command."""
+        first, *others = (("127.0.0.1", port) for port in self._ports[: len(self.servers)])
+        granted, broker = self.accounts(), Endpoint(*first, self.name, others=tuple(others))
         self._endpoints = {
             Service(a.role, a.agent): replace(broker, username=a.user, secret=a.secret)
             for a in granted
@@ -102,7 +109,10 @@ class Processes(Fleet):
         self.endpoint, self.broker_wait = self._endpoints[Service("lab")], 30.0
         program = brokers.find_program(self._job.settings.broker)
         try:
-            return brokers.prepare(program, self.scratch, self.port, granted)
+            return {
+                server: brokers.prepare(program, self.scratch, port, granted, self._cluster, place)
+                for place, (server, port) in enumerate(zip(self.servers, self._ports, strict=False))
+            }
         except OSError as error:
             raise FleetError(f"cannot write the broker's files: {error}") from None
 
@@ -121,7 +131,7 @@ class Processes(Fleet):
         self.launcher.kill(service)
 
     def revive(self, service: Service) -> None:
-        if service == BROKER:  # it comes back with nothing kept
+        if service == BROKER and not self._cluster:  # it comes back with nothing kept
             shutil.rmtree(self.scratch / "store", ignore_errors=True)
         self.launcher.restart(service)
 

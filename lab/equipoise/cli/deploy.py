@@ -32,6 +32,7 @@ def deploy(
 
     with writing.refusals():
         folder = writing.opened(kind, out, target, purpose)
+        broker = settings.broker
         settings = writing.fitting(settings, purpose, standing, collecting, stopping)
         loaded = load_with_dropped(graph, reading, note=note)
         inventory = writing.inventory_of(target, loaded, needs_hosts=kind != "compose")
@@ -40,7 +41,7 @@ def deploy(
             deployment = writing.standing_alone(loaded, settings, *parts, note)
         else:
             deployment = with_collector(loaded, settings, collecting, stopping, note)
-        manifest = writing.write(deployment, folder, target, inventory, note)
+        manifest = writing.write(deployment, folder, target, inventory, broker, note)
     steps = writing.next_steps(manifest, out)
     if json:
         say_json(manifest | {"folder": str(out), "next": steps})

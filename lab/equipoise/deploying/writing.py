@@ -16,7 +16,7 @@ from equipoise.graphs.load import Loaded, Note
 from equipoise.jobs.settings import Settings, Stopping
 from equipoise.options import Options
 from equipoise.tomlfile import read_toml
-from equipoise_deploy import compose, sensors, swarm, systemd
+from equipoise_deploy import compose, nats, sensors, swarm, systemd
 from equipoise_deploy.deployment import Deployment, read_program
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import Folder
@@ -59,8 +59,10 @@ def fitting(
     stopping: Stopping,
 ) -> Settings:
     """Refuses the options that would be ignored."""
-    if settings.broker not in (None, "mosquitto"):
-        raise InputError("a deployment brings a Mosquitto of its own; leave out --broker")
+    if settings.broker not in (None, "mosquitto", nats.CLUSTER):
+        raise InputError(
+            "a deployment brings a Mosquitto of its own; leave out --broker, or give nats-cluster"
+        )
     if purpose.serve and purpose.program:
         raise InputError("give --serve or --program, not both")
     if not purpose.changed():
@@ -119,10 +121,22 @@ def standing_alone(
 
 
 def write(
-    deployment: Deployment, folder: Folder, target: Target, inventory: Inventory, note: Note
+    deployment: Deployment,
+    folder: Folder,
+    target: Target,
+    inventory: Inventory,
+    broker: str | None,
+    note: Note,
 ) -> dict[str, Any]:
-    """Returns the manifest."""
-    deployment = replace(deployment, name=target.name or deployment.name)
+    """`broker` is what --broker asked for. Returns the manifest."""
+    has_cluster = broker == nats.CLUSTER or bool(inventory.cluster and folder.kind != "compose")
+    if has_cluster and (folder.kind == "compose" or broker == "mosquitto"):
+        raise InputError("a cluster is of NATS servers on three machines: for swarm or systemd")
+    if has_cluster and not inventory.cluster and (folder.kind != "swarm" or deployment.coordinator):
+        raise InputError('name the servers in the --inventory, as cluster = ["a", "b", "c"]')
+    if has_cluster and target.broker_host:
+        raise InputError("--broker-host is for one broker; a cluster's hosts are in the inventory")
+    deployment = replace(deployment, name=target.name or deployment.name, has_cluster=has_cluster)
     if folder.kind == "systemd":
         return systemd.write(deployment, folder, inventory, _broker(target, inventory, note))
     is_standing, publish = bool(deployment.coordinator), target.publish
@@ -136,12 +150,16 @@ def write(
 
 def _broker(target: Target, inventory: Inventory, note: Note) -> Endpoint:
     host, tls = target.broker_host, not target.no_tls
+    port = target.broker_port or (8883 if tls else 1883)
+    if inventory.cluster:
+        first, *others = ((each.lower(), port) for each in inventory.cluster)
+        return Endpoint(*first, tls=tls, others=tuple(others))
     if host is None and (host := inventory.broker) is None:
         host = socket.gethostname()
         note(f"the broker will be looked for at {host}; --broker-host names another")
     if not is_host(host):
         raise InputError(f"--broker-host: {host!r} is no host; {HOST_ADVICE}")
-    return Endpoint(host.lower(), target.broker_port or (8883 if tls else 1883), tls=tls)
+    return Endpoint(host.lower(), port, tls=tls)
 
 
 def next_steps(manifest: dict[str, Any], out: Path) -> list[str]:
@@ -152,13 +170,15 @@ def next_steps(manifest: dict[str, Any], out: Path) -> list[str]:
         steps.append(f"docker compose up --remove-orphans {how}")
     elif kind == "swarm":
         steps += [
-            f"docker build --tag {manifest['image']} image    # every host needs this image",
+            f"docker build --tag {manifest['image']} image    # on every host, or for Pis:",
+            f"# docker buildx build --platform {swarm.PLATFORMS} --push --tag REGISTRY/NAME image",
             "docker stack deploy --prune -c stack.yml equipoise",
         ]
         steps += [] if is_standing else ["docker service logs --follow --raw equipoise_collector"]
     elif kind == "systemd":
+        folders = "broker/, each of servers/*" if "," in manifest["broker"] else "broker/"
         steps.append(
-            "# copy broker/ and each of hosts/* to its machine, and there: sudo sh install.sh"
+            f"# copy {folders} and each of hosts/* to its machine; there: sudo sh install.sh"
         )
     if is_standing or kind == "systemd":
         steps.append("equipoise status --deployment .")

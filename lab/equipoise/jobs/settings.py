@@ -59,7 +59,8 @@ class Settings(Options):
     )
     broker: str | None = _where(
         None,
-        "mqtt:// or mqtts://, or nats (the default) or mosquitto for a private one.",
+        "mqtt:// or mqtts://, with commas between the servers of a cluster; or for a private one, "
+        "nats (the default), mosquitto or nats-cluster.",
         "URL",
         scope="broker",
     )

@@ -17,7 +17,7 @@ from equipoise_node.protocol.standing import Census
 _AGAIN = {
     "compose": "then `docker compose up --detach --remove-orphans` there",
     "swarm": "then `docker stack deploy` again",
-    "systemd": "then install broker/ again, and the folder of each host that has a new agent",
+    "systemd": "then install broker/ again, any servers/*, and each host that has a new agent",
 }
 
 

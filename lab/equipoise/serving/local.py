@@ -11,7 +11,7 @@ from equipoise.backends.network import lab_driver, poll
 from equipoise.backends.processes import Processes
 from equipoise.deploying.standing import Network, wanted
 from equipoise.errors import InputError
-from equipoise.faults.plan import BROKER, Service
+from equipoise.faults.plan import Service
 from equipoise.graphs.load import Note
 from equipoise.graphs.topology import Topology
 from equipoise.supervision.roll_call import Observer
@@ -27,8 +27,9 @@ class Local(Processes):
 
     def __init__(self, network: Network, name: str, folder: Folder, note: Note) -> None:
         processes.check(network.job)
-        super().__init__(network.job, folder.path / "logs")
-        self.port = brokers.free_port(folder.earlier_port)  # so that sensors find it again
+        super().__init__(
+            network.job, folder.path / "logs", folder.earlier_port
+        )  # for sensors' sake
         self.folder = folder
         self.is_private = network.job.settings.broker in brokers.PRIVATE
         self.name = name
@@ -77,7 +78,8 @@ class Local(Processes):
             self.kill(Service("agent", name))
         if self.is_private:
             self.prepare_broker()
-            self.launcher.signal(BROKER, signal.SIGHUP)
+            for server in self.servers:
+                self.launcher.signal(server, signal.SIGHUP)
         started = [name for name in topology.vertices if name in self.down or name not in before]
         self.down.clear()
         for name in started:

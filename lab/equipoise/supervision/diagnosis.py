@@ -1,10 +1,12 @@
 """Says who a stalled run is waiting for, and the likely cause."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from equipoise.supervision.epoch import Epoch
 from equipoise.wording import named
 from equipoise_node.protocol.messages import Goodbye, Hello
+from equipoise_node.protocol.presence import DROPPED
 
 _PERMISSIONS = "check the permissions in the broker's access list"
 _BUSY_SECONDS = 5.0
@@ -17,17 +19,23 @@ class Attendees:
     def __init__(self) -> None:
         self._hellos: dict[str, tuple[Hello, float]] = {}
         self._left: set[str] = set()
+        self._wills: Counter[tuple[str, str]] = Counter()
 
     def hello(self, name: str, hello: Hello, now: float) -> None:
         self._hellos[name] = hello, now
         self._left.discard(name)
 
     def goodbye(self, name: str, goodbye: Goodbye) -> None:
+        self._wills[name, goodbye.instance] += 1
         if name not in self._hellos or self._hellos[name][0].instance == goodbye.instance:
             self._left.add(name)
 
     def has_left(self, name: str) -> bool:
         return name in self._left
+
+    def dropped(self) -> list[str]:
+        """The services that the broker disconnected again and again, though they lived on."""
+        return sorted({name for (name, _), count in self._wills.items() if count >= 3})
 
     def busy(self, now: float) -> dict[str, int]:
         """The agents that are inside one long step, with its seconds so far."""
@@ -41,6 +49,9 @@ def diagnose(
     """`waited_for` are agents that owe the lab an answer."""
     where = f" in round {epoch.status.round}" if epoch.status.state in ("running", "held") else ""
     cause = _cause(epoch, waited_for, attendees)
+    if dropped := attendees.dropped():
+        agents = [name for name in dropped if name]
+        cause = DROPPED.format(who=named("agent", agents) if agents else "the coordinator")
     if busy := attendees.busy(now):
         cause = (
             f"{named('agent', list(busy))} spent {max(busy.values())} s so far in one long step; "

@@ -1,10 +1,11 @@
 """Where a broker is, who we are to it, and what to say when it will not have us."""
 
 import math
+import re
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from random import Random
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from equipoise_node.protocol.names import escape
 
@@ -26,10 +27,31 @@ class Endpoint:
     ca_file: str | None = None
     username: str | None = None
     secret: str | None = field(default=None, repr=False)
+    prefix: str = ""
+    """Goes before every topic. It is empty, or ends with a slash."""
+    others: tuple[tuple[str, int], ...] = ()
+    """The further servers of a cluster."""
 
     @classmethod
     def from_url(cls, url: str, deployment: str = DEFAULT_DEPLOYMENT) -> "Endpoint":
-        """Raises ValueError, with a message that never repeats a password in the URL."""
+        """A cluster's URLs are joined by commas. Raises ValueError, which shows no password."""
+        first, *rest = (cls._one(each, deployment) for each in re.split(r",\s*(?=mqtts?://)", url))
+        for each in rest:
+            given = {name: getattr(each, name) for name in ("username", "secret", "prefix")}
+            differs = any(text and text != getattr(first, name) for name, text in given.items())
+            if differs or each.tls != first.tls:
+                raise ValueError(
+                    "a cluster's servers share one scheme, and the first URL's account and path"
+                )
+        return replace(first, others=tuple((each.host, each.port) for each in rest))
+
+    @classmethod
+    def _one(cls, url: str, deployment: str) -> "Endpoint":
+        if re.search(r"://.*[/?#].*@", url, re.DOTALL):
+            raise ValueError(
+                "the broker's URL has a #, / or ? before its @; percent-encode those in the "
+                "password (%23, %2F and %3F), or use --secret-file"
+            )
         try:
             parts = urlsplit(url)
             port = parts.port
@@ -38,6 +60,9 @@ class Endpoint:
             raise ValueError("the broker's URL has no valid host and port") from None
         if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or port == 0:
             raise ValueError("the broker's URL must look like mqtt://HOST:PORT or mqtts://HOST")
+        path = unquote(parts.path).strip("/")
+        if "#" in url or {*path} & {*"+#"} or not path.isprintable():
+            raise ValueError("the path in the broker's URL is a prefix for topics, with no + or #")
         tls = parts.scheme == "mqtts"
         return cls(
             parts.hostname,
@@ -46,7 +71,13 @@ class Endpoint:
             tls,
             username=unquote(parts.username) if parts.username else None,
             secret=unquote(parts.password) if parts.password else None,
+            prefix=path and f"{path}/",
         )
+
+    @property
+    def servers(self) -> list["Endpoint"]:
+        everyone = ((self.host, self.port), *self.others)
+        return [replace(self, host=host, port=port, others=()) for host, port in everyone]
 
     @property
     def address(self) -> str:
@@ -55,7 +86,8 @@ class Endpoint:
     @property
     def url(self) -> str:
         """Without the credentials."""
-        return f"{'mqtts' if self.tls else 'mqtt'}://{self.address}"
+        scheme, path = "mqtts" if self.tls else "mqtt", quote(f"/{self.prefix}").rstrip("/")
+        return ",".join(f"{scheme}://{each.address}{path}" for each in self.servers)
 
     def tls_context(self) -> ssl.SSLContext | None:
         return ssl.create_default_context(cafile=self.ca_file) if self.tls else None

@@ -3,9 +3,11 @@
 import contextlib
 import logging
 import math
+import secrets
 import select
 import socket
 import time
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,11 +16,14 @@ from paho.mqtt.client import Client
 from equipoise_node.link.batching import BatchingSocket
 from equipoise_node.link.endpoint import KEEP_ALIVE_SECONDS, BackOff, Endpoint, Unreachable
 from equipoise_node.link.lean import LeanClient
+from equipoise_node.protocol.presence import DROPPED
 
 Packet = tuple[str, bytes]
 """A topic and a payload."""
 
 _PARTING_SECONDS = 1.0
+_LASTING_SECONDS = 10.0
+"""A connection that ends sooner counts as dropped."""
 
 
 class Link:
@@ -44,7 +49,12 @@ class Link:
         """While the link is down after a failed try: why."""
         self.denied: list[str] = []
         """The filters that the broker's access list refused."""
-        self._filters = filters
+        self._filters = [endpoint.prefix + text for text in filters]
+        self._servers = deque(endpoint.servers)
+        self._servers.rotate(secrets.randbelow(len(self._servers)))  # spreads the clients
+        self._untried = len(self._servers)
+        self._said: set[str] = set()
+        self._up_at, self._drops = -math.inf, 0
         self._give_up_at = time.monotonic() + wait
         self._socket: BatchingSocket | None = None
         self._up = False
@@ -60,13 +70,17 @@ class Link:
         if context := endpoint.tls_context():
             client.tls_set_context(context)
         if will:
-            client.will_set(*will)
+            client.will_set(endpoint.prefix + will[0], will[1])
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
 
+    @property
+    def is_dropped_often(self) -> bool:
+        return self._drops >= 3 and time.monotonic() < self._up_at + _LASTING_SECONDS
+
     def publish(self, topic: str, payload: bytes, rest: bytes = b"") -> None:
         if self._up:
-            self._client.post(topic, payload, rest)
+            self._client.post(self.endpoint.prefix + topic, payload, rest)
 
     def flush(self) -> bool:
         """Returns whether nothing is left to send."""
@@ -100,11 +114,14 @@ class Link:
             self._upkeep_at = now + KEEP_ALIVE_SECONDS / 8
             client.loop_misc()
             if not self.connections and now > self._give_up_at:
-                raise self.endpoint.unreachable(TimeoutError())
-        if client.socket() is not connection:
+                connection.close()
+                self._failed(self._servers[0].unreachable(TimeoutError()))
+        if self._socket and client.socket() is not connection:
             closed = ConnectionError("it closed the connection")
-            self._failed(self._problem or self.endpoint.unreachable(closed))
+            self._failed(self._problem or self._servers[0].unreachable(closed))
         packets = self._packets.copy()
+        if prefix := self.endpoint.prefix:
+            packets = [(topic.removeprefix(prefix), payload) for topic, payload in packets]
         self._packets.clear()
         return packets
 
@@ -120,10 +137,12 @@ class Link:
         self._rope.close()
 
     def _connect(self) -> None:
+        # Where there is another server to turn to, a silent one is given up sooner.
+        server, keep_alive = self._servers[0], KEEP_ALIVE_SECONDS // min(len(self._servers), 2)
         try:
-            self._client.connect(self.endpoint.host, self.endpoint.port, KEEP_ALIVE_SECONDS)
+            self._client.connect(server.host, server.port, keep_alive)
         except OSError as error:
-            self._failed(self.endpoint.unreachable(error))
+            self._failed(server.unreachable(error))
             return
         self._socket, self._problem = self._client.connection, None
         self._socket.heed(self._bell)
@@ -132,16 +151,23 @@ class Link:
     def _failed(self, problem: Unreachable) -> None:
         now = time.monotonic()
         is_patient = self.connections or self._give_up_at == math.inf
-        if not is_patient and (problem.final or now > self._give_up_at):
+        self._untried -= 1
+        if not is_patient and (problem.final or (now > self._give_up_at and self._untried <= 0)):
             raise problem
-        if is_patient and str(problem) != self.outage:
+        if self._up:
+            self._drops = self._drops + 1 if now < self._up_at + _LASTING_SECONDS else 1
+            if self.is_dropped_often:
+                problem = Unreachable(DROPPED.format(who="this client"))
+        if is_patient and str(problem) not in self._said:
             self.log.warning("%s; trying again", problem)
+            self._said.add(str(problem))
+        self._servers.rotate(-1)
         self._socket, self._up, self.outage = None, False, str(problem)
         self._retry_at = now + self._back_off.failed(now)
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, code: Any, _more: Any) -> None:
         if code.is_failure:
-            self._problem = self.endpoint.rejected(code.value, str(code))
+            self._problem = self._servers[0].rejected(code.value, str(code))
         else:
             client.subscribe([(text, 0) for text in self._filters])
 
@@ -151,7 +177,7 @@ class Link:
         for text in self.denied:
             if not text.endswith("/reverse"):  # one-way deployments have none
                 self.log.warning("the broker's access list does not let us read %s", text)
-        self.log.info("connected to %s", self.endpoint.url)
-        self._up, self.outage = True, ""
+        self.log.info("connected to %s", self._servers[0].url)
+        self._up, self._up_at, self.outage, self._said = True, time.monotonic(), "", set()
         self._back_off.connected(time.monotonic())
         self.connections += 1

@@ -27,7 +27,9 @@ def parser_for(program: str, description: str) -> argparse.ArgumentParser:
         value = variable(name.upper().replace("-", "_"), default)
         parser.add_argument(f"--{name}", metavar=metavar, default=value, help=text)
 
-    flag("broker", "URL", "mqtt://HOST:PORT or mqtts://HOST:PORT", "mqtt://127.0.0.1:1883")
+    flag(
+        "broker", "URL", "mqtt[s]://HOST:PORT, or several joined by commas", "mqtt://127.0.0.1:1883"
+    )
     flag("deployment", "NAME", "which set of agents on the broker this is", DEFAULT_DEPLOYMENT)
     flag("secret-file", "FILE", "a file that holds the password")
     flag("username", "NAME", "the account, if not the one that `equipoise deploy` makes")

@@ -10,6 +10,10 @@ from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.messages import Hello
 from equipoise_node.protocol.topics import Topic
 
+DROPPED = (
+    "the broker is up, but has disconnected {who} again and again; a packet may be over its "
+    "limit, it may allow only one login for each account, or its access list may forbid a topic"
+)
 _RECHECK_SECONDS = 0.5
 _FORGET_SECONDS = 2.0
 

@@ -1,0 +1,216 @@
+"""Standing networks as they are deployed: the guide's six Pis, Compose, and a cluster."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.deploy.rigs import FIVE, deploy, docker, eventually, project_in, sh
+from tests.deploy.testbed import Machines, install
+from tests.standing.served import Deployed
+from tests.support import BIN, EXAMPLES, ROOT, cli
+
+BLOCKS = re.findall(
+    r"^```(\w+)\n(.*?)^```", (ROOT / "docs/guides/testbed.md").read_text(), re.M | re.S
+)
+PIS = [f"pi-{number}" for number in range(1, 7)]
+REMOTELY = """
+scp() { mkdir -p "${3%.local:}/home" && cp -r "$2" "${3%.local:}/home"; }
+ssh() {
+    card=$PWD/${2%.local} && shift 3 && mkdir -p "$card/etc" && cp /etc/passwd "$card/etc"
+    [ "$1" = apt ] || (cd "$card/home" && DESTDIR=$card "$@")
+}
+"""
+"""A machine is a folder here, and has its packages already."""
+
+
+def write_the_guides_files(folder):
+    for language, text in BLOCKS:
+        if language in ("text", "toml"):
+            (folder / text.split()[1]).write_text(text)
+
+
+class Laptop:
+    def __init__(self, machines, out):
+        self.machines, self.out = machines, out
+
+    def __call__(self, script, check=True):
+        environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+        command = (*self.machines.on("laptop"), "bash", "-e", "-c", REMOTELY + script)
+        return sh(*command, cwd=self.machines.folder, env=environment, check=check).stdout
+
+    def status(self):
+        return json.loads(self(f"equipoise status --deployment {self.out} --json", check=False))
+
+    def holds(self, names, mean):
+        def is_right():
+            status = self.status()
+            agents = [status["agents"][name] for name in names]
+            ends = [agent.get(end) for agent in agents for end in ("low", "high")]
+            is_settled = status["verified"] and not any(agent["stale"] for agent in agents)
+            return is_settled and ends == [pytest.approx(mean, abs=1e-4)] * len(ends) and status
+
+        return eventually(is_right)
+
+
+def test_the_guide_leads_from_bare_pis_to_a_mean_that_outlives_a_cable(tmp_path):
+    write_the_guides_files(tmp_path)
+    script, send, status, talk, apply = (text for language, text in BLOCKS if language == "sh")
+    with Machines(tmp_path) as machines:
+        for host in ("laptop", "hub", *PIS):
+            machines.add(host)
+        for number in (1, 2, 3):
+            (zone := tmp_path / f"pi-{number}/sys/class/thermal/thermal_zone0").mkdir(parents=True)
+            (zone / "temp").write_text(f"4{number}000\n")
+        laptop = Laptop(machines, "testbed")
+        laptop(script + send)
+        for host in (*PIS, "hub"):
+            machines.start_all(host)
+        eventually(lambda: "Epoch" in laptop(status, check=False))
+        assert json.loads(laptop(talk))["format"] == 1
+        laptop.holds("123456", 43.2)
+
+        kitchen = """-t zigbee2mqtt/kitchen -m '{"temperature": 45}' --retain"""
+        laptop(talk.split("-t ")[0] + kitchen)
+        laptop.holds("123456", 43.5)
+        machines.plug("pi-3", "down")
+        assert "silent" in laptop.holds("12456", 43.6)["agents"]["3"]["lost"]
+        listen = talk.splitlines()[0] + "\n" + talk[talk.index("mosquitto_sub") :]
+        lines = laptop(listen.replace("estimate/6 -C 1", "estimate/+ -C 15")).splitlines()
+        assert [json.loads(line)["estimate"] for line in lines] == [pytest.approx(43.6)] * 15
+        machines.plug("pi-3", "up")
+        laptop.holds("123456", 43.5)
+
+        laptop(apply)
+        assert laptop.holds("12345", 43)["components"] == [list("12345")]
+        (tmp_path / "more.edges").write_text("1 2\n2 1\n")
+        refusal = laptop("equipoise apply more.edges --deployment testbed 2>&1", check=False)
+        assert "lacks edge 2→1" in refusal and "install broker/" in refusal
+
+        process = Path(f"/proc/{machines.processes['agent-4'].pid}/status").read_text()
+        peak = int(re.search(r"VmHWM:\s+(\d+) kB", process)[1])
+        print(f"peak resident memory: {peak} KiB")
+        assert peak * 1024 < 35e6
+
+
+def test_a_program_runs_on_pis(tmp_path):
+    with Machines(tmp_path) as machines:
+        for host in ("lab-server", "pi-1", "pi-2", "pi-3"):
+            machines.add(host)
+        options = "--inventory", EXAMPLES / "inventory.toml", "--broker-host=lab-server.local"
+        program = EXAMPLES / "programs/rendezvous.py"
+        deploy("systemd", FIVE, out := tmp_path / "out", "--program", program, *options)
+        verdict = sh("systemd-analyze", "verify", *out.rglob("*.service"))
+        assert "equipoise" not in verdict.stdout + verdict.stderr
+        for host in ("pi-1", "pi-2", "pi-3"):
+            machines.boot(host, out / "hosts" / host)
+        machines.boot("lab-server", out / "broker")
+        for name in "12345":
+            assert machines.processes[f"agent-{name}"].wait(300) == 0
+            assert "I am at (20.000, 6.000)" in machines.log(f"agent-{name}")
+
+
+def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
+    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "12345"))
+    (tmp_path / "inventory.toml").write_text(
+        'cluster = ["a.local", "b.local", "c.local"]\n[agents]\n'
+        + "".join(f'{name} = "pi"\n' for name in "12345")
+    )
+    options = "--serve", "--values", tmp_path / "values", "--inventory", tmp_path / "inventory.toml"
+    deploy("systemd", FIVE, out := tmp_path / "out", *options, "--period=0.02")
+    with Machines(tmp_path) as machines:
+        for host in ("laptop", "pi", "a", "b", "c"):
+            machines.add(host)
+        for host in "abc":
+            machines.boot(host, out / f"servers/{host}.local")
+        machines.boot("pi", out / "hosts/pi")
+        machines.boot("laptop", out / "broker")
+        laptop = Laptop(machines, out)
+        laptop.holds("12345", 3)
+
+        def server_of(service):
+            return re.findall(r"connected to mqtts://(\w)", machines.log(service))[-1]
+
+        machines.plug(victim := server_of("agent-1"), "down")
+        eventually(lambda: server_of("agent-1") != victim)
+        laptop.holds("12345", 3)
+
+
+def test_compose_outlives_docker_kill(tmp_path):
+    write_the_guides_files(tmp_path)
+    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "123456"))
+    (tmp_path / "read").write_text("#!/bin/sh\necho 7\n")
+    (tmp_path / "inventory.toml").write_text('readings.1 = { command = ["./read"] }')
+    options = "--serve", "--values", tmp_path / "values", "--inventory", tmp_path / "inventory.toml"
+    deploy("compose", tmp_path / "pis.edges", out := tmp_path / "実験", *options, "--period=0.02")
+    with project_in(out, named=False) as compose:
+        compose("up", "--detach")
+        network = Deployed(out)
+        try:
+            network.listen().holds("123456", 4.5)
+            victim = compose.containers()["agent-2"]["Id"]
+            docker("kill", victim)
+            network.holds("13456", 5)
+            assert network.verified()["components"] == [list("13456")]
+            docker("start", victim)
+            network.read("3", "9", retain=True)
+            network.holds("123456", 5.5)
+        finally:
+            network.close()
+
+
+def test_a_program_runs_in_compose(tmp_path):
+    (graph := tmp_path / "ring").write_text("a b\nb c\nc a\n")
+    deploy("compose", graph, tmp_path / "out", "--program", EXAMPLES / "programs/rendezvous.py")
+    with project_in(tmp_path / "out") as compose:
+        compose("up", "--detach")
+        for name in "abc":
+            container = compose.containers()[f"agent-{name}"]["Id"]
+            assert docker("wait", container) == "0"
+            assert docker("logs", container) == "I am at (10.000, 1.667)"
+
+
+def test_two_folders_of_one_name_are_two_projects_and_keep_their_names(tmp_path):
+    names = [deploy("compose", FIVE, tmp_path / side / "out")["project"] for side in "aba"]
+    assert names[0] == names[2] != names[1]
+    done = cli("deploy", "compose", FIVE, "--out", tmp_path / "c", "--publish=300.1.1.1:1883")
+    assert (done.returncode, "IPv4" in done.stderr) == (2, True)
+
+
+def test_a_large_swarm_gets_a_subnet_that_holds_it(tmp_path):
+    (graph := tmp_path / "ring").write_text(cli("generate", "ring", "300").stdout)
+    deploy("swarm", graph, tmp_path / "out")
+    assert "subnet: 10.128.0.0/22" in (tmp_path / "out/stack.yml").read_text().replace('"', "")
+
+
+def test_the_installer_opens_apparmor_and_names_a_unit_that_fails(tmp_path):
+    deploy("systemd", FIVE, tmp_path / "out", "--broker-host=hub")
+    (local := tmp_path / "card/etc/apparmor.d/local").mkdir(parents=True)
+    (local.parent / "mosquitto").touch()
+    (local / "mosquitto").write_text("/srv/mine r,")
+    for _ in range(2):
+        install(tmp_path / "out/broker", tmp_path / "card")
+    rule = "/opt/equipoise/default/broker/mosquitto/* r,"
+    assert (local / "mosquitto").read_text().splitlines() == ["/srv/mine r,", rule]
+
+    fake = """
+        sleep() { :; }; journalctl() { echo "its last words"; }; apparmor_parser() { :; }
+        systemctl() { case $* in show*broker.service) echo SubState=auto-restart; esac; }
+    """
+    script = (
+        (tmp_path / "out/broker/install.sh").read_text().replace('[ -n "$root" ] || "$@"', '"$@"')
+    )
+    done = subprocess.run(
+        ["sh", "-c", fake + script, tmp_path / "out/broker/install.sh"],
+        env=os.environ | {"DESTDIR": str(tmp_path / "card")},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout) == (
+        2,
+        "installed equipoise-default-coordinator.service\n",
+    )
+    assert "its last words\nerror: these did not come up: equipoise-default-broker" in done.stderr
