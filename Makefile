@@ -15,12 +15,15 @@ lint: .venv/tools-installed
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-chaos: .venv/installed  ## 10,000 seeded fault schedules for runs, and as many for a standing network
+chaos: .venv/tools-installed  ## 10,000 seeded fault schedules for runs, and as many for a standing network
 	$(BIN)/python -m tests.chaos
 	$(BIN)/python -m tests.standing.chaos
+	$(BIN)/python -m tests.programs.chaos --count 2000
 
-bench: .venv/installed  ## Every benchmark; run it on an idle machine
+bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer
+	$(BIN)/python -m benchmarks.arrays
+	$(BIN)/python -m benchmarks.standing
 	$(BIN)/python -m benchmarks.clients
 	$(BIN)/python -m benchmarks.rounds
 	$(BIN)/python -m benchmarks.scale

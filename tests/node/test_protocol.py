@@ -127,3 +127,10 @@ def test_the_manual_lists_every_message_with_its_fields():
     manual = (ROOT / "docs/protocol.md").read_text()
     for cls in {cls for carried in messages.CARRIED.values() for cls in carried}:
         assert f"`{cls.__name__.lower()}({', '.join(cls._fields)})`" in manual
+
+
+def test_the_manuals_bytes_are_a_real_letter():
+    shown = (ROOT / "docs/protocol.md").read_text().split("```text\n")[1].split("```")[0]
+    payload = bytes.fromhex("".join(line[:23] for line in shown.splitlines()))
+    topic = "equipoise/default/r1/edge/3/1/forward"
+    assert codec.decode(topic, "forward", payload) == messages.Letter(4, b"\x05")

@@ -1,5 +1,6 @@
 """A real `equipoise serve`, and the plain MQTT clients with which a user would talk to it."""
 
+import itertools
 import json
 import math
 import queue
@@ -42,6 +43,13 @@ class Deployed:
         client.on_connect = lambda *_: [client.subscribe(each, qos) for each in filters]
         client.on_subscribe = lambda *_: subscribed.put(True)
         client.on_message = lambda _, __, message: (on_message or client.heard.append)(message)
+        servers = itertools.cycle(self.broker.servers)
+
+        def turn_to_next(*_):
+            server = next(servers)
+            client._host, client._port = server.host, server.port
+
+        client.on_connect_fail = turn_to_next
         client.connect_async(self.broker.host, self.broker.port)
         client.loop_start()
         self.clients.append(client)
@@ -89,8 +97,9 @@ class Deployed:
         except AssertionError:
             raise AssertionError(f"expected {mean} at {names}: {self.estimates}") from None
 
-    def status(self):
-        return json.loads(cli("status", "--deployment", self.out, "--json").stdout)
+    def status(self, seconds=5):
+        options = "--deployment", self.out, "--timeout", seconds, "--json"
+        return json.loads(cli("status", *options).stdout)
 
     def verified(self):
         return until(lambda: (status := self.status())["verified"] and status)
