@@ -14,6 +14,7 @@ BURST = 50
 
 class PushSum(Algorithm):
     goal = "values"
+    needs_weights = False
 
     def __init__(self, view: View) -> None:
         super().__init__(view)

@@ -1,5 +1,7 @@
 """What runs on a device. Write your own algorithm against the names exported here."""
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, Sequence, View
+from equipoise_node.algorithms.descent import Descent
+from equipoise_node.algorithms.method import Method
 
-__all__ = ["Algorithm", "Inbox", "Links", "Outbox", "Sequence", "View"]
+__all__ = ["Algorithm", "Descent", "Inbox", "Links", "Method", "Outbox", "Sequence", "View"]

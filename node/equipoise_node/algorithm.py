@@ -5,7 +5,7 @@ sends in round r arrives in round r + 1. It must be deterministic, given `self.r
 an agent that crashes replays its inboxes.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
@@ -15,6 +15,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 Weight = int | Fraction
 Goal = Literal["balanced", "doubly-stochastic", "values"]
+Lie = Callable[[float], float]
+"""Gives the false number that is sent in place of a true one."""
 
 
 class Links(Enum):
@@ -40,7 +42,7 @@ class View(NamedTuple):
     data: Any = None
     """This agent's private input, such as its vector to average."""
     reliable: bool = True
-    """False under best-effort delivery, where a letter may be lost for good."""
+    """False under best-effort delivery, or with late letters: one may then be lost for good."""
 
 
 class CannotContinue(Exception):
@@ -99,6 +101,11 @@ class Algorithm:
     """What to tell a user whose run reaches its round limit."""
     always_loops: ClassVar[bool] = False
     """Whether every result has a self-loop, and so is never periodic."""
+    needs_weights: ClassVar[bool] = True
+    """For a method: whether weights must be found first."""
+    promises: ClassVar[Collection[str]] = ("range", "tolerance")
+    """For an averaging method: what the checker holds its values to. It may also name `mean-kept`,
+    and `agreement` in place of `tolerance`."""
     parameters: ClassVar[Mapping[str, Any]] = {}
     """The names that `--param` may set in `view.parameters`, with their defaults."""
     remembers: ClassVar[Collection[str]] = ()
@@ -146,6 +153,10 @@ class Algorithm:
     def finish(self) -> None:
         """The network is quiet for good. Put the last touches to `outgoing` and `output`."""
 
+    def falsified(self, message: Any, lie: Lie) -> Any:
+        """What a `lie` fault makes of a message that this agent has just written."""
+        return with_false_floats(message, lie)
+
 
 class Sequence(Algorithm):
     """Algorithms that run one after another, each starting from the weights the last one left.
@@ -162,6 +173,16 @@ class Sequence(Algorithm):
         cls.needs_size = any(stage.needs_size for stage in cls.stages)
         cls.adds_loops = any(stage.adds_loops for stage in cls.stages)
         cls.advice = cls.advice or next((stage.advice for stage in cls.stages if stage.advice), "")
+
+
+def with_false_floats(value: Any, lie: Lie) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: with_false_floats(each, lie) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(with_false_floats(each, lie) for each in value)
+    return lie(value) if isinstance(value, float) else value
 
 
 def stages_of(*algorithms: type[Algorithm]) -> tuple[type[Algorithm], ...]:

@@ -21,15 +21,27 @@ class Backend:
     """It takes any class or function, and runs side by side do not disturb each other."""
     attaches: bool = False
     """Its services run already. They serve one run at a time, and cannot be struck."""
+    has_protocol: bool = True
+    """Its agents have journals and resends, and wait for each other."""
 
     def load(self) -> ModuleType:
         """Only when it is used: Docker's library is slow to import."""
         return importlib.import_module(f"{__package__}.{self.module}")
 
     def check(self, job: Job) -> None:
-        for stage in job.stages:
+        for stage in job.acting:
             if stage.unsendable and not self.in_process:
                 raise InputError(f'{stage.unsendable}, or use backend="simulate"')
+        if not self.in_process and sum("algorithm" in each.user_code for each in job.acting) > 1:
+            raise InputError(
+                "other processes cannot be given both your own algorithm and your own method; "
+                "use a built-in one for either, or --backend simulate"
+            )
+        for fault in () if self.has_protocol else job.faults.protocol_faults:
+            raise InputError(
+                f"fault {fault.entry} ({fault.kind}) is for the protocol to deal with, and this "
+                "back end has none; use --backend simulate"
+            )
         for fault in job.faults.faults:
             if self.attaches and fault.kind in PROCESS_KINDS:
                 raise InputError(
@@ -42,6 +54,7 @@ class Backend:
 BACKENDS = {
     "processes": Backend("processes"),
     "simulate": Backend("simulate", in_process=True),
+    "lockstep": Backend("lockstep", in_process=True, has_protocol=False),
     "docker": Backend("docker"),
     "attach": Backend("attach", attaches=True),
 }
@@ -51,6 +64,10 @@ def backend_of(settings: Settings) -> Backend:
     if settings.backend not in BACKENDS:
         raise InputError(f"no back end is named {settings.backend!r}; use {', '.join(BACKENDS)}")
     return BACKENDS[settings.backend]
+
+
+def quickest(*, needs_protocol: bool) -> str:
+    return "simulate" if needs_protocol else "lockstep"
 
 
 def completed(settings: Settings) -> Settings:

@@ -4,8 +4,8 @@ Each stage has a check of its own, which records the properties that it could ve
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from equipoise.check import values as v
@@ -26,6 +26,8 @@ PROPERTIES = {
     "gradients": "their gradients cancel",
     "reported-gradients": "the gradients that they reported cancel",
 }
+PROMISES = ("range", "mean-kept", "tolerance", "agreement")
+"""What an averaging method may be held to."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,12 @@ class Question:
     """What was promised. None if a fixed number of iterations was asked for."""
     accuracy: float = 0.0
     """The tolerance that the values are measured against, promised or not."""
+    promises: Collection[str] = ()
+    liars: Collection[str] = ()
+    """Their values count neither in the true answer nor in the result."""
+
+    def honest(self, vectors: Vectors) -> Vectors:
+        return {name: vector for name, vector in vectors.items() if name not in self.liars}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,9 +116,17 @@ def check_answer(question: Question, answer: Answer) -> Finding:
     if question.goal != "values":
         _check_weights(question, answer, finding)
     if question.task is not None:
-        values, given = answer.values or {}, question.given or {}
+        values, given = question.honest(answer.values or {}), question.given or {}
+        honest = set(question.topology.vertices) - set(question.liars)
+        if question.liars:
+            finding.remarks.append("only the honest agents' values were checked")
+            answer = replace(
+                answer,
+                gradients=answer.gradients and question.honest(answer.gradients),
+                points=answer.points and question.honest(answer.points),
+            )
         numbers = (x for vector in values.values() for x in vector)
-        if set(values) != set(question.topology.vertices) or not all(map(math.isfinite, numbers)):
+        if set(values) != honest or not all(map(math.isfinite, numbers)):
             finding.problems.append(
                 "an agent ended without a value, or with one that is not finite"
             )
@@ -144,12 +160,17 @@ def _check_weights(question: Question, answer: Answer, finding: Finding) -> None
 
 
 def _check_average(question: Question, _: Answer, values: Vectors, finding: Finding) -> None:
-    given = question.given or {}
+    given, promises = question.honest(question.given or {}), question.promises
+    if "agreement" in promises and "tolerance" not in promises:
+        in_range = finding.require("range", v.check_in_range(given, values))
+        agree = finding.measure(question, "agreement", v.check_agreement(values, question.accuracy))
+        finding.conclusive = in_range and agree
+        finding.within_tolerance = not v.check_average(given, values, question.accuracy)
+        return
     if question.tolerance is None:
-        finding.require("range", v.check_in_range(given, values))
-        drift = v.check_mean_kept(given, values)
-        if question.goal != "values" or not drift:  # only doubly stochastic weights must keep it
-            finding.require("mean-kept", drift)
+        for name, check in (("range", v.check_in_range), ("mean-kept", v.check_mean_kept)):
+            if not (problems := check(given, values)) or name in promises:
+                finding.require(name, problems)
     misses = v.check_average(given, values, question.accuracy)
     finding.within_tolerance = finding.measure(question, "tolerance", misses)
     finding.conclusive = finding.within_tolerance or "mean-kept" in finding.checked

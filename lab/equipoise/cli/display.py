@@ -98,7 +98,9 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
         yield f"Weights are {result['status'].replace('-', ' ')} (verified){regularity}."
     if result["status"] != "invalid" and "values" in result:
         check = " (verified)" if result["within_tolerance"] else ""
-        yield f"Averaging ended after {counted(result['iterations'] or 0, 'iteration')}{check}."
+        method = "" if result["method"] == "consensus" else f" by {result['method']}"
+        iterations = counted(result["iterations"] or 0, "iteration")
+        yield f"Averaging{method} ended after {iterations}{check}."
     steps = f"{counted(result['steps'], 'step')}, " if result["steps"] else ""
     yield (
         f"{result['algorithm']}, {counted(len(result['agents']), 'agent')} "

@@ -27,7 +27,7 @@ def with_collector(
         data = load_values(collecting.values, topology.vertices, dropped=loaded.dropped, note=note)
         task = Average(data, stopping)
     elif stopping.changed():
-        raise InputError("--tolerance and --iterations need --values")
+        raise InputError("--method, --tolerance and --iterations need --values")
     job = Job(topology, replace(settings, backend="attach", broker="mqtt://broker"), task)
     backend_of(job.settings).check(job)
     if verdict := obstacle(job, topology):
@@ -44,6 +44,7 @@ def with_collector(
     inputs = {"graph.json": json.dumps(graph_document(topology)).encode()}
     if job.faults.text:
         inputs["faults.toml"] = job.faults.text.encode()
+    inputs |= job.faults.files
     if task:
         inputs["values.csv"] = _values_file(task)
     own = [each.spec(".") for each in services.code if each.flag == "algorithm"]
@@ -52,7 +53,12 @@ def with_collector(
         algorithm=Settings.algorithm,
         faults=(job.faults.text and "input/faults.toml") or None,
     )
-    flags = [("--algorithm", own[0] if own else job.name), *there.flags(), *stopping.flags()]
+    algorithm = job.weights.title if job.weights in job.acting else str(Settings.algorithm)
+    if task and task.user_code:
+        stopping = replace(stopping, method=own[0])
+    elif own:
+        algorithm = own[0]
+    flags = [("--algorithm", algorithm), *there.flags(), *stopping.flags()]
     flags += Collecting(
         values="input/values.csv" if task else None, report=collecting.report
     ).flags()

@@ -1,13 +1,16 @@
 """What a fault file asks for, once it has been checked against the graph."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from equipoise.faults.traces import Measurements
 from equipoise.graphs.topology import Edge, Topology
 from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.messages import Block
+from equipoise_node.protocol.values import pack
 
-LETTER_KINDS = ("drop", "duplicate", "corrupt", "delay")
+LETTER_KINDS = ("drop", "duplicate", "corrupt", "delay", "late", "lie")
 PROCESS_KINDS = ("crash", "pause", "coordinator-crash", "broker-restart")
 PERMANENT_KINDS = ("cut", "leave")
 KINDS = (*LETTER_KINDS, "partition", *PROCESS_KINDS, *PERMANENT_KINDS)
@@ -43,6 +46,16 @@ class Fault:
     burst: float | None = None
     good_loss: float = 0.0
     bad_loss: float = 1.0
+    during: str = ""
+    """`weights` or `task`, if it strikes that stage alone."""
+    by_graph: bool = False
+    """Whether each edge's probability is 1 minus its weight."""
+    trace: Measurements | None = field(default=None, repr=False, compare=False)
+    round_seconds: float = 1.0
+    rounds: int = 0
+    value: float | None = None
+    offset: float = 0.0
+    noise: float = 0.0
 
     @property
     def on_letters(self) -> bool:
@@ -59,9 +72,32 @@ class Fault:
         if self.kind == "partition":
             side = set(self.agents)
             return [(u, v) for u, v in topology.links if (u in side) != (v in side)]
+        if self.kind == "lie":
+            return [(u, v) for u, v in topology.links if u in self.agents]
         if self.edges is None:
             return list(topology.links)
         return [edge for edge in self.edges if edge in topology.edges]
+
+    def shares(self, topology: Topology) -> Iterator[tuple[str, LinkFault]]:
+        """For each agent that writes letters which this strikes. One for each rate of loss."""
+        readers: dict[tuple[str, float, Any], tuple[list[str], list[str]]] = {}
+        for u, v in self.links(topology):
+            probability = float(1 - topology.edges[u, v]) if self.by_graph else self.probability
+            schedule = self.trace.schedule((u, v), self.round_seconds) if self.trace else ()
+            if self.direction != "reverse":
+                readers.setdefault((u, probability, schedule), ([], []))[0].append(v)
+            if self.direction != "forward":
+                readers.setdefault((v, probability, schedule), ([], []))[1].append(u)
+        kind: Any = self.kind
+        during: Any = self.during
+        lie = self.value is None, self.offset + (self.value or 0.0), self.noise
+        for (writer, probability, schedule), (forward, reverse) in readers.items():
+            yield writer, LinkFault(
+                self.entry, kind, tuple(forward), tuple(reverse), probability,
+                self.round, self.last_round, self.seconds, self.jitter,
+                self.burst, self.good_loss, self.bad_loss,
+                during, schedule, self.rounds, pack(lie) if kind == "lie" else b"",
+            )  # fmt: skip
 
     def blocks(self, topology: Topology) -> dict[str, Block]:
         """A timed partition, as an order to each agent on its border."""
@@ -86,24 +122,32 @@ class FaultPlan:
     text: str = ""
     """The file, to keep with the run."""
 
+    @property
+    def files(self) -> dict[str, bytes]:
+        """What `text` refers to, to keep beside it."""
+        return {trace_name(f.entry): f.trace.content for f in self.faults if f.trace}
+
+    @property
+    def liars(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(f.agents[0] for f in self.faults if f.kind == "lie"))
+
+    @property
+    def protocol_faults(self) -> list[Fault]:
+        """Those that the protocol has to deal with. The rest change only what algorithms hear."""
+        felt = ("late", "lie", *(() if self.reliable else ("drop", "corrupt", "partition")))
+        return [fault for fault in self.faults if not (fault.on_letters and fault.kind in felt)]
+
     def link_faults(self, topology: Topology) -> dict[str, tuple[LinkFault, ...]]:
         """Each agent's share: the faults on letters that it writes."""
         shares: dict[str, tuple[LinkFault, ...]] = dict.fromkeys(topology.vertices, ())
         for fault in self.faults:
-            if not fault.on_letters:
-                continue
-            readers: dict[str, tuple[list[str], list[str]]] = {}
-            for u, v in fault.links(topology):
-                if fault.direction != "reverse":
-                    readers.setdefault(u, ([], []))[0].append(v)
-                if fault.direction != "forward":
-                    readers.setdefault(v, ([], []))[1].append(u)
-            kind: Any = fault.kind
-            for writer, (forward, reverse) in readers.items():
-                share = LinkFault(
-                    fault.entry, kind, tuple(forward), tuple(reverse), fault.probability,
-                    fault.round, fault.last_round, fault.seconds, fault.jitter,
-                    fault.burst, fault.good_loss, fault.bad_loss,
-                )  # fmt: skip
+            if fault.kind == "late":  # every agent must know that letters can go missing
+                notice = LinkFault(fault.entry, "late", (), ())
+                shares = {name: (*share, notice) for name, share in shares.items()}
+            for writer, share in fault.shares(topology) if fault.on_letters else ():
                 shares[writer] += (share,)
         return shares
+
+
+def trace_name(entry: int) -> str:
+    return f"trace-{entry}.k7.gz"

@@ -4,22 +4,28 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from equipoise.errors import InputError
-from equipoise.faults.plan import Fault, FaultPlan
+from equipoise.faults.plan import Fault, FaultPlan, trace_name
+from equipoise.faults.traces import read_measurements
 from equipoise.graphs.topology import Edge, Topology
 from equipoise.tomlfile import read_toml
-from equipoise.wording import suggestion
+from equipoise.wording import amount, arrow, suggestion
 
 FORMAT = 1
 
-_ON_LETTERS = {"probability", "edges", "direction", "round", "first_round", "last_round"}
+_WHEN = {"round", "first_round", "last_round"}
+_ON_LETTERS = {"probability", "edges", "direction", *_WHEN}
+_LIES = {"value", "offset", "noise"}
 _KEYS: dict[str, tuple[set[str], set[str]]] = {  # those required, and those allowed besides
-    "drop": (set(), _ON_LETTERS | {"burst", "good_loss", "bad_loss"}),
+    "drop": (set(), _ON_LETTERS | {"burst", "good_loss", "bad_loss", "trace", "round_seconds"}),
     "duplicate": (set(), _ON_LETTERS),
     "corrupt": (set(), _ON_LETTERS),
     "delay": ({"seconds"}, _ON_LETTERS | {"jitter"}),
+    "late": ({"rounds"}, _ON_LETTERS),
+    "lie": ({"agent"}, _WHEN | _LIES),
     "partition": ({"agents", "round"}, {"seconds", "last_round"}),
     "crash": ({"agent", "round"}, {"seconds"}),
     "pause": ({"agent", "round", "seconds"}, set()),
@@ -36,6 +42,10 @@ _RANGES = {
     "seconds": (0, _DAY),
     "jitter": (0, _DAY),
     "burst": (1, 10**9),
+    "round_seconds": (1e-6, _DAY),
+    "value": (-1e100, 1e100),
+    "offset": (-1e100, 1e100),
+    "noise": (0, 1e100),
 }
 _HEADER = re.compile(r"\s*\[\[\s*fault\s*\]\]")
 
@@ -47,7 +57,7 @@ class _Mistake(Exception):
 def load_faults(
     source: str | os.PathLike[str] | Mapping[str, Any] | None, topology: Topology
 ) -> FaultPlan:
-    """`source` is a file, or what such a file holds."""
+    """`source` is a file, or what such a file holds. A file names a trace relative to itself."""
     if source is None:
         return FaultPlan()
     if not isinstance(source, str | os.PathLike | Mapping):
@@ -56,7 +66,7 @@ def load_faults(
     document, text = (dict(source), "") if isinstance(source, Mapping) else read_toml(source)
     name = "the faults" if given else str(source)
     lines = [number for number, line in enumerate(text.split("\n"), 1) if _HEADER.match(line)]
-    where = name
+    where, folder = name, Path() if given else Path(name).parent
     try:
         if not document and not given:
             raise _Mistake("it lists no [[fault]]; add one, or leave out --faults")
@@ -65,13 +75,21 @@ def load_faults(
         for number, entry in enumerate(entries, 1):
             line = f", line {lines[number - 1]}" if len(lines) == len(entries) else ""
             where = f"{name}{line}: fault {number}"
-            faults.append(_fault(number, entry, topology))
+            faults.append(_fault(number, entry, topology, folder))
         where = name
         if {f.agents[0] for f in faults if f.kind == "leave"} == set(topology.vertices):
             raise _Mistake("every agent leaves")
-    except _Mistake as mistake:
+        if {f.agents[0] for f in faults if f.kind in ("leave", "lie")} == set(topology.vertices):
+            raise _Mistake("no honest agent is left")
+    except (_Mistake, InputError) as mistake:
         raise InputError(f"{where}: {mistake}") from None
-    return FaultPlan(reliable, tuple(faults), _as_toml(document) if given else text)
+    if any(fault.trace for fault in faults):  # so that a run folder holds all that it refers to
+        pairs = zip(faults, entries, strict=True)
+        document["fault"] = [
+            {**e, "trace": trace_name(f.entry)} if f.trace else e for f, e in pairs
+        ]
+        text = ""
+    return FaultPlan(reliable, tuple(faults), text or _as_toml(document))
 
 
 def _top_level(document: Mapping[str, Any]) -> tuple[list[Any], bool]:
@@ -88,7 +106,7 @@ def _top_level(document: Mapping[str, Any]) -> tuple[list[Any], bool]:
     return entries, delivery == "reliable"
 
 
-def _fault(number: int, entry: Mapping[str, Any], topology: Topology) -> Fault:
+def _fault(number: int, entry: Mapping[str, Any], topology: Topology, folder: Path) -> Fault:
     if "kind" not in entry:
         raise _Mistake(f"it has no kind; choose from {', '.join(_KEYS)}")
     kind = _choose("kind", entry["kind"], _KEYS)
@@ -96,11 +114,22 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology) -> Fault:
     for key in entry:
         if key in ("delivery", "format"):  # TOML gives a key to the table above it
             raise _Mistake(f"{key} is for the whole file; put it above the first [[fault]]")
-        _choose(f"key for a {kind}:", key, ["kind", *sorted(required | optional)])
+        _choose(f"key for a {kind}:", key, ["kind", "during", *sorted(required | optional)])
     if lacking := sorted(required - set(entry)):
         raise _Mistake(f"a {kind} needs {' and '.join(lacking)}")
 
-    fields: dict[str, Any] = {key: _number(key, entry[key]) for key in _RANGES if key in entry}
+    numbers = dict(entry)
+    fields: dict[str, Any] = {"by_graph": entry.get("probability") == "graph"}
+    if fields["by_graph"]:
+        del numbers["probability"]
+    fields |= {key: _number(key, numbers[key]) for key in _RANGES if key in numbers}
+    fields["rounds"] = entry.get("rounds", 0)
+    if "during" in entry or kind == "lie":
+        fields["during"] = _choose("stage", entry.get("during", "task"), ("weights", "task"))
+    if "trace" in entry:
+        if not isinstance(entry["trace"], str | os.PathLike):
+            raise _Mistake(f"trace is the name of a k7 file, not {entry['trace']!r}")
+        fields["trace"] = read_measurements(str((folder / entry["trace"]).absolute()))
     fields["round"], fields["last_round"] = _rounds(kind, entry)
     if "agent" in entry:
         fields["agents"] = (_agent(entry["agent"], topology),)
@@ -110,7 +139,7 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology) -> Fault:
         fields["edges"] = tuple(
             dict.fromkeys(_edge(e, topology, kind) for e in _items("edges", entry))
         )
-    direction = entry.get("direction", "forward" if "edges" in entry else "both")
+    direction = entry.get("direction", "forward" if "edges" in entry or kind == "lie" else "both")
     fields["direction"] = _choose("direction", direction, ("forward", "reverse", "both"))
     fault = Fault(number, kind, **fields)
 
@@ -121,12 +150,17 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology) -> Fault:
             raise _Mistake("no edge joins these agents to the rest")
     if "jitter" in entry and fault.jitter > fault.seconds:
         raise _Mistake("the delay is seconds ± jitter, so jitter cannot exceed seconds")
+    if kind == "lie" and fault.during != "task":
+        raise _Mistake("an agent lies about its values, so only during the task")
+    if kind == "lie" and len(_LIES & set(entry)) != 1:
+        raise _Mistake("a lie needs one of value, offset and noise")
+    _check_measured(fault, entry, topology)
     _check_bursts(fault, entry)
     return fault
 
 
 def _rounds(kind: str, entry: Mapping[str, Any]) -> tuple[int, int | None]:
-    for key in ("round", "first_round", "last_round"):
+    for key in ("round", "first_round", "last_round", "rounds"):
         if key in entry and not (type(entry[key]) is int and 1 <= entry[key] < 2**63):
             raise _Mistake(f"{key} must be a whole number from 1 up, not {entry[key]!r}")
     first, last = entry.get("first_round", entry.get("round", 1)), entry.get("last_round")
@@ -137,6 +171,23 @@ def _rounds(kind: str, entry: Mapping[str, Any]) -> tuple[int, int | None]:
     if last is not None and last < first:
         raise _Mistake(f"last_round {last} is before round {first}")
     return first, last
+
+
+def _check_measured(fault: Fault, entry: Mapping[str, Any], topology: Topology) -> None:
+    if "round_seconds" in entry and not fault.trace:
+        raise _Mistake("round_seconds needs a trace")
+    if fault.trace and "probability" in entry:
+        raise _Mistake("give a trace or a probability, not both")
+    if (fault.trace or fault.by_graph) and fault.burst is not None:
+        raise _Mistake("burst needs one probability for all edges")
+    for edge in fault.links(topology) if fault.trace or fault.by_graph else ():
+        if fault.trace and edge not in fault.trace.losses:
+            raise _Mistake(f"the trace never measured {arrow(edge)}; list the others as edges")
+        if fault.by_graph and not 0 <= topology.edges[edge] <= 1:
+            raise _Mistake(
+                f'probability = "graph" needs delivery ratios from 0 to 1, but {arrow(edge)} '
+                f"weighs {amount(topology.edges[edge])}"
+            )
 
 
 def _check_bursts(fault: Fault, entry: Mapping[str, Any]) -> None:
@@ -164,6 +215,8 @@ def _number(key: str, value: Any) -> float:
     if numeric and low <= value <= high:
         return float(value)
     hint = f"; for {value}% write {value / 100:g}" if numeric and 1 == high < value <= 100 else ""
+    if key == "probability" and isinstance(value, str):
+        hint = '; or write "graph"'
     raise _Mistake(f"{key} must be a number from {low} to {high}, not {value!r}{hint}")
 
 

@@ -10,7 +10,6 @@ from equipoise.errors import InputError
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.settings import Stopping
 from equipoise.jobs.task import TOLERANCE, Task
-from equipoise_node.algorithms.averaging import Averaging
 from equipoise_node.algorithms.catalogue import AVERAGING
 
 _FINEST = 2**-36
@@ -19,8 +18,7 @@ _FINEST = 2**-36
 
 class Average(Task):
     name = "average"
-    label = AVERAGING
-    algorithm = Averaging
+    methods = AVERAGING
     replaceable = True
 
     def __init__(self, values: Vectors, stopping: Stopping) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from equipoise.check.claim import Question
+from equipoise.check.claim import PROMISES, Question
 from equipoise.errors import InputError
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.topology import Topology, Weight
@@ -11,9 +11,11 @@ from equipoise.jobs.settings import Settings
 from equipoise.jobs.stage import Stage
 from equipoise.jobs.task import Task
 from equipoise.jobs.weights import Weights
+from equipoise.wording import listing
 from equipoise_deploy.deployment import Code, Deployment
 from equipoise_deploy.errors import DeployError
-from equipoise_node.algorithm import Links, stages_of
+from equipoise_node.algorithm import Links, Sequence, stages_of
+from equipoise_node.algorithms.catalogue import NEWER_FAULTS
 from equipoise_node.protocol.messages import Input, Start
 from equipoise_node.protocol.values import pack
 
@@ -28,20 +30,29 @@ class Job:
         self.faults = load_faults(settings.faults, topology)
         self.weights = Weights(settings)
         self.stages: list[Stage] = [self.weights, *([task] if task else [])]
-        self.name, self.goal = self.weights.label, self.weights.algorithm.goal
-        self.catalogue = {stage.label: stage.algorithm for stage in self._acting_stages()}
+        self.acting = self._acting_stages()
+        """The stages that are not skipped."""
+        self.name, self.goal = self.acting[0].title, self.acting[0].algorithm.goal
+        self.catalogue = {stage.label: stage.algorithm for stage in self.acting}
+        if any(f.on_letters and (f.during or f.trace) for f in self.faults.faults):
+            self.catalogue[NEWER_FAULTS] = Sequence
         """What the agents run, in order, by the names that they know it by."""
         self.algorithms = stages_of(*self.catalogue.values())
         """The same, with each sequence spelled out."""
         self.mirror = any(each.links is Links.MIRROR for each in self.algorithms)
-        self.user_code = {k: v for stage in self.stages for k, v in stage.user_code.items()}
+        self.user_code = {k: v for stage in self.acting for k, v in stage.user_code.items()}
         options = [name for stage in self.stages for name in stage.parameters(topology)]
         self._params = settled(settings.params or {}, self.catalogue.values(), options)
+        self._check_promises()
         self._check_graph()
 
     def question(self, topology: Topology) -> Question:
         parts = (stage.question(topology) for stage in self.stages)
-        return Question(topology=topology, **{k: v for part in parts for k, v in part.items()})
+        asked = {k: v for part in parts for k, v in part.items()} | {"goal": self.goal}
+        if self.task:
+            asked["promises"] = tuple(self.acting[-1].algorithm.promises)
+            asked["liars"] = self.faults.liars
+        return Question(topology=topology, **asked)
 
     def parameters(self, topology: Topology) -> dict[str, Any]:
         parts = (stage.parameters(topology) for stage in self.stages)
@@ -91,18 +102,27 @@ class Job:
             raise InputError(str(error)) from None
 
     def _acting_stages(self) -> list[Stage]:
-        if self.goal == "values":
-            if not (self.task and self.task.replaceable):
+        task, name, goal = self.task, self.weights.title, self.weights.algorithm.goal
+        if goal == "values":
+            if not (task and task.replaceable):
                 raise InputError(
-                    f"{self.name} averages values and finds no weights; use `equipoise average`"
+                    f"{name} averages values and finds no weights; use `equipoise average`"
                 )
+            if task.stopping.method is not None:
+                raise InputError(f"{name} averages values by itself, so it takes no --method")
             return [self.weights]
-        if self.task and self.task.needs != self.goal:
+        if task and not task.algorithm.needs_weights:
+            return [task]
+        if task and goal != "doubly-stochastic":
             raise InputError(
-                f"{self.name} only balances, and this needs doubly stochastic weights; "
-                "try fast-mixing"
+                f"{name} only balances, and this needs doubly stochastic weights; try fast-mixing"
             )
         return self.stages
+
+    def _check_promises(self) -> None:
+        last = self.acting[-1]
+        if not set(last.algorithm.promises) <= set(PROMISES):
+            raise InputError(f"{last.title}: `promises` is a tuple of some of {listing(PROMISES)}")
 
     def _check_graph(self) -> None:
         if self.settings.one_way and self.mirror:

@@ -15,12 +15,13 @@ from equipoise.jobs.stage import Outputs
 from equipoise.jobs.task import Task, vectors
 from equipoise.options import positive_number
 from equipoise_node.algorithms import catalogue
-from equipoise_node.algorithms.gradient_tracking import GradientTracking
+from equipoise_node.algorithms.descent import Descent
 from equipoise_node.protocol.values import pack, unpack
 
 
 class Minimise(Task):
     name = "minimise"
+    methods = catalogue.MINIMISING
 
     def __init__(
         self,
@@ -44,20 +45,26 @@ class Minimise(Task):
                 self._gradient = catalogue.load_function(gradient)
             except catalogue.LoadError as error:
                 raise InputError(str(error)) from None
-            self.label, self.user_code = catalogue.short_name(gradient), {"gradient": gradient}
+            function = catalogue.short_name(gradient)
+            self.user_code |= {} if gradient in catalogue.PROBLEMS else {"gradient": gradient}
         else:
-            self.label, self._gradient = "gradient", gradient
+            function, self._gradient = "gradient", gradient
             self.unsendable = (
                 "a function cannot be sent to another process; name it as FILE.py:function"
             )
-        self.algorithm = GradientTracking.of(self._gradient)
+        assert issubclass(self.algorithm, Descent)
+        if stopping.iterations is None and self.algorithm.residual is Descent.residual:
+            raise InputError(f"{self.title} has no `residual` to stop by, so it needs iterations")
+        self.algorithm = self.algorithm.of(self._gradient)
+        self.label = catalogue.label(self.title, function)
 
     def parameters(self, topology: Topology) -> dict[str, Any]:
         return super().parameters(topology) | {"start": self._start, "step_size": self._step_size}
 
     def breakdown(self, outputs: Outputs) -> str:
         diverged = super().answer(outputs)["values"] is None
-        return "gradient tracking diverged; try a smaller step_size" if diverged else ""
+        method = "gradient tracking" if self.stopping.method is None else self.title
+        return f"{method} diverged; try a smaller step_size" if diverged else ""
 
     def answer(self, outputs: Outputs) -> dict[str, Any]:
         answer = super().answer(outputs)

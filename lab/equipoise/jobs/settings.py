@@ -26,13 +26,14 @@ class Settings(Options):
     algorithm: str | type = _how(
         "fast-mixing",
         "fast-mixing, topology-flooding, load-pushing, self-loop-addition, tree-balancing, "
-        "imbalance-correcting, mirror-imbalance-correcting, a plug-in, or FILE.py:Class.",
+        "imbalance-correcting, mirror-imbalance-correcting, the baselines metropolis and uniform, "
+        "a plug-in, or FILE.py:Class.",
         "NAME",
         scope="swept",
     )
     params: Mapping[str, Any] | None = _how(
         None,
-        "Set a parameter that the algorithm declares; may be repeated.",
+        "Set a parameter that the algorithm or the method declares; may be repeated.",
         "NAME=VALUE",
         flag="--param",
         kinds=(dict,),
@@ -55,7 +56,9 @@ class Settings(Options):
     seed: int = _how(0, "Drives faults and random ties.", "N", check=whole_number(0), scope="swept")
 
     backend: str = _where(
-        "processes", "processes, simulate, docker, or attach for agents that run already.", "NAME"
+        "processes",
+        "processes, simulate, lockstep, docker, or attach for agents that run already.",
+        "NAME",
     )
     broker: str | None = _where(
         None,
@@ -91,8 +94,13 @@ class Settings(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Stopping(Options):
-    """When a task is over."""
+    """How a task is done, and when it is over."""
 
+    method: str | type | None = _task(
+        None,
+        "consensus (the default), push-sum, ratio-consensus, trimmed, or FILE.py:Class.",
+        "NAME",
+    )
     tolerance: float | None = _task(
         None,
         "How near the answer every agent must come. Default: 1e-6, or less for close values.",

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
+from equipoise.errors import InputError
 from equipoise.graphs.topology import Topology
-from equipoise_node.algorithm import Algorithm
+from equipoise_node.algorithm import Algorithm, Links, stages_of
+from equipoise_node.algorithms import catalogue
 
 Outputs = Mapping[str, Mapping[str, Any]]
 """Each agent's `output`, at the end of the run."""
@@ -16,9 +18,9 @@ class Stage:
 
     name: ClassVar[str]
     """What `equipoise.check.claim` knows its check by."""
-    needs: ClassVar[str | None] = None
-    """The goal that the stage before must have."""
 
+    title: str
+    """What the user knows the algorithm by."""
     label: str
     """What the agents know the algorithm by."""
     algorithm: type[Algorithm]
@@ -28,6 +30,33 @@ class Stage:
         """What agents must load when they start, by the flag of `equipoise-node` that does it."""
         self.unsendable = ""
         """If it holds an object that only this process has: what to do instead."""
+
+    def choose(self, wanted: object, built_in: Mapping[str, type[Algorithm]], what: str) -> None:
+        """Take the algorithm that has this name, or is in this file, or is this class."""
+        if isinstance(wanted, str):
+            try:
+                self.algorithm = built_in.get(wanted) or catalogue.load_algorithm(wanted)
+            except catalogue.LoadError as error:
+                raise InputError(str(error)) from None
+            self.title = self.label = catalogue.short_name(wanted)
+            if wanted in built_in:
+                return
+        elif isinstance(wanted, type) and issubclass(wanted, Algorithm):
+            self.title = self.label = wanted.__name__
+            self.algorithm = wanted
+            self.unsendable = "a class cannot be sent to another process; name it as FILE.py:Class"
+        else:
+            raise InputError(f"the {what} must be a name or an Algorithm class, not {wanted!r}")
+        self.user_code["algorithm"] = str(wanted)
+        name, goal, stages = self.title, self.algorithm.goal, stages_of(self.algorithm)
+        if goal not in ("balanced", "doubly-stochastic", "values"):
+            raise InputError(
+                f"{name}: a goal is balanced, doubly-stochastic or values, not {goal!r}"
+            )
+        if not all(isinstance(stage.links, Links) for stage in stages):
+            raise InputError(f"{name}: `links` is Links.ONE_WAY or Links.MIRROR, not text")
+        if not stages:
+            raise InputError(f"{name} is a Sequence with no `stages`")
 
     def parameters(self, topology: Topology) -> dict[str, Any]:
         """Its share of `view.parameters`."""

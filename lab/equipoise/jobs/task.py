@@ -10,14 +10,20 @@ from equipoise.errors import InputError
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.settings import Stopping
 from equipoise.jobs.stage import Outputs, Stage, largest
+from equipoise.wording import suggestion
+from equipoise_node.algorithm import Algorithm
+from equipoise_node.algorithms import catalogue
+from equipoise_node.algorithms.descent import Descent
 from equipoise_node.protocol.codec import MAX_BODY
 from equipoise_node.protocol.values import pack, unpack_shallow
 
 TOLERANCE = 1e-6
+_CURVE_POINTS = 1000
 
 
 class Task(Stage):
-    needs = "doubly-stochastic"
+    methods: ClassVar[Mapping[str, type[Algorithm]]]
+    """The built-in ones. The first is the default."""
     replaceable: ClassVar[bool] = False
     """Whether an `--algorithm` whose goal is `values` can do the whole task by itself."""
 
@@ -27,6 +33,11 @@ class Task(Stage):
         """Each agent's private input."""
         self.stopping = stopping
         self.tolerance = stopping.tolerance or TOLERANCE
+        self.has_curve = False
+        """Whether the agents are to sample their estimates densely, with what they have sent."""
+        self._choose_method(
+            next(iter(self.methods)) if stopping.method is None else stopping.method
+        )
         for name, own in data.items():
             try:
                 unpack_shallow(packed := pack(own))
@@ -38,6 +49,24 @@ class Task(Stage):
                     "give it the name of a file to read instead"
                 )
 
+    def _choose_method(self, wanted: str | type) -> None:
+        if isinstance(wanted, str) and ":" not in wanted and wanted not in self.methods:
+            try:
+                catalogue.load_algorithm(wanted)
+            except catalogue.LoadError:
+                advice = suggestion(wanted, [*self.methods, "FILE.py:Class"])
+                raise InputError(
+                    f"no method to {self.name} is named {wanted!r}; {advice}"
+                ) from None
+        self.choose(wanted, self.methods, "method")
+        minimises = issubclass(next(iter(self.methods.values())), Descent)
+        if self.algorithm.goal != "values" or issubclass(self.algorithm, Descent) != minimises:
+            raise InputError(
+                f"{self.title} is no method to {self.name}; such a class is a subclass of "
+                f"equipoise_node.{'Descent' if minimises else 'Method'}"
+            )
+        self.label = catalogue.label(self.title)
+
     def values_file(self) -> bytes | None:
         """The data as a file for `--values`, if it may be kept with the run."""
         return None
@@ -47,7 +76,11 @@ class Task(Stage):
         return ""
 
     def parameters(self, topology: Topology) -> dict[str, Any]:
-        return {"tolerance": self.tolerance, "iterations": self.stopping.iterations}
+        iterations = self.stopping.iterations
+        stride = (
+            {"curve_stride": math.ceil((iterations or 1) / _CURVE_POINTS)} if self.has_curve else {}
+        )
+        return {"tolerance": self.tolerance, "iterations": iterations} | stride
 
     def question(self, topology: Topology) -> dict[str, Any]:
         promised = self.tolerance if self.stopping.iterations is None else None

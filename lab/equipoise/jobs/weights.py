@@ -9,7 +9,7 @@ from equipoise.graphs.topology import Edge, Topology, Weight
 from equipoise.jobs.settings import Settings
 from equipoise.jobs.stage import Outputs, Stage, largest
 from equipoise.wording import listing
-from equipoise_node.algorithm import Algorithm, Links, declared_parameters, stages_of
+from equipoise_node.algorithm import declared_parameters
 from equipoise_node.algorithms import catalogue
 
 _FOR_SOME = ("regularity", "self_loops")
@@ -21,23 +21,10 @@ class Weights(Stage):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
-        self._settings, wanted = settings, settings.algorithm
-        if isinstance(wanted, str):
-            try:
-                self.algorithm = catalogue.load_algorithm(wanted)
-            except catalogue.LoadError as error:
-                raise InputError(str(error)) from None
-            self.label = catalogue.short_name(wanted)
-        elif isinstance(wanted, type) and issubclass(wanted, Algorithm):
-            self.label, self.algorithm = wanted.__name__, wanted
-            self.unsendable = "a class cannot be sent to another process; name it as FILE.py:Class"
-        else:
-            raise InputError(f"the algorithm must be a name or an Algorithm class, not {wanted!r}")
-        if self.label in catalogue.BUILT_IN:
+        self._settings = settings
+        self.choose(settings.algorithm, catalogue.WEIGHTS, "algorithm")
+        if not self.user_code:
             self._refuse_idle_options()
-        else:
-            self.user_code = {"algorithm": str(wanted)}
-            self._refuse_mistakes()
 
     @property
     def may_add_loops(self) -> bool:
@@ -76,14 +63,3 @@ class Weights(Stage):
             if self.label not in takers:
                 flag = Settings.declared()[name].flag
                 raise InputError(f"{flag} is for {listing(sorted(takers))}, not {self.label}")
-
-    def _refuse_mistakes(self) -> None:
-        name, goal, stages = self.label, self.algorithm.goal, stages_of(self.algorithm)
-        if goal not in ("balanced", "doubly-stochastic", "values"):
-            raise InputError(
-                f"{name}: a goal is balanced, doubly-stochastic or values, not {goal!r}"
-            )
-        if not all(isinstance(stage.links, Links) for stage in stages):
-            raise InputError(f"{name}: `links` is Links.ONE_WAY or Links.MIRROR, not text")
-        if not stages:
-            raise InputError(f"{name} is a Sequence with no `stages`")

@@ -168,11 +168,13 @@ def brief(weight: Any) -> str:
 
 def error(record: Record) -> Chart | None:
     question, samples = record.run.question, record.trace.samples
-    everyone = [samples.get(name, {}) for name in question.topology.vertices]
+    everyone = [
+        samples.get(name, {}) for name in question.topology.vertices if name not in question.liars
+    ]
     if not question.task or not everyone:
         return None
     iterations = sorted(set(everyone[0]).intersection(*everyone))
-    given = list((question.given or {}).values())
+    given = list(question.honest(question.given or {}).values())
     vectors = [*given, *(each[k] for each in everyone for k in iterations)]
     if len(iterations) < 2 or len(set(map(len, vectors))) != 1:
         return None
@@ -187,7 +189,13 @@ def error(record: Record) -> Chart | None:
     heights = log_heights(axes, errors + tolerance)
     axes.plot(iterations, heights[: len(errors)], color=style.BLUE, label="measured")
     caption = "The worst agent's error, on a logarithmic scale."
-    if given and errors[0] and record.gap is not None and record.gap < 1:
+    if (
+        given
+        and errors[0]
+        and "mean-kept" in question.promises
+        and record.gap is not None
+        and record.gap < 1
+    ):
         ends = [iterations[0], iterations[-1]]
         fall = (ends[1] - ends[0]) * math.log10(1 - record.gap)
         label = f"predicted: |λ₂|ᵏ, with 1 − |λ₂| = {record.gap:.3g}"

@@ -88,7 +88,7 @@ class Record:
         self.trace.events += [
             Event(f.kind, f.round, f.last_round, list(f.agents), f.links(run.graph))
             for f in self.plan.faults
-            if f.kind == "partition" and f.last_round and f.round <= self.rounds
+            if f.kind == "partition" and f.last_round and not f.during and f.round <= self.rounds
         ]
         self.trace.events.sort(key=lambda event: event.round)
 
@@ -156,7 +156,7 @@ def read_trace(run: StoredRun) -> Trace:
             agents = [agent(name) for name in event["agents"]]
             trace.events.append(Event(kind(event["kind"]), round, last, agents, edges))
         for name, samples in document["samples"].items():
-            trace.samples[agent(name)] = dict(s for _, s in samples if _is_iterate(s))
+            trace.samples[agent(name)] = {s[0]: s[1] for _, s in samples if _is_iterate(s)}
         for entry in document["attendance"]:
             name = agent(entry["agent"])
             trace.waits[name] = trace.waits.get(name, 0) + _number(entry["seconds"])
@@ -170,7 +170,7 @@ def read_trace(run: StoredRun) -> Trace:
 def _is_iterate(sample: Any) -> bool:
     """A user's algorithm may sample anything. Only `[iteration, vector]` can be drawn."""
     match sample:
-        case [int(iteration), [_, *_] as vector] if 0 <= iteration < 2**63:
+        case [int(iteration), [_, *_] as vector, *_] if 0 <= iteration < 2**63:
             return all(type(x) in (int, float) and abs(x) <= 1e300 for x in vector)
     return False
 

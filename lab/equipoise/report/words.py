@@ -41,6 +41,8 @@ def verdict(record: Record) -> Headline:
     deeds = [f"found {status.replace('-', ' ')} weights"] if record.has_weights else []
     if question.task and question.tolerance is None:
         deeds.append("ran the iterations asked for")
+    elif question.task == "average" and "tolerance" not in record.finding.checked:
+        deeds.append("agreed")
     elif question.task:
         deeds.append("agreed on the mean" if question.task == "average" else "found a minimum")
     agents = counted(len(question.topology.vertices), "agent")
@@ -56,6 +58,8 @@ def facts(record: Record) -> dict[str, str]:
     found = {"agents": f"{len(run.graph.vertices):,}", "edges": f"{len(run.graph.links):,}"}
     with reading(run.path / "result.json"):
         found = {"algorithm": result["algorithm"], "back end": result["backend"]} | found
+        if result.get("method") not in (None, result["algorithm"]):
+            found["method"] = result["method"]
         for key in ("rounds", "steps", "messages", "iterations"):
             if result.get(key):
                 found[key] = f"{result[key]:,}"
@@ -106,6 +110,8 @@ def repeating_command(record: Record) -> tuple[str, str]:
             options | {"algorithm": Settings.algorithm, "faults": faults}
         )
         words += [word for flag in settings.flags() for word in flag]
+        if method := options.get("method"):
+            words += ["--method", f"code/{method}" if ":" in method else method]
         if run.question.task:
             words += ["--values", "values.txt", "--tolerance", str(options["tolerance"])]
             words += [] if run.question.tolerance else ["--iterations", str(options["iterations"])]

@@ -15,10 +15,12 @@ from equipoise.graphs.topology import Edge, Topology
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise.supervision.conclusion import Conclusion
-from equipoise.supervision.history import History
+from equipoise.supervision.history import History, Samples
 from equipoise.supervision.result import FORMAT, Result
 from equipoise.supervision.supervisor import Supervisor
 from equipoise_node.algorithms.catalogue import source_file
+
+_OUTLINE = 40
 
 
 class RunFolder:
@@ -49,10 +51,12 @@ class RunFolder:
         self._write("settings.json", _settings(job, job.topology, Answer()))
         if job.faults.text:
             (self.path / "faults.toml").write_text(job.faults.text, encoding="utf-8")
+        for name, content in job.faults.files.items():
+            (self.path / name).write_bytes(content)
         if job.task and (values := job.task.values_file()):
             # CSV, but not by name: a spreadsheet might run a vertex as a formula.
             (self.path / "values.txt").write_bytes(values)
-        for spec in job.user_code.values():
+        for spec in (spec for stage in job.acting for spec in stage.user_code.values()):
             if (source := source_file(spec)) and source.is_file():
                 (self.path / "code").mkdir(exist_ok=True)
                 shutil.copyfile(source, self.path / "code" / source.name)
@@ -100,7 +104,11 @@ def _settings(job: Job, topology: Topology, answer: Answer) -> dict[str, Any]:
     question = dict(vars(job.question(topology)))
     del question["topology"]
     options = {name: getattr(job.settings, name) for name in Settings.declared("run", "place")}
-    options |= {"algorithm": job.name, "seed": job.settings.seed}
+    options |= {"algorithm": job.weights.title, "seed": job.settings.seed}
+    if job.task and job.task.stopping.method:
+        options["method"] = job.task.title
+    if job.weights not in job.acting:
+        options["algorithm"] = Settings.algorithm
     return {
         "format": FORMAT,
         "options": options | (job.task.parameters(topology) if job.task else {}),
@@ -148,7 +156,9 @@ def _trace(history: History, supervisor: Supervisor) -> dict[str, Any]:
             }
             for fault in supervisor.fired
         ],
-        "samples": _plain(history.samples),
+        "samples": _plain(
+            _thinned(history.samples) if job.task and job.task.has_curve else history.samples
+        ),
         "attendance": [
             {"agent": a.agent, "ticks": a.ticks, "seconds": round(a.seconds, 6)}
             for epoch in supervisor.epochs
@@ -160,6 +170,14 @@ def _trace(history: History, supervisor: Supervisor) -> dict[str, Any]:
             for writer, outcome in epoch.outcomes.items()
             for direction, reader, count in outcome.resends
         ],
+    }
+
+
+def _thinned(samples: Samples) -> Samples:
+    """An experiment keeps the whole curve, so each of its runs needs only an outline."""
+    return {
+        name: [*taken[: -1 : 1 + len(taken) // _OUTLINE], taken[-1]]
+        for name, taken in samples.items()
     }
 
 

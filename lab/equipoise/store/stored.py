@@ -74,6 +74,10 @@ def open_run(folder: str | os.PathLike[str]) -> StoredRun:
             raise ValueError(f"no such task: {asked['task']!r}")
         accuracy = float(asked.get("tolerance") or settings["options"].get("tolerance", 0))
         asked = asked | {"given": _vectors(asked["given"]), "accuracy": accuracy}
+        # Release 0.1.0 had one method on weights, which keeps the mean.
+        kept = () if asked["goal"] == "values" else ("mean-kept",)
+        asked["promises"] = tuple(asked.get("promises", ("range", "tolerance", *kept)))
+        asked["liars"] = tuple(asked.get("liars", ()))
         question = Question(topology=final, **asked)
         taken = settings.get("gradients") or _from_trace(path, result)
         points, recomputed = _vectors(taken["points"]), bool(taken["recomputed"])

@@ -40,7 +40,11 @@ def conclude(
         )
     idle = [
         f"fault {fault.entry} ({fault.kind}) never fired"
-        + (f": the run ended in round {rounds}" if fault.round > rounds else "")
+        + (
+            f": the run ended in round {rounds}"
+            if fault.round > rounds and not fault.during
+            else ""
+        )
         for fault in job.faults.faults
         if not hits[fault.entry] and fault.probability
     ]
@@ -64,6 +68,7 @@ def conclude(
         faults=faults,
         spectral_gap=rate.gap if rate else None,
         mixing_iterations=rate.iterations if rate else None,
+        method=job.acting[-1].title if job.task else None,
         iterations=answer.iterations,
         within_tolerance=finding.within_tolerance if sound else None,
         warnings=idle + finding.remarks * sound,
@@ -73,6 +78,7 @@ def conclude(
         _values=answer.values,
         _gradients=answer.gradients,
         _agents=_agents(supervisor),
+        _samples=history.samples if job.task and job.task.has_curve else {},
         _labels=labels or {},
     )
     return Conclusion(result, history, answer)

@@ -32,6 +32,10 @@ class Epoch:
         """Each agent's weights, as it last told them."""
         for (u, v), weight in start.items():
             self.rows[u][v] = weight
+        self.local_entries: list[tuple[str, Entry]] = []
+        """From agents in this process, in order of round. They do not say who wrote to whom."""
+        self.messages: dict[int, int] = {}
+        """How many those agents wrote, by round."""
         self._batches: dict[str, list[bytes]] = {name: [] for name in topology.vertices}
 
     def add_trace(self, agent: str, trace: Trace) -> bool:
@@ -78,6 +82,8 @@ class Epoch:
 
     def entries(self) -> Iterator[tuple[str, Entry]]:
         """Every agent's trace, merged by round."""
+        if self.messages:
+            return iter(self.local_entries)
         return heapq.merge(*map(self._entries_of, self._batches), key=lambda item: item[1].round)
 
     def _entries_of(self, agent: str) -> Iterator[tuple[str, Entry]]:

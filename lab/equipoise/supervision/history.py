@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,8 @@ MOST_CELLS = 400_000
 MOST_POINT_WORDS = 10 * MOST_POINTS
 MOST_SAMPLES = 200_000
 """Numbers, over all samples."""
+
+Samples = dict[str, list[tuple[int, Any]]]
 
 
 @dataclass
@@ -53,7 +55,7 @@ class History:
         self.point_stride = max(1, math.ceil(rounds / MOST_POINTS))
         self.frames: list[Frame] = []
         self.frame_stride = 1
-        self.samples: dict[str, list[tuple[int, Any]]] = {}
+        self.samples: Samples = {}
         """What each agent's algorithm sampled, with the round, on the last topology."""
         self._weights: dict[Edge, Weight] = {}
         self._cells = 0
@@ -80,19 +82,27 @@ class History:
         self.imbalance = [self._total]
         opening = Frame(epoch.first_round if self.frames else 0, {**gone, **epoch.starting_weights})
         self._add(opening, Point(opening.round, self._total))
-        for round, entries in itertools.groupby(epoch.entries(), key=lambda item: item[1].round):
-            self._fold_round(round, list(entries))
+        by_round = itertools.groupby(epoch.entries(), key=lambda item: item[1].round)
+        rounds: Iterable[tuple[int, list[tuple[str, Entry]]]]
+        rounds = ((round, list(entries)) for round, entries in by_round)
+        if epoch.messages:  # a round may then have messages, and no entry
+            listed = dict(rounds)
+            rounds = ((round, listed.get(round, [])) for round in epoch.messages)
+        for round, entries in rounds:
+            self._fold_round(round, entries, epoch.messages.get(round, 0))
         self.samples = {name: s.taken() for name, s in self._samplers.items() if s.taken()}
 
-    def _fold_round(self, round: int, entries: list[tuple[str, Entry]]) -> None:
+    def _fold_round(self, round: int, entries: list[tuple[str, Entry]], messages: int) -> None:
         frame, point, before = Frame(round), Point(round, 0), self._total
         for agent, entry in entries:
             if entry.weights:
                 for head, weight in unpack(entry.weights).items():
                     frame.weights[agent, head] = weight
                     self._set((agent, head), weight)
-            frame.forward += _chosen(self._heads[agent], entry.forward)
-            frame.reverse += _chosen(self._tails[agent], entry.reverse)
+            if entry.forward:
+                frame.forward += _chosen(self._heads[agent], entry.forward)
+            if entry.reverse:
+                frame.reverse += _chosen(self._tails[agent], entry.reverse)
             if entry.faults:
                 point.faults.update(entry.faults)
             if entry.sample:
@@ -101,7 +111,8 @@ class History:
             if len(self.imbalance) == 1:
                 self.imbalance = [before]
             self.imbalance.append(self._total)
-        point.imbalance, point.messages = self._total, len(frame.forward) + len(frame.reverse)
+        point.imbalance = self._total
+        point.messages = messages + len(frame.forward) + len(frame.reverse)
         self._add(frame, point)
 
     def _set(self, edge: Edge, weight: Weight) -> None:
@@ -176,8 +187,6 @@ def _same_bucket(earlier: int, later: int, stride: int) -> bool:
 
 
 def _chosen(edges: list[Edge], mask: bytes) -> list[Edge]:
-    if not mask:
-        return []
     bits = int.from_bytes(mask, "little")
     if bits.bit_count() == len(edges):
         return edges

@@ -41,6 +41,7 @@ class Result:
     spectral_gap: float | None = None
     mixing_iterations: int | None = None
     """The iterations that averaging needs to shrink its error a millionfold. None is never."""
+    method: str | None = None
     iterations: int | None = None
     within_tolerance: bool | None = None
     """Whether the checker found the values accurate. Fixed `iterations` may fall short."""
@@ -53,6 +54,7 @@ class Result:
     _values: Mapping[str, tuple[float, ...]] | None = None
     _gradients: Mapping[str, tuple[float, ...]] | None = None
     _agents: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    _samples: Mapping[str, list[tuple[int, Any]]] = field(default_factory=dict, compare=False)
     _labels: Mapping[str, Hashable] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -129,6 +131,7 @@ class Result:
         }
         if self._values is not None:
             document["values"] = {name: _unwrapped(v) for name, v in self._values.items()}
+            document["method"] = self.method
             document["iterations"] = self.iterations
             document["within_tolerance"] = self.within_tolerance
         if self._gradients is not None:

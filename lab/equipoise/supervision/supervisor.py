@@ -7,6 +7,7 @@ answered. If nothing moves for `timeout` seconds it breaks off, and keeps what i
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 
 from equipoise.faults.plan import COORDINATOR, PERMANENT_KINDS, Fault, Service
@@ -14,6 +15,7 @@ from equipoise.graphs.topology import Topology
 from equipoise.jobs.job import Job
 from equipoise.supervision.diagnosis import Attendees, diagnose
 from equipoise.supervision.epoch import Epoch
+from equipoise.supervision.lockstep import first_round_of_task
 from equipoise.supervision.obstacles import obstacle
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol.codec import VERSION
@@ -66,7 +68,9 @@ class Supervisor(Machine):
         """When the run `began`, and when the clock was first `running` and had `stopped`."""
         self._run = run
         self.stopwatch = stopwatch
-        self._scheduled = [fault for fault in job.faults.faults if not fault.on_letters]
+        self._scheduled: list[Fault] = []
+        """The faults that the clock is yet to hold for, in this epoch's own rounds."""
+        self._spent: set[int] = set()
         self._attendees = Attendees()
         self._striking: set[int] = set()
         self._blocks: dict[tuple[str, int], m.Block] = {}
@@ -152,6 +156,12 @@ class Supervisor(Machine):
         reachable = [name for name in self.epoch.received if not self._attendees.has_left(name)]
         self._collect({name: m.Collect(None, None) for name in reachable if name != without}, now)
 
+    def end(self, status: m.Status) -> None:
+        """For a back end with no protocol, which has put every outcome into the epoch itself."""
+        self.epoch.status = status
+        self.times["stopped"] = self.stopwatch()
+        self._move(State.FINISHED)
+
     def _move(self, state: State) -> None:
         assert state in _MOVES[self.state], f"no move from {self.state} to {state}"
         self.state = state
@@ -167,6 +177,22 @@ class Supervisor(Machine):
         """The verdict on the last topology, if it needs no run."""
         if self.obstacle:
             self._move(State.FINISHED)
+        else:
+            self._schedule(topology, first_round)
+
+    def _schedule(self, topology: Topology, first_round: int) -> None:
+        left = [
+            f for f in self.job.faults.faults if not f.on_letters and f.entry not in self._spent
+        ]
+        self._scheduled = [fault for fault in left if not fault.during]
+        if staged := [fault for fault in left if fault.during]:
+            task = first_round_of_task(self.job, topology, first_round)
+            for fault in staged:
+                round = fault.round - 1 + (task if fault.during == "task" else first_round)
+                if (
+                    fault.during == "task" or round < task
+                ) and round <= self.job.settings.max_rounds:
+                    self._scheduled.append(replace(fault, round=round))
 
     def _on_foreign(self, name: str, version: int, now: float) -> None:
         if not name or name in self._inputs:
@@ -212,7 +238,7 @@ class Supervisor(Machine):
         self._move(State.STRIKING)
         topology = self.epoch.topology
         for fault in self._due():
-            self._scheduled.remove(fault)
+            self._spent.add(fault.entry)
             if fault.kind == "partition":
                 self.fired += [fault] if fault.links(topology) else []
                 for name, block in fault.blocks(topology).items():
@@ -273,7 +299,7 @@ class Supervisor(Machine):
         topology = epoch.topology
         for fault in self._due():
             if fault.kind in PERMANENT_KINDS:
-                self._scheduled.remove(fault)
+                self._spent.add(fault.entry)
                 if (remaining := fault.remaining(topology)) != topology:
                     topology = remaining
                     self.fired.append(fault)

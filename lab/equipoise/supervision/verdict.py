@@ -59,13 +59,20 @@ def _at_limit(job: Job, epoch: Epoch) -> str:
     stage = job.algorithms[epoch.status.stage - 1]
     left = f", with an imbalance of {amount(epoch.imbalance())} left" if stage.counts_steps else ""
     advice = stage.advice.rstrip(".") or "Raise --max-rounds"
-    if not stage.advice and job.weights.user_code:
+    if not stage.advice and job.user_code.get("algorithm"):
         advice += ", and check that it ever stops sending: only then does a run end"
     if stage.goal == "values":
         left, advice = ", before the agents agreed", "Raise --max-rounds or --tolerance"
-    if not job.faults.reliable:
+    if stage.goal == "values" and job.faults.liars:
+        advice = "Agents who hear a liar may never agree; give --iterations"
+    elif not job.faults.reliable:
         advice = "Under best-effort delivery, a lost message can keep it from ever ending"
-    return f"{job.name} reached the limit of {epoch.status.round:,} rounds{left}. {advice}."
+    name = (
+        job.acting[-1].title
+        if stage.goal == "values" and job.task and job.task.stopping.method
+        else job.name
+    )
+    return f"{name} reached the limit of {epoch.status.round:,} rounds{left}. {advice}."
 
 
 def _evidence(job: Job, epoch: Epoch) -> Iterator[dict[str, Any]]:

@@ -8,19 +8,30 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from equipoise_node.algorithm import Algorithm
+from equipoise_node.algorithm import Algorithm, Sequence
 from equipoise_node.algorithms.averaging import Averaging
+from equipoise_node.algorithms.descent import Descent, Gradient
 from equipoise_node.algorithms.fast_mixing import FastMixing
 from equipoise_node.algorithms.gradient_tracking import GradientTracking
 from equipoise_node.algorithms.imbalance_correcting import ImbalanceCorrecting
 from equipoise_node.algorithms.load_pushing import LoadPushing
+from equipoise_node.algorithms.metropolis import Metropolis
 from equipoise_node.algorithms.mirror_imbalance_correcting import MirrorImbalanceCorrecting
+from equipoise_node.algorithms.problems import least_squares, logistic
+from equipoise_node.algorithms.push_pull import PushPull
+from equipoise_node.algorithms.push_sum import PushSum
+from equipoise_node.algorithms.ratio_consensus import RatioConsensus
 from equipoise_node.algorithms.self_loop_addition import SelfLoopAddition
+from equipoise_node.algorithms.subgradient import Subgradient
 from equipoise_node.algorithms.topology_flooding import TopologyFlooding
 from equipoise_node.algorithms.tree_balancing import TreeBalancing
+from equipoise_node.algorithms.trimmed import Trimmed
+from equipoise_node.algorithms.uniform import Uniform
 
 ENTRY_POINTS = "equipoise.algorithms"
-AVERAGING = "averaging"
+NEWER_FAULTS = "a release that knows `during` and `trace`"
+"""A sequence of no stages. A run names it so that an older agent refuses, since that would skip
+those keys of a fault without a word."""
 
 BUILT_IN: dict[str, type[Algorithm]] = {
     "fast-mixing": FastMixing,
@@ -31,6 +42,21 @@ BUILT_IN: dict[str, type[Algorithm]] = {
     "imbalance-correcting": ImbalanceCorrecting,
     "mirror-imbalance-correcting": MirrorImbalanceCorrecting,
 }
+"""The algorithms that find what they set out to, or prove that it does not exist."""
+WEIGHTS: dict[str, type[Algorithm]] = {**BUILT_IN, "metropolis": Metropolis, "uniform": Uniform}
+"""Those, and the baselines."""
+AVERAGING: dict[str, type[Algorithm]] = {
+    "consensus": Averaging,
+    "push-sum": PushSum,
+    "ratio-consensus": RatioConsensus,
+    "trimmed": Trimmed,
+}
+MINIMISING: dict[str, type[Algorithm]] = {
+    "gradient-tracking": GradientTracking,
+    "subgradient": Subgradient,
+    "push-pull": PushPull,
+}
+PROBLEMS: dict[str, Gradient] = {"least-squares": least_squares, "logistic": logistic}
 
 
 class LoadError(Exception):
@@ -39,11 +65,21 @@ class LoadError(Exception):
 
 def catalogue(specs: Iterable[str], gradient: str | None) -> dict[str, type[Algorithm]]:
     """All that an agent will ever run. It is made at the start: no message can add to it."""
-    algorithms = BUILT_IN | {AVERAGING: Averaging}
-    algorithms |= {short_name(spec): load_algorithm(spec) for spec in specs}
-    if gradient:
-        algorithms[short_name(gradient)] = GradientTracking.of(load_function(gradient))
+    own = {short_name(spec): load_algorithm(spec) for spec in specs}
+    gradients = PROBLEMS | ({short_name(gradient): load_function(gradient)} if gradient else {})
+    algorithms: dict[str, type[Algorithm]] = {NEWER_FAULTS: Sequence}
+    for name, algorithm in (WEIGHTS | AVERAGING | MINIMISING | own).items():
+        if issubclass(algorithm, Descent):
+            algorithms |= {label(name, of): algorithm.of(each) for of, each in gradients.items()}
+        else:
+            algorithms[label(name)] = algorithm
     return algorithms
+
+
+def label(method: str, gradient: str = "") -> str:
+    """What agents know a method by. The two default ones keep the names of release 0.1.0."""
+    released = {"consensus": "averaging", "gradient-tracking": gradient}
+    return released.get(method) or (f"{method} for {gradient}" if gradient else method)
 
 
 def source_file(spec: str) -> Path | None:
@@ -59,8 +95,8 @@ def short_name(spec: str) -> str:
 
 
 def load_algorithm(spec: str) -> type[Algorithm]:
-    if spec in BUILT_IN:
-        return BUILT_IN[spec]
+    if spec in WEIGHTS:
+        return WEIGHTS[spec]
     found = _from_file(spec) if source_file(spec) else _from_entry_point(spec)
     if not (isinstance(found, type) and issubclass(found, Algorithm)):
         raise LoadError(f"{spec} is not a subclass of equipoise_node.Algorithm")
@@ -68,6 +104,8 @@ def load_algorithm(spec: str) -> type[Algorithm]:
 
 
 def load_function(spec: str) -> Any:
+    if spec in PROBLEMS:
+        return PROBLEMS[spec]
     if not source_file(spec):
         raise LoadError(f"{spec!r} is not of the form FILE.py:function")
     found = _from_file(spec)
@@ -81,7 +119,9 @@ def _from_entry_point(name: str) -> Any:
 
     plug_ins = entry_points(group=ENTRY_POINTS)
     if name not in plug_ins.names:
-        known = ", ".join([*BUILT_IN, *sorted(plug_ins.names)])
+        if name in AVERAGING | MINIMISING:
+            raise LoadError(f"{name} finds no weights; give it as the method")
+        known = ", ".join([*WEIGHTS, *sorted(plug_ins.names)])
         raise LoadError(f"no algorithm is named {name!r}; choose from {known}, or FILE.py:Class")
     try:
         return plug_ins[name].load()

@@ -3,8 +3,12 @@
 The ledger changes only through `apply`, from records that the journal holds first. It reads no
 clock, so replaying the records rebuilds it exactly: the algorithm's state, the letters that
 neighbours may ask for again, the trace, and every count.
+
+A turn has three parts: `act`, `write` and `report`. Where nothing can crash or be asked
+for again, they can be called without a record.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from equipoise_node.algorithm import Algorithm, Inbox, Outbox, View
@@ -20,6 +24,8 @@ Channel = tuple[Direction, str]
 Dispatch = tuple[Channel, int, bytes, Fate]
 """A letter to send: where to, its round, its body, and what the faults do to it."""
 Blocks = dict[str, int]
+Letters = dict[Channel, bytes]
+Harmed = dict[Channel, tuple[bytes, Fate]]
 
 _SILENCE = Outbox()
 _LARGE = 2**16
@@ -40,7 +46,7 @@ class Ledger:
             given.seed,
             setup.size,
             unpack_shallow(given.data),
-            given.reliable,
+            given.reliable and all(fault.kind != "late" for fault in given.faults),
         )
         self.stages = Stages(classes, view)
         self.injector = Injector(name, given.seed, given.faults)
@@ -48,6 +54,10 @@ class Ledger:
         self.done = Done(0)
         """The report on the last tick that this agent completed."""
         self.messages = 0
+        self.volume = 0
+        """The bytes in the bodies of those messages. It is counted only for an error curve."""
+        self.fired: tuple[int, ...] = ()
+        """The entries of the fault file that struck the last turn's letters."""
         self.restarts = 0
         self.resends: dict[Channel, int] = {}
         self.trace: list[bytes] = []
@@ -56,7 +66,11 @@ class Ledger:
         self._setup = setup
         self._reliable = given.reliable
         self._has_faults = bool(given.faults)
+        self._is_metered = "curve_stride" in view.parameters
+        self._spent = (0, 0)
         self._again = False
+        self._late: dict[Channel, list[tuple[int, bytes]]] = {}
+        """The letters that are held back, oldest first, each with the round in which it leaves."""
         self._sent: dict[int, dict[Channel, bytes]] = {}
         self._attempts: dict[int, dict[Channel, int]] = {}
 
@@ -76,6 +90,9 @@ class Ledger:
             "attempts": self._attempts,
             "faults_fired": self.injector.counts,
             "in_burst": self.injector.in_burst,
+            "began": self.injector.began,
+            "late": self._late,
+            "volume": self.volume,
             "stages": self.stages.save(),
         }
 
@@ -89,6 +106,8 @@ class Ledger:
             state["attempts"],
         )
         self.injector.counts, self.injector.in_burst = state["faults_fired"], state["in_burst"]
+        self.injector.began, self.volume = state.get("began", {}), state.get("volume", 0)
+        self._late = {channel: list(held) for channel, held in state.get("late", {}).items()}
         self.stages.restore(state["stages"])
 
     def channels(self, forward: tuple[str, ...], reverse: tuple[str, ...]) -> list[Channel]:
@@ -130,46 +149,96 @@ class Ledger:
                 self._attempts.pop(settled, None)
         if turn == "stage":
             self._finish(round)
-        outbox = _SILENCE
-        if turn != "step" or forward or reverse or self._again:
-            inbox = Inbox(_opened(forward), _opened(reverse))
-            outbox = self.stages.take_turn(turn, round, inbox)
-        self.round, self._again = round, bool(outbox.again)
-
-        letters = self.stages.packed("forward", outbox.forward)
-        if outbox.reverse:
-            letters |= self.stages.packed("reverse", outbox.reverse)
-        self.messages += len(letters)
-        dispatches, fired = self._post(round, letters, blocks)
+        outbox = self.act(turn, round, Inbox(_opened(forward), _opened(reverse)))
+        letters, harmed = self.write(outbox, blocks)
+        dispatches = [
+            (channel, round, body, UNHARMED)
+            for channel, body in letters.items()
+            if channel not in harmed
+        ]
+        dispatches += [(channel, round, *sent) for channel, sent in harmed.items()]
         if round < last:
             dispatches += self._fill_silence(round, letters)
         else:
-            self.done = Done(
-                round,
-                tuple([reader for direction, reader in letters if direction == "forward"]),
-                tuple([reader for direction, reader in letters if direction == "reverse"]),
-                self._again,
-                self.stages.wish,
-                max(0, min(outbox.dense, MAX_WINDOW)),
-                self.stages.halted,
-            )
+            self.report(outbox, letters)
         self._sent[round] = letters
-        self._record(round, outbox, fired, in_turn=True)
+        self._record(round, outbox, self.fired, in_turn=True)
         return dispatches
 
-    def _post(
-        self, round: int, letters: dict[Channel, bytes], blocks: Blocks
-    ) -> tuple[list[Dispatch], tuple[int, ...]]:
-        """Under best-effort delivery a lost letter leaves `letters`, so nobody waits for it."""
-        if not self._has_faults and not blocks:
-            return [(channel, round, body, UNHARMED) for channel, body in letters.items()], ()
-        dispatches: list[Dispatch] = []
+    def act(self, turn: Turn, round: int, inbox: Inbox) -> Outbox:
+        outbox = _SILENCE
+        if self._again or turn != "step" or inbox.forward or inbox.reverse:
+            outbox = self.stages.take_turn(turn, round, inbox)
+        if turn == "stage":
+            self.injector.began.setdefault("task" if self.stages.in_task else "weights", round)
+        self.round, self._again = round, bool(outbox.again)
+        return outbox
+
+    def write(self, outbox: Outbox, blocks: Blocks) -> tuple[Letters, Harmed]:
+        """The letters that the readers will get, and those that a fault strikes on their way."""
+        forward, self.fired = outbox.forward, ()
+        if self.injector.is_liar and isinstance(forward, Mapping):
+            forward = dict(forward)
+            for reader in forward:
+                for entry, lie in self.injector.lies(reader, self.round).items():
+                    forward[reader] = self.stages.falsified(forward[reader], lie)
+                    self.fired += (entry,)
+        letters = self.stages.packed("forward", forward)
+        if outbox.reverse:
+            letters |= self.stages.packed("reverse", outbox.reverse)
+        if self._is_metered:
+            self._spent = self.messages, self.volume
+            self.volume += sum(map(len, letters.values()))
+        self.messages += len(letters)
+        return letters, self._strike(letters, blocks) if self._has_faults or blocks else {}
+
+    def report(self, outbox: Outbox, letters: Letters) -> Done:
+        self.done = Done(
+            self.round,
+            tuple([reader for direction, reader in letters if direction == "forward"]),
+            tuple([reader for direction, reader in letters if direction == "reverse"]),
+            self._again or bool(self._late),
+            self.stages.wish,
+            max(0, min(outbox.dense, MAX_WINDOW)),
+            self.stages.halted,
+        )
+        return self.done
+
+    def packed_sample(self, outbox: Outbox) -> bytes:
+        """For an error curve, an iteration and its estimate gain what has been sent before."""
+        if (sample := outbox.sample) is None:
+            return b""
+        if self._is_metered and type(sample) is tuple and len(sample) == 2:
+            sample += self._spent
+        return pack_checked(sample, "a sample")
+
+    def _strike(self, letters: Letters, blocks: Blocks) -> Harmed:
+        """A late letter leaves `letters`, so nobody waits for it. Under best-effort delivery, so
+        does a lost one."""
+        harmed = {}
         for channel, body in list(letters.items()):
-            fate = self.injector.fate(*channel, round, 0, blocks.get(channel[1]))
-            dispatches.append((channel, round, body, fate))
+            fate = self.injector.fate(*channel, self.round, 0, blocks.get(channel[1]))
+            if fate is UNHARMED:
+                continue
+            self.fired += fate.fired
             if fate.lost and not self._reliable:
                 del letters[channel]
-        return dispatches, tuple(entry for *_, fate in dispatches for entry in fate.fired)
+            elif fate.late:
+                self._late.setdefault(channel, []).append((self.round + fate.late, body))
+                del letters[channel]
+                continue
+            harmed[channel] = body, fate
+        for channel, held in list(self._late.items()):
+            due = [at for at, (round, _) in enumerate(held) if round <= self.round]
+            if channel in letters:  # a newer letter overtakes them all
+                held.clear()
+            elif due:
+                letters[channel] = held[due[-1]][1]
+                harmed.pop(channel, None)
+                del held[: due[-1] + 1]
+            if not held:
+                del self._late[channel]
+        return harmed
 
     def _fill_silence(self, round: int, letters: dict[Channel, bytes]) -> list[Dispatch]:
         """Inside a window, readers wait for every neighbour, so the rest get an empty letter."""
@@ -206,7 +275,7 @@ class Ledger:
                 self.stages.mask("forward", outbox.forward) if outbox.forward else b"",
                 self.stages.mask("reverse", outbox.reverse) if outbox.reverse else b"",
                 fired,
-                b"" if outbox.sample is None else pack_checked(outbox.sample, "a sample"),
+                self.packed_sample(outbox),
             )
             self.trace.append(pack(entry))
             if len(self.trace[-1]) > _LARGE:

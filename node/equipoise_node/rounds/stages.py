@@ -10,6 +10,7 @@ from equipoise_node.algorithm import (
     Algorithm,
     CannotContinue,
     Inbox,
+    Lie,
     Links,
     Outbox,
     View,
@@ -52,6 +53,10 @@ class Stages:
     @property
     def counts_steps(self) -> bool:
         return self.current is not None and self.current.counts_steps
+
+    @property
+    def in_task(self) -> bool:
+        return self.current is not None and self.current.goal == "values"
 
     @property
     def mirror(self) -> bool:
@@ -141,6 +146,13 @@ class Stages:
                 self.current.finish()
             except (Exception, SystemExit) as error:
                 raise _blame(error, "as it finished") from None
+
+    def falsified(self, message: Any, lie: Lie) -> Any:
+        assert self.current is not None
+        try:
+            return self.current.falsified(message, lie)
+        except (Exception, SystemExit) as error:
+            raise _blame(error, "as it lied") from None
 
     def changes(self) -> dict[str, Weight]:
         """The weights that changed since the last call. One that was removed is now zero."""
