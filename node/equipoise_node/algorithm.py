@@ -13,6 +13,8 @@ from functools import cached_property
 from random import Random
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from equipoise_node.floats import Floats
+
 Weight = int | Fraction
 Goal = Literal["balanced", "doubly-stochastic", "values"]
 Lie = Callable[[float], float]
@@ -108,6 +110,8 @@ class Algorithm:
     and `agreement` in place of `tolerance`."""
     parameters: ClassVar[Mapping[str, Any]] = {}
     """The names that `--param` may set in `view.parameters`, with their defaults."""
+    made_anew: ClassVar[Collection[str]] = ()
+    """Attributes that no snapshot holds, even that of a subclass which declares no `remembers`."""
     remembers: ClassVar[Collection[str]] = ()
     """The attributes that this class adds to a snapshot. Unless each class of the algorithm lists
     its own, a snapshot holds them all."""
@@ -176,6 +180,8 @@ class Sequence(Algorithm):
 
 
 def with_false_floats(value: Any, lie: Lie) -> Any:
+    if isinstance(value, Floats):
+        return Floats.of(map(lie, value))
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

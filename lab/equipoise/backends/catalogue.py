@@ -6,7 +6,7 @@ from types import ModuleType
 
 from equipoise.backends.testbed import filled_in
 from equipoise.errors import InputError
-from equipoise.faults.plan import PROCESS_KINDS
+from equipoise.faults.plan import PROCESS_KINDS, FaultPlan
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 
@@ -28,7 +28,7 @@ class Backend:
         """Only when it is used: Docker's library is slow to import."""
         return importlib.import_module(f"{__package__}.{self.module}")
 
-    def check(self, job: Job) -> None:
+    def check_code(self, job: Job) -> None:
         for stage in job.acting:
             if stage.unsendable and not self.in_process:
                 raise InputError(f'{stage.unsendable}, or use backend="simulate"')
@@ -37,11 +37,17 @@ class Backend:
                 "other processes cannot be given both your own algorithm and your own method; "
                 "use a built-in one for either, or --backend simulate"
             )
-        for fault in () if self.has_protocol else job.faults.protocol_faults:
+
+    def check_protocol(self, faults: FaultPlan) -> None:
+        for fault in () if self.has_protocol else faults.protocol_faults:
             raise InputError(
                 f"fault {fault.entry} ({fault.kind}) is for the protocol to deal with, and this "
-                "back end has none; use --backend simulate"
+                "back end has none; use the back end simulate"
             )
+
+    def check(self, job: Job) -> None:
+        self.check_code(job)
+        self.check_protocol(job.faults)
         for fault in job.faults.faults:
             if self.attaches and fault.kind in PROCESS_KINDS:
                 raise InputError(

@@ -1,6 +1,9 @@
 """The quickest back end: the agents' ledgers in one loop, with no protocol between them."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from equipoise.errors import InputError
@@ -18,6 +21,18 @@ def check(job: Job) -> None:
         raise InputError("lock step has no broker; leave out --broker or --backend lockstep")
 
 
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Messages form no cycles, and a full collection of garbage walks every agent."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@seldom_collecting()
 def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
     epoch, network = supervisor.epoch, LockStep(supervisor.job, supervisor.epoch.topology)
     clock, epoch.local_entries = network.clock, network.entries

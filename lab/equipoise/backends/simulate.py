@@ -1,9 +1,9 @@
 """A run of the real agent, coordinator and supervisor, in one process and on virtual time."""
 
-import gc
 from functools import partial
 from pathlib import Path
 
+from equipoise.backends.lockstep import seldom_collecting
 from equipoise.backends.virtual import LATENCY, World
 from equipoise.errors import InputError
 from equipoise.faults.plan import BROKER, Fault, Service
@@ -25,12 +25,8 @@ def check(job: Job) -> None:
 
 def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
     simulation = Simulation(supervisor, beat)
-    thresholds = gc.get_threshold()
-    gc.set_threshold(200_000)  # messages form no cycles, and a full collection walks every agent
-    try:
+    with seldom_collecting():
         simulation.run()
-    finally:
-        gc.set_threshold(*thresholds)
     if logs:
         (logs / "simulation.log").write_text("".join(simulation.log), encoding="utf-8")
 

@@ -3,6 +3,7 @@
 Each stage has a check of its own, which records the properties that it could verify.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -125,7 +126,7 @@ def check_answer(question: Question, answer: Answer) -> Finding:
                 gradients=answer.gradients and question.honest(answer.gradients),
                 points=answer.points and question.honest(answer.points),
             )
-        numbers = (x for vector in values.values() for x in vector)
+        numbers = itertools.chain(*values.values())
         if set(values) != honest or not all(map(math.isfinite, numbers)):
             finding.problems.append(
                 "an agent ended without a value, or with one that is not finite"

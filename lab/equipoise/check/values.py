@@ -1,10 +1,35 @@
-"""Checks of what agents did with their weights. Means are taken exactly."""
+"""Checks of what agents did with their weights. Means are taken exactly.
+
+That is slow, so long vectors are first narrowed to the positions that could decide the check.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
+from typing import Any
 
 Vectors = Mapping[str, tuple[float, ...]]
+
+_FEW = 64
+
+
+def _narrowed(limit: float, measure: Callable[..., Any], *each: Vectors) -> list[Vectors]:
+    """`measure` takes each as an array with a row for each agent, and works in floating point.
+
+    Positions where it is below the limit by more than any rounding error are left out.
+    """
+    if len(next(iter(each[0].values()))) <= _FEW:
+        return list(each)
+    import numpy as np
+
+    arrays = [np.array([*vectors.values()]) for vectors in each]
+    with np.errstate(all="ignore"):
+        rough = measure(*arrays)
+        rounding = np.sum([(len(a) + 2) * 2**-50 * abs(a).max(0) + 1e-320 for a in arrays], axis=0)
+        worst = int(np.argmax(rough - rounding))
+        is_settled = limit < rough[worst] - rounding[worst] < math.inf
+        kept = [worst] if is_settled else [worst, *np.flatnonzero(~(rough + rounding < limit))]
+    return [{name: tuple(v[at] for at in kept) for name, v in vectors.items()} for vectors in each]
 
 
 def exact_mean(vectors: Iterable[tuple[float, ...]]) -> list[Fraction]:
@@ -16,6 +41,7 @@ def exact_mean(vectors: Iterable[tuple[float, ...]]) -> list[Fraction]:
 
 def check_average(given: Vectors, found: Vectors, tolerance: float) -> list[str]:
     """Is every agent within the tolerance of the true mean?"""
+    given, found = _narrowed(tolerance, lambda a, b: abs(b - a.mean(0)).max(0), given, found)
     mean = exact_mean(given.values())
     error, agent = max(
         (abs(Fraction(x) - m), name)
@@ -42,7 +68,8 @@ def check_in_range(given: Vectors, found: Vectors) -> list[str]:
 
 def check_mean_kept(given: Vectors, found: Vectors) -> list[str]:
     """However few the iterations, doubly stochastic weights move the mean by rounding alone."""
-    scale = max(abs(x) for vector in given.values() for x in vector)
+    scale = max(max(map(abs, vector)) for vector in given.values())
+    given, found = _narrowed(1e-9 * scale, lambda a, b: abs(a.mean(0) - b.mean(0)), given, found)
     pairs = zip(exact_mean(given.values()), exact_mean(found.values()), strict=True)
     drift = max(abs(before - after) for before, after in pairs)
     return [] if drift <= 1e-9 * scale else [f"the mean has moved by {float(drift):.3g}"]
@@ -57,6 +84,7 @@ def check_cancel(gradients: Vectors, tolerance: float) -> list[str]:
     for name, gradient in gradients.items():
         if not all(map(math.isfinite, gradient)):
             return [f"the gradient of agent {name} is not finite"]
+    (gradients,) = _narrowed(tolerance, lambda slopes: abs(slopes.mean(0)), gradients)
     slope = max(map(abs, exact_mean(gradients.values())))
     if slope > tolerance:
         return [f"the mean gradient is {float(slope):.3g}, past the tolerance {tolerance:g}"]

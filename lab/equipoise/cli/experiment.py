@@ -29,7 +29,7 @@ def experiment(
     figures: Figures = None,
     json: Json = False,
 ) -> None:
-    """Sweep graphs, algorithms, faults and seeds, and compare the results."""
+    """Sweep graphs, algorithms, methods, faults and seeds, and compare the results."""
     from equipoise.experiments.reading import load_experiment
     from equipoise.experiments.sweep import carry_out
     from equipoise.report.html import check_formats
@@ -62,6 +62,8 @@ def experiment(
         say(f"Table: {summary.csv}\nReport: {summary.report}")
         for path in summary.figures:
             say(f"Figure: {path}")
+    for remark in summary.remarks:
+        note(f"note: {remark}")
     if not summary.is_complete:
         note("interrupted: give the same command again to go on")
     if errors := summary.statuses["error"]:

@@ -26,14 +26,13 @@ def serve(
     json: Json = False,
 ) -> None:
     """Keep a network up on this machine, in which every agent knows the mean of the readings."""
-    from equipoise_deploy.sensors import here
-
     from equipoise.backends.fleet import FleetError
     from equipoise.deploying.standing import Network
     from equipoise.deploying.writing import inventory_of, next_steps, refusals
     from equipoise.graphs.load import load_with_dropped
     from equipoise.serving.serve import serve
     from equipoise_deploy.folder import Folder
+    from equipoise_deploy.sensors import here
     from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT, Unreachable
 
     def ready(manifest: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from equipoise.graphs.values import load_values
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise_deploy.deployment import Deployment
+from equipoise_node.algorithms.catalogue import BUILT_IN, WEIGHTS
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source
 from equipoise_node.protocol.names import escape
 from equipoise_node.protocol.readings import LARGEST
@@ -47,6 +48,11 @@ class Network:
             raise InputError(
                 f"{job.name} only balances, and this needs doubly stochastic weights; "
                 "try fast-mixing"
+            )
+        if job.name in WEIGHTS.keys() - BUILT_IN.keys():
+            raise InputError(
+                f"{job.name} is a baseline, whose weights can fail their check on a graph that "
+                "a standing network may meet; try fast-mixing"
             )
         if settings.initial_weights:
             raise InputError(
@@ -130,6 +136,11 @@ def _check_faults(plan: FaultPlan) -> None:
             "a standing network takes no best-effort delivery, which would falsify its bounds"
         )
     for fault in plan.faults:
+        if fault.kind not in ("late", "lie") and (fault.during or fault.trace):
+            raise InputError(
+                f"fault {fault.entry} ({fault.kind}): a standing network starts its rounds anew "
+                "in each epoch, so it takes neither `during` nor `trace`"
+            )
         if fault.kind not in {*_KEEP_BOUNDS_TRUE, *PROCESS_KINDS, *PERMANENT_KINDS}:
             raise InputError(
                 f"fault {fault.entry} ({fault.kind}) would falsify a standing network's bounds"

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from equipoise.backends.catalogue import Backend, backend_of
-from equipoise.experiments.experiment import MEASURES, Experiment
-from equipoise.experiments.table import Cell, Done, Spread, cells
+from equipoise.experiments.curve_charts import bands, curve_chart, panels_of
+from equipoise.experiments.experiment import CURVED, MEASURES, Experiment
+from equipoise.experiments.problems import Array
+from equipoise.experiments.table import Cell, Done, Spread, cells, medians_csv
 from equipoise.files import save
 from equipoise.report import html, style
 from equipoise.report.style import Chart, plain, short
@@ -34,22 +36,27 @@ Placed = list[tuple[Any, Cell]]
 
 
 def write_comparison(
-    experiment: Experiment, done: Done, folder: Path, formats: list[str]
+    experiment: Experiment,
+    done: Done,
+    curves: Mapping[str, Array],
+    folder: Path,
+    formats: list[str],
 ) -> list[Path]:
     """The page, and then the figures in these formats."""
     found = cells(done)
     panels = _panels(found)
     shown = dict(list(panels.items())[:_MOST_PANELS])
-    algorithms = list(dict.fromkeys(trial.algorithm.label for trial in experiment.trials))
+    algorithms = list(dict.fromkeys(trial.series for trial in experiment.trials))
+    notes = remarks(experiment, curves)
     with style.styled():
-        charts = [
+        charts = _curve_charts(experiment, found, curves, algorithms, folder, notes)
+        charts += [
             _chart(measure, shown, algorithms, backend_of(experiment.settings))
             for measure in experiment.measures
             if any(cell.spread(measure) for placed in shown.values() for _, cell in placed)
         ]
         embedded = [html.embedded(chart) for chart in charts]
         figures = html.save_figures(charts, folder / "figures", formats)
-    notes = []
     if len(done) < len(experiment.trials):
         notes.append(f"Only {len(done):,} of {len(experiment.trials):,} runs are done so far.")
     if len(panels) > len(shown) or len(found) > _MOST_ROWS:
@@ -58,12 +65,13 @@ def write_comparison(
             f"{min(len(found), _MOST_ROWS):,} of {len(found):,} rows. results.csv has every run."
         )
     measures = [measure for measure in experiment.measures if measure != "verified"]
-    failures = [(t, o) for t, o in done if not o.verified]
+    failures = [(t, o) for t, o in done if not o.verified and (o.reason or not t.work)]
     page = html.fill(
         "experiment.html",
         ["saving.js"],
         name=experiment.title,
         experiment=experiment,
+        backends=list(dict.fromkeys(trial.backend for trial in experiment.trials)),
         statuses=Counter(outcome.status for _, outcome in done),
         notes=notes,
         charts=embedded,
@@ -77,6 +85,52 @@ def write_comparison(
     return [save(folder / "report.html", page), *figures]
 
 
+def _curve_charts(
+    experiment: Experiment,
+    found: list[Cell],
+    curves: Mapping[str, Array],
+    series: list[str],
+    folder: Path,
+    notes: list[str],
+) -> list[Chart]:
+    """Also saves the numbers that they show, and adds a note if they leave panels out."""
+    if not (work := experiment.work):
+        return []
+    drawn = {m: bands(found, curves, m) for m in experiment.measures if m in CURVED}
+    save(folder / "medians.csv", medians_csv(drawn))
+    charts = []
+    for measure, members in drawn.items():
+        panels = panels_of(members, best_only=work.shows_best)
+        if shown := dict(list(panels.items())[:_MOST_PANELS]):
+            charts += [curve_chart(measure, axis, shown, series) for axis in work.axes]
+        if len(shown) < len(panels):
+            notes.append(f"The {measure} curves show {len(shown)} of {len(panels):,} panels.")
+    return charts
+
+
+def remarks(experiment: Experiment, curves: Mapping[str, Array]) -> list[str]:
+    """What may leave the author of a task puzzled by its figures."""
+    if not experiment.work:
+        return []
+    drops = [
+        (trial, fault)
+        for trial in experiment.trials
+        for fault in trial.faults.plan.faults
+        if fault.kind == "drop" and fault.probability
+    ]
+    notes = []
+    if any(trial.faults.plan.reliable for trial, _ in drops):
+        notes.append(
+            "Under reliable delivery a dropped message is sent again, so no curve feels it. "
+            'For real loss, write delivery = "best-effort".'
+        )
+    if any(t.algorithm.label and not (t.faults.plan.reliable or f.during) for t, f in drops):
+        notes.append('Loss also strikes the search for weights. To spare it, add during = "task".')
+    if lacking := sum(not len(curve) for curve in curves.values()):
+        notes.append(f"{lacking:,} of {len(curves):,} runs have no curve; the report says why.")
+    return notes
+
+
 def _panels(found: list[Cell]) -> dict[Panel, Placed]:
     """The x axis is a swept fault if there is one, else a family's size, else the graphs."""
     sizes: dict[str, set[int]] = {}
@@ -86,7 +140,7 @@ def _panels(found: list[Cell]) -> dict[Panel, Placed]:
     panels: dict[Panel, Placed] = {}
     for cell in found:
         graph = plain(cell.graph, 24) + (f", n = {cell.n}" if cell.is_generated else "")
-        faults = [plain(cell.faults.label, 24)] if several or cell.faults.document else []
+        faults = [plain(cell.faults.label, 40)] if several or cell.faults.document else []
         x: Any
         if cell.faults.parameter:
             title, axis, x = [graph, *faults], cell.faults.parameter, cell.faults.value
@@ -103,8 +157,9 @@ def _chart(
 ) -> Chart:
     across = 2 if len(panels) == 4 else min(3, len(panels))
     down = math.ceil(len(panels) / across)
+    columns = min(4, 150 // (8 + min(60, max(map(len, algorithms)))))
     figure = Figure(
-        (9.6, 0.3 * math.ceil(len(algorithms) / 4) + (3.2 if down == 1 else 2.6) * down)
+        (9.6, 0.3 * math.ceil(len(algorithms) / columns) + (3.2 if down == 1 else 2.6) * down)
     )
     grid = figure.subplots(down, across, sharey=True, squeeze=False)
     label = MEASURES[measure]
@@ -117,6 +172,7 @@ def _chart(
 
     every = [cell for placed in panels.values() for _, cell in placed]
     values = [value for cell in every for value in cell.spread(measure) or ()]
+    values = [value for value in values if value < math.inf]
     positive = [value for value in values if value] or [1]
     first = grid[0, 0]
     if is_log := measure != "verified" and max(positive) > 50 * min(positive):
@@ -128,35 +184,29 @@ def _chart(
         first.yaxis.set_major_formatter(
             PercentFormatter(1) if measure == "verified" else FuncFormatter(lambda y, _: short(y))
         )
+    height[math.inf] = math.nan
     for axes, (panel, placed) in zip(grid.flat, panels.items(), strict=False):
         axes.set(title=panel.title, xlabel=panel.axis)
         _draw(axes, placed, measure, algorithms, height)
-    drawn = {cell.algorithm for cell in every if cell.spread(measure)}
+    drawn = {cell.series for cell in every if cell.spread(measure)}
     entries = {
-        name: Line2D([], [], **_look(i)) for i, name in enumerate(algorithms) if name in drawn
+        name: Line2D([], [], **style.look(i)) for i, name in enumerate(algorithms) if name in drawn
     }
-    style.legend(figure, entries, 4)
+    style.legend(figure, entries, columns)
 
     caption = "A verified answer is weights, or a proof that there are none."
     if measure != "verified":
         caption = "Medians over the seeds. Thick bars span the middle half, thin ones every run."
         if is_log:
             caption += " The scale is logarithmic."
-        if any(cell.verified < len(cell.outcomes) for cell in every):
+        if any(len(cell.counted(measure)) < len(cell.outcomes) for cell in every):
             caption += (
                 " Only verified runs count: a marker is hollow where some were not, and "
                 "missing where none was."
             )
+    if measure in CURVED:
+        return Chart(f"final-{measure}", f"{label.capitalize()} at the end", caption, figure)
     return Chart(measure, label[0].upper() + label[1:], caption, figure)
-
-
-def _look(number: int) -> dict[str, Any]:
-    return {
-        "color": style.COLOURS[number % len(style.COLOURS)],
-        "marker": style.MARKERS[number % len(style.MARKERS)],
-        "markersize": 5,
-        "linewidth": 1.3,
-    }
 
 
 def _draw(
@@ -178,14 +228,14 @@ def _draw(
         axes.set_xlim(min(xs) - 0.06 * reach, max(xs) + 0.06 * reach)
         nudge = 0.035 * reach / len(algorithms)  # or equal results would hide each other
     for number, algorithm in enumerate(algorithms):
-        shift, look = nudge * (number - (len(algorithms) - 1) / 2), _look(number)
-        own = {position[x] + shift: cell for x, cell in placed if cell.algorithm == algorithm}
+        shift, look = nudge * (number - (len(algorithms) - 1) / 2), style.look(number)
+        own = {position[x] + shift: cell for x, cell in placed if cell.series == algorithm}
         at = sorted(own)
         least, lower, medians, upper, most = _columns((own[x].spread(measure) for x in at), height)
         axes.vlines(at, least, most, color=look["color"], lw=0.8)
         axes.vlines(at, lower, upper, color=look["color"], lw=3, alpha=0.5)
         axes.plot(at, medians, linestyle="" if is_list else "-", **look)
-        partly = [i for i, x in enumerate(at) if own[x].verified < len(own[x].outcomes)]
+        partly = [i for i, x in enumerate(at) if own[x].counted(measure) != own[x].outcomes]
         if measure != "verified":
             axes.plot(at, medians, linestyle="", markevery=partly, mfc="white", **look)
 

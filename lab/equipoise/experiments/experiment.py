@@ -2,12 +2,21 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from equipoise.check.values import Vectors
+from equipoise.experiments.problems import Problem
+from equipoise.experiments.sweeping import in_words
+from equipoise.faults.plan import FaultPlan
 from equipoise.graphs.topology import Topology
-from equipoise.jobs.settings import Settings
+from equipoise.jobs.average import Average
+from equipoise.jobs.job import Job
+from equipoise.jobs.minimise import Minimise
+from equipoise.jobs.settings import Settings, Stopping
+from equipoise.jobs.task import Task
 from equipoise_node.algorithms.catalogue import short_name
 
 FORMAT = 1
@@ -21,8 +30,14 @@ MEASURES = {
     "turn_seconds": "seconds that a turn takes",
     "seconds": "seconds",
     "mixing_iterations": "iterations that averaging then needs",
+    "error": "largest error",
+    "spread": "largest disagreement",
 }
 """The columns that a report can compare, and their axes' labels."""
+CURVED = ("error", "spread")
+"""The measures of a task, which have a value at every iteration."""
+AXES = {"iterations": "iteration", "messages": "messages sent", "bytes": "bytes sent"}
+"""What those can be drawn against."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,7 @@ class Graph:
     label: str
     topology: Topology
     is_generated: bool
+    dropped: Collection[str] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -42,6 +58,52 @@ class Algorithm(NamedTuple):
     settings: Settings
     code: str
     """A digest of the user's file, if the algorithm is in one."""
+    swept: Mapping[str, Any] = {}
+    """The values that set it apart from the others of its entry."""
+    is_named: bool = True
+    """Whether the file names it. If not, no legend does either."""
+
+
+class Method(NamedTuple):
+    label: str
+    name: str
+    code: str
+    params: Mapping[str, Any]
+    step_size: float | None
+    swept: Mapping[str, Any]
+    needs_weights: bool
+
+
+@dataclass(frozen=True)
+class Work:
+    """What `[task]` says, apart from its methods."""
+
+    problem: Problem
+    given: Mapping[str, Vectors]
+    """The agents' data from a file, by their graph's digest. Without any, it is random."""
+    stopping: Stopping
+    axes: list[str]
+    shows_best: bool
+
+    def data(self, graph: Graph, seed: int) -> Mapping[str, Any]:
+        if self.given:
+            return self.given[graph.digest]
+        return {name: self.problem.random_data(name, seed) for name in graph.topology.vertices}
+
+    def task(self, method: Method, graph: Graph, seed: int) -> Task:
+        data, stopping = self.data(graph, seed), replace(self.stopping, method=method.name)
+        task: Task
+        if gradient := self.problem.gradient:
+            start, step_size = self.problem.start, method.step_size or 0
+            task = Minimise(data, stopping, gradient=gradient, start=start, step_size=step_size)
+        else:
+            task = Average(data, stopping)
+        task.has_curve = True
+        return task
+
+    def identity(self, graph: Graph) -> object:
+        problem = asdict(self.problem) | {"gradient": short_name(self.problem.gradient or "")}
+        return [problem, self.given.get(graph.digest), self.stopping.changed()]
 
 
 class Faults(NamedTuple):
@@ -51,6 +113,10 @@ class Faults(NamedTuple):
     parameter: str | None = None
     """What the setting sweeps, such as `drop probability`."""
     value: float | None = None
+    plan: FaultPlan = FaultPlan()
+    """On the first graph that it fits."""
+    identity: dict[str, Any] | None = None
+    """The document, with each trace's content in the place of its path."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +125,38 @@ class Trial:
     algorithm: Algorithm
     faults: Faults
     seed: int
+    backend: str
+    work: Work | None = None
+    method: Method | None = None
 
     @property
     def settings(self) -> Settings:
-        return replace(self.algorithm.settings, seed=self.seed, faults=self.faults.document)
+        own = self.algorithm.settings
+        params = {**(own.params or {}), **(self.method.params if self.method else {})} or None
+        faults = self.faults.document
+        return replace(own, seed=self.seed, faults=faults, backend=self.backend, params=params)
+
+    def job(self) -> Job:
+        task = self.work and self.method and self.work.task(self.method, self.graph, self.seed)
+        return Job(self.graph.topology, self.settings, task or None)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        step = {"step_size": self.method.step_size} if self.method and self.method.step_size else {}
+        return {**self.algorithm.swept, **(self.settings.params or {}), **step}
+
+    @property
+    def family(self) -> str:
+        """Its method and its algorithm, whatever values they sweep."""
+        if self.method and self.algorithm.label and self.algorithm.is_named:
+            return f"{self.method.label} on {self.algorithm.label}"
+        return self.method.label if self.method else self.algorithm.label
+
+    @property
+    def series(self) -> str:
+        """What a legend calls it."""
+        swept = {**self.algorithm.swept, **(self.method.swept if self.method else {})}
+        return ", ".join([self.family, *in_words(swept.items())])
 
     @cached_property
     def id(self) -> str:
@@ -72,6 +166,11 @@ class Trial:
         """
         options = self.settings.changed("run", "swept", "place", "broker")
         options["algorithm"] = short_name(str(self.settings.algorithm))
+        if self.faults.identity:
+            options["faults"] = self.faults.identity
+        if self.work and (method := self.method):
+            how = [short_name(method.name), method.code, method.step_size]
+            options["task"] = [self.work.identity(self.graph), how]
         return _digest([self.graph.digest, self.algorithm.code, options])
 
 
@@ -86,6 +185,7 @@ class Experiment:
     max_seconds: float | None
     measures: list[str]
     trials: list[Trial]
+    work: Work | None = None
 
 
 def _digest(value: Any) -> str:

@@ -1,79 +1,87 @@
 """Reads an experiment file, and refuses every mistake in it before any run starts."""
 
-import hashlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
 
-from equipoise.backends.catalogue import completed
-from equipoise.errors import InputError
+from equipoise.backends.catalogue import BACKENDS, completed, quickest
+from equipoise.experiments import fault_settings
 from equipoise.experiments.experiment import (
+    CURVED,
     FORMAT,
     MEASURES,
     Algorithm,
     Experiment,
     Faults,
     Graph,
+    Method,
     Trial,
+    Work,
 )
 from equipoise.experiments.section import Section
-from equipoise.faults.reading import load_faults
+from equipoise.experiments.sweeping import MOST_RUNS, combinations, swept_params
+from equipoise.experiments.task_reading import read_methods, read_work
 from equipoise.graphs.families import generate
 from equipoise.graphs.load import load_with_dropped
 from equipoise.graphs.options import Reading
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
-from equipoise.options import Option, Options, positive_number
+from equipoise.jobs.weights import Weights
+from equipoise.options import positive_number
 from equipoise.tomlfile import read_toml
-from equipoise_node.algorithms.catalogue import short_name, source_file
-
-MOST_RUNS = 100_000
-
-_Options = TypeVar("_Options", bound=Options)
+from equipoise_node.algorithms.catalogue import short_name
 
 _OF_ALGORITHMS = Settings.declared("run")
 _OF_THE_WHOLE = Settings.declared("run", "place", "broker", "credential")
-_TOP = ("format", "title", "description", "measures", "max_seconds", "seeds")
+_TOP = (
+    "format", "title", "description", "measures", "max_seconds", "seeds",
+    "graphs", "algorithms", "faults", "task", *_OF_THE_WHOLE,
+)  # fmt: skip
+_OF_THE_PROTOCOL = {"resends", "turn_seconds"}
+
+_Entrant = tuple[Algorithm, Method | None]
 
 
 def load_experiment(source: str | os.PathLike[str]) -> Experiment:
     path = Path(source)
     document, text = read_toml(path)
-    top = Section(path, text.split("\n"), document)
+    top = Section(path, text.split("\n"), document, outer_keys=_TOP)
     if (format := top.one("format", int, default=FORMAT)) != FORMAT:
         raise top.mistake("format", f"format {format} needs a newer Equipoise")
-    top.allow([*_TOP, "graphs", "algorithms", "faults", *_OF_THE_WHOLE])
-    for key in ("graphs", "algorithms"):
+    top.allow(_TOP)
+    task = top.section("task") if "task" in document else None
+    for key in ("graphs",) if task else ("graphs", "algorithms"):
+        if task and key in task.table:
+            task.allow(task.table.keys() - {key})
         if not document.get(key):
             raise top.mistake(key, f"an experiment needs {key}")
 
-    common = _read(top, _OF_THE_WHOLE, Settings(backend="simulate"))
+    common = top.options(_OF_THE_WHOLE, Settings(backend="simulate"))
     with top.blamed("deployment" if "deployment" in document else "backend"):
         common = completed(common)
     sections = top.sections("algorithms", "name")
-    algorithms = [_algorithm(section, common) for section in sections]
-    _distinct(sections, [algorithm.label for algorithm in algorithms])
+    entries = [_algorithms(section, common) for section in sections]
+    _distinct(sections, [each[0].label for each in entries])
+    algorithms = [each for swept in entries for each in swept]
 
-    sections = top.sections("faults", "file")
-    settings = [_faults(section) for section in sections]
-    _distinct(sections, [each[0].label for each in settings])
-    faults = [each for swept in settings for each in swept] or [Faults("none")]
+    graphs = _all_graphs(top, len(algorithms) or 1)
+    distinct = list({id(graph): graph for graph, _ in graphs}.values())
+    faults = _faults(top, distinct, common, has_task=task is not None)
+    measures = _measures(top, has_task=task is not None)
+    entrants: list[_Entrant] = [(algorithm, None) for algorithm in algorithms]
+    work = None
+    if task:
+        work = read_work(task, distinct)
+        entrants = _entrants(task, work, algorithms, common, distinct[0])
+    if len(graphs) * len(entrants) * len(faults) > MOST_RUNS:
+        raise top.mistake("seeds", f"that makes more runs than the limit of {MOST_RUNS:,}")
 
-    graphs: list[tuple[Graph, int]] = []
-    seen: set[tuple[str, int, int]] = set()
-    for section in top.sections("graphs", "file"):
-        for graph, seed in _graphs(section, _seeds(top, [0])):
-            if (key_of := (graph.label, len(graph.topology.vertices), seed)) in seen:
-                raise section.mistake("label", f"{graph.label} is there twice; give one a label")
-            seen.add(key_of)
-            graphs.append((graph, seed))
-            if len(graphs) * len(algorithms) * len(faults) > MOST_RUNS:
-                raise section.mistake("", f"that makes more runs than the limit of {MOST_RUNS:,}")
-    for section, swept in zip(sections, settings, strict=True):
-        for each in swept:
-            _check_faults(section, each, [graph for graph, _ in graphs])
+    def backend(setting: Faults) -> str:
+        if "backend" in document or not task:
+            return common.backend
+        needed = setting.plan.protocol_faults or _OF_THE_PROTOCOL.intersection(measures)
+        return quickest(needs_protocol=bool(needed))
 
     max_seconds = top.one("max_seconds", float)
     with top.blamed("max_seconds"):
@@ -84,38 +92,94 @@ def load_experiment(source: str | os.PathLike[str]) -> Experiment:
         text=text,
         settings=common,
         max_seconds=max_seconds,
-        measures=_measures(top),
-        trials=[Trial(g, a, f, seed) for g, seed in graphs for f in faults for a in algorithms],
+        measures=measures,
+        trials=[
+            Trial(graph, algorithm, setting, seed, backend(setting), work, method)
+            for graph, seed in graphs
+            for setting in faults
+            for algorithm, method in entrants
+        ],
+        work=work,
     )
 
 
-def _read(section: Section, keys: Mapping[str, Option], start: _Options) -> _Options:
-    """These options as the section gives them. Paths are relative to the experiment's file."""
-    for key, option in keys.items():
-        if key in section.table:
-            is_path = option.kinds == (Path,)
-            value = section.one(key, *((str,) if is_path else option.kinds))
-            if is_path or (option.metavar == "DIR|NAME" and os.path.isdir(section.file(value))):
-                value = str(section.file(value))
-            if isinstance(value, dict):
-                value = (getattr(start, key) or {}) | value
-            with section.blamed(key):
-                start = replace(start, **{key: value})
-    return start
-
-
-def _algorithm(section: Section, common: Settings) -> Algorithm:
+def _algorithms(section: Section, common: Settings) -> list[Algorithm]:
+    """One, or one for each combination of the options and parameters that are lists."""
     section.allow(["name", "label", *_OF_ALGORITHMS])
-    if not (name := section.one("name", str)):
+    if not section.one("name", str):
         raise section.mistake("name", "an algorithm needs a name")
-    if file := source_file(name):
-        file = section.file(str(file))
-        name = f"{file}:{name.rpartition(':')[2]}"
-    settings = _read(section, _OF_ALGORITHMS, replace(common, algorithm=name))
-    with section.blamed("params" if "params" in section.table else "name"):
-        Job(generate("ring", 2), settings)
-    code = hashlib.sha256(file.read_bytes()).hexdigest() if file else ""
-    return Algorithm(section.one("label", str, default=short_name(name)), settings, code)
+    name, code = section.code("name")
+    label, table = section.one("label", str, default=short_name(name)), section.table
+    with section.blamed("name"):
+        algorithm = Weights(Settings(algorithm=name)).algorithm
+    params = {**(common.params or {}), **section.one("params", dict, default={})}
+    lists = {
+        key: section.many(key, *option.kinds)
+        for key, option in _OF_ALGORITHMS.items()
+        if isinstance(table.get(key), list)
+    }
+    found = []
+    for options in combinations(section, lists):
+        for values in combinations(section, swept_params(section, params, algorithm)):
+            one = replace(section, table=table | options | {"params": params | values})
+            settings = one.options(_OF_ALGORITHMS, replace(common, algorithm=name))
+            with section.blamed("params" if "params" in table else "name"):
+                Job(generate("ring", 2), settings)
+            found.append(Algorithm(label, settings, code, options | values))
+    return found
+
+
+def _entrants(
+    task: Section, work: Work, algorithms: list[Algorithm], common: Settings, graph: Graph
+) -> list[_Entrant]:
+    """Each method on each algorithm's weights, or once if it needs none."""
+    if (work.stopping.iterations or 0) >= common.max_rounds:
+        raise task.mistake("iterations", f"that needs a max_rounds above {common.max_rounds:,}")
+    if work.problem.gradient:
+        with task.blamed("problem" if work.problem.rows else "gradient"):
+            work.problem.true_answer(work.data(graph, 0))
+    entries = read_methods(task, work, graph)
+    _distinct([section for section, _ in entries], [each[0].label for _, each in entries])
+    usual = [Algorithm(str(common.algorithm), common, "", is_named=False)]
+    none = [Algorithm("", replace(common, params=None) if algorithms else common, "")]
+    entrants: list[_Entrant] = []
+    for section, methods in entries:
+        for method in methods:
+            for algorithm in (algorithms or usual) if method.needs_weights else none:
+                trial = Trial(graph, algorithm, Faults(""), 0, common.backend, work, method)
+                with section.blamed("params" if "params" in section.table else "name"):
+                    BACKENDS[common.backend].check_code(trial.job())
+                entrants.append((algorithm, method))
+    return entrants
+
+
+def _all_graphs(top: Section, runs_each: int) -> list[tuple[Graph, int]]:
+    graphs: list[tuple[Graph, int]] = []
+    seen: set[tuple[str, int, int]] = set()
+    for section in top.sections("graphs", "file"):
+        for graph, seed in _graphs(section, _seeds(top, [0])):
+            if (key := (graph.label, len(graph.topology.vertices), seed)) in seen:
+                raise section.mistake("label", f"{graph.label} is there twice; give one a label")
+            seen.add(key)
+            graphs.append((graph, seed))
+            if len(graphs) * runs_each > MOST_RUNS:
+                raise section.mistake("", f"that makes more runs than the limit of {MOST_RUNS:,}")
+    return graphs
+
+
+def _faults(top: Section, graphs: list[Graph], common: Settings, *, has_task: bool) -> list[Faults]:
+    sections = top.sections("faults", "file")
+    settings = [fault_settings.read_setting(section) for section in sections]
+    _distinct(sections, [each[0].label for each in settings])
+    found = []
+    for section, swept in zip(sections, settings, strict=True):
+        for each in swept:
+            found.append(setting := fault_settings.checked(section, each, graphs))
+            with section.blamed("file"):
+                BACKENDS[common.backend].check_protocol(setting.plan)
+            if not has_task and any(fault.during == "task" for fault in setting.plan.faults):
+                raise section.mistake("file", "this strikes during the task, so it needs a [task]")
+    return found or [Faults("none")]
 
 
 def _seeds(section: Section, default: Sequence[int]) -> Sequence[int]:
@@ -135,10 +199,11 @@ def _graphs(section: Section, common_seeds: Sequence[int]) -> Iterator[tuple[Gra
     if "file" in section.table:
         section.allow(["file", "label", "seeds", *Reading.declared()])
         file = section.file(section.one("file", str))
-        reading = _read(section, Reading.declared(), Reading())
+        reading = section.options(Reading.declared(), Reading())
         with section.blamed("file"):
-            topology = load_with_dropped(file, reading).topology
-        graph = Graph(section.one("label", str, default=file.stem), topology, is_generated=False)
+            loaded = load_with_dropped(file, reading)
+        label = section.one("label", str, default=file.stem)
+        graph = Graph(label, loaded.topology, is_generated=False, dropped=loaded.dropped)
         yield from ((graph, seed) for seed in seeds)
         return
     section.allow(["file", "family", "n", "degree", "graph_seed", "label", "seeds"])
@@ -159,66 +224,19 @@ def _graphs(section: Section, common_seeds: Sequence[int]) -> Iterator[tuple[Gra
             yield last, seed
 
 
-def _faults(section: Section) -> list[Faults]:
-    """One setting, or one for each value where a fault lists numbers in the place of one."""
-    if "file" in section.table:
-        section.allow(["file", "label"])
-        file = section.file(section.one("file", str))
-        with section.blamed("file"):
-            document, _ = read_toml(file)
-        usual = file.stem
-    else:
-        section.allow(["label", "file", "delivery", "fault"])
-        document = {key: value for key, value in section.table.items() if key != "label"}
-        usual = section.one("delivery", str, default="reliable" if document else "none")
-    label, entries = section.one("label", str, default=usual), document.get("fault")
-    lists = [
-        (at, key)
-        for at, entry in enumerate(entries if isinstance(entries, list) else [])
-        if isinstance(entry, dict)
-        for key, value in entry.items()
-        if isinstance(value, list) and key not in ("agents", "edges")
-    ]
-    if not lists:
-        return [Faults(label, document or None)]
-    if len(lists) > 1:
-        raise section.mistake("", "a fault setting can sweep one list; make several settings")
-    ((at, key),) = lists
-    values = replace(section, table=document["fault"][at]).many(key, float)
-
-    def with_value(value: float) -> dict[str, Any]:
-        changed = list(document["fault"])
-        changed[at] = changed[at] | {key: value}
-        return document | {"fault": changed}
-
-    parameter = f"{document['fault'][at].get('kind')} {key}"
-    return [Faults(label, with_value(value), parameter, value) for value in values]
-
-
-def _check_faults(section: Section, faults: Faults, graphs: list[Graph]) -> None:
-    """Faults may name agents that only some graphs have. To fit none is a mistake."""
-    causes = []
-    for graph in graphs:
-        try:
-            load_faults(faults.document, graph.topology)
-        except InputError as error:
-            causes.append(str(error).removeprefix("the faults: "))
-        else:
-            return
-    raise section.mistake("file", causes[0])
-
-
 def _distinct(sections: list[Section], labels: list[str]) -> None:
     for at, (section, label) in enumerate(zip(sections, labels, strict=True)):
         if label in labels[:at]:
             raise section.mistake("label", f"{label} is there twice; give one a label")
 
 
-def _measures(top: Section) -> list[str]:
+def _measures(top: Section, *, has_task: bool) -> list[str]:
     if "measures" not in top.table:
-        return ["rounds", "messages", "verified"]
+        return ["error"] if has_task else ["rounds", "messages", "verified"]
     measures = top.many("measures", str)
     for name in measures:
         if name not in MEASURES:
             raise top.mistake("measures", f"no measure {name!r}; choose from {', '.join(MEASURES)}")
+        if name in CURVED and not has_task:
+            raise top.mistake("measures", f"the measure {name} needs a [task]")
     return measures

@@ -1,14 +1,21 @@
 """One table of an experiment file, read key by key, with errors that name the line."""
 
+import hashlib
+import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from equipoise.errors import InputError
+from equipoise.options import Option, Options
 from equipoise.wording import suggestion
+from equipoise_node.algorithms.catalogue import source_file
+
+_Options = TypeVar("_Options", bound=Options)
+_TOKEN = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|[\[\]{}]""")
 
 _KINDS = {
     str: "text",
@@ -26,6 +33,10 @@ class Section:
     table: dict[str, Any]
     start: int = 0
     """The line of its header, or 0 for the top of the file."""
+    is_inline: bool = False
+    """Whether it is written in braces, on that one line."""
+    outer_keys: Collection[str] = ()
+    """Those of the whole file, which TOML gives to this table if they stand below its header."""
 
     def mistake(self, key: str, cause: str) -> InputError:
         line = self._line_of(key)
@@ -41,6 +52,8 @@ class Section:
 
     def allow(self, keys: Collection[str]) -> None:
         for key in self.table:
+            if key not in keys and key in self.outer_keys:
+                raise self.mistake(key, f"{key} is for the whole file; put it above every [table]")
             if key not in keys:
                 raise self.mistake(key, f"unknown key {key!r}; {suggestion(key, keys)}")
 
@@ -59,6 +72,38 @@ class Section:
         """Relative to the experiment's file, so that it runs from any folder."""
         return (self.path.parent / name).absolute()
 
+    def code(self, key: str) -> tuple[str, str]:
+        """The name under this key, and a digest of its file if it is `FILE.py:name`."""
+        name = self.one(key, str)
+        if not (file := source_file(name)):
+            return name, ""
+        file = self.file(str(file))
+        try:
+            digest = hashlib.sha256(file.read_bytes()).hexdigest()
+        except OSError as error:
+            raise self.mistake(key, f"{file}: cannot read it: {error.strerror}") from None
+        return f"{file}:{name.rpartition(':')[2]}", digest
+
+    def options(self, keys: Mapping[str, Option], start: _Options) -> _Options:
+        """These options as the section gives them. Paths are relative to the experiment's file."""
+        for key, option in keys.items():
+            if key in self.table:
+                is_path = option.kinds == (Path,)
+                value = self.one(key, *((str,) if is_path else option.kinds))
+                if is_path or (option.metavar == "DIR|NAME" and os.path.isdir(self.file(value))):
+                    value = str(self.file(value))
+                if isinstance(value, dict):
+                    value = (getattr(start, key) or {}) | value
+                with self.blamed(key):
+                    start = replace(start, **{key: value})
+        return start
+
+    def section(self, key: str) -> "Section":
+        """The table under `[key]`."""
+        if not isinstance(self.table[key], dict):
+            raise self.mistake(key, f"write it under [{key}], with single brackets")
+        return replace(self, table=self.table[key], start=self._line_of(key))
+
     def sections(self, key: str, shorthand: str | None = None) -> list["Section"]:
         """The tables under `[[key]]`. Plain text in their place is the value of `shorthand`."""
         given = self.table.get(key, [])
@@ -67,12 +112,26 @@ class Section:
         tables = [{shorthand: t} if shorthand and isinstance(t, str) else t for t in given]
         if not all(isinstance(table, dict) for table in tables):
             raise self.mistake(key, f"each entry of {key} must be a table")
-        header = re.compile(rf"\s*\[\[\s*{key}\s*\]\]")
+        header = re.compile(rf"\s*\[\[\s*(task\.)?{key}\s*\]\]")
         starts = [number for number, line in enumerate(self.lines, 1) if header.match(line)]
+        if is_inline := len(starts) != len(tables):
+            starts = self._entry_lines(self._line_of(key))
         if len(starts) != len(tables):
             starts = [self._line_of(key)] * len(tables)
         pairs = zip(tables, starts, strict=True)
-        return [Section(self.path, self.lines, table, start) for table, start in pairs]
+        return [replace(self, table=t, start=start, is_inline=is_inline) for t, start in pairs]
+
+    def _entry_lines(self, first: int) -> list[int]:
+        """Where each text or table begins, in the list that opens on this line."""
+        starts, depth = [], 0
+        for number, line in enumerate(self.lines[max(first - 1, 0) :], first):
+            for token in _TOKEN.findall(line):
+                if depth == 1 and token[0] in "\"'{":
+                    starts.append(number)
+                depth += (token in ("[", "{")) - (token in ("]", "}"))
+            if depth <= 0:
+                break
+        return starts
 
     def _checked(self, key: str, value: Any, kinds: tuple[type, ...]) -> Any:
         if type(value) not in kinds and not (type(value) is int and float in kinds):
@@ -83,6 +142,8 @@ class Section:
         return value
 
     def _line_of(self, key: str) -> int:
+        if self.is_inline:
+            return self.start
         name = re.escape(key)
         for number, line in enumerate(self.lines[self.start :], self.start + 1):
             if re.match(rf"\s*({name}\s*=|\[+\s*{name}\s*\])", line):

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +10,12 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from equipoise.errors import InputError
-from equipoise.experiments.experiment import FORMAT, Trial
+from equipoise.experiments.curves import COLUMNS, as_lines
+from equipoise.experiments.experiment import CURVED, FORMAT, Trial
+from equipoise.experiments.problems import Array
 from equipoise.files import save
 from equipoise.store.stored import reading
 
@@ -34,6 +39,8 @@ class Outcome:
     spectral_gap: float | None = None
     mixing_iterations: int | None = None
     reason: str | None = None
+    error: float | None = None
+    spread: float | None = None
 
 
 @dataclass(frozen=True)
@@ -82,16 +89,32 @@ class Store:
 
     def save(self, trial: Trial, outcome: Outcome) -> None:
         document = {"format": FORMAT} | asdict(outcome)
+        document |= {name: "inf" for name in CURVED if document[name] == math.inf}
         save(self._file(trial), json.dumps(document).encode() + b"\n")
+
+    def save_curve(self, trial: Trial, curve: Array) -> None:
+        text = ",".join(COLUMNS) + "\n" + as_lines(curve)
+        save(self._file(trial).with_suffix(".csv"), text.encode())
+
+    def load_curve(self, trial: Trial) -> Array:
+        """Without a row if the run made none."""
+        path = self._file(trial).with_suffix(".csv")
+        with reading(path):
+            lines = path.read_text().splitlines()[1:] if path.exists() else []
+            rows = [line.split(",") for line in lines]
+            return np.array(rows, dtype=float).reshape(len(rows), len(COLUMNS))
 
     def forget(self, trial: Trial) -> None:
         self._file(trial).unlink()
+        self._file(trial).with_suffix(".csv").unlink(missing_ok=True)
 
     def _file(self, trial: Trial) -> Path:
         return self.path / "outcomes" / f"{trial.id}.json"
 
 
 def _field(document: dict[str, Any], field: Any) -> Any:
+    if field.name in CURVED:  # release 0.1.0 has neither
+        return None if document.get(field.name) is None else float(document[field.name])
     value = document[field.name]
     if not isinstance(value, field.type) or (type(value) in (int, float) and not 0 <= value < 1e99):
         raise ValueError(f"its {field.name} is {value!r}")

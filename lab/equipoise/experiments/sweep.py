@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from equipoise.backends.catalogue import backend_of
+from equipoise.backends.catalogue import BACKENDS, backend_of
 from equipoise.errors import InputError
-from equipoise.experiments.comparison import write_comparison
+from equipoise.experiments.comparison import remarks, write_comparison
 from equipoise.experiments.experiment import Experiment
 from equipoise.experiments.store import Outcome, Store
-from equipoise.experiments.table import results_csv
+from equipoise.experiments.table import curves_csv, results_csv
 from equipoise.experiments.workers import run_all
 from equipoise.files import save
 
@@ -26,6 +26,7 @@ class Summary(NamedTuple):
     csv: Path
     report: Path
     figures: list[Path]
+    remarks: list[str]
 
     @property
     def is_complete(self) -> bool:
@@ -49,7 +50,8 @@ def carry_out(
     if backend.attaches and (jobs or 1) > 1:
         raise InputError("a deployment serves one run at a time, so attach takes no --jobs")
     # Imported once here, rather than by every worker.
-    backend.load()
+    for name in {trial.backend for trial in experiment.trials}:
+        BACKENDS[name].load()
     importlib.import_module("networkx")
     store, trials = Store(folder), {trial.id: trial for trial in experiment.trials}
     with store.held():
@@ -80,10 +82,15 @@ def carry_out(
 
         done = [(trial, outcome) for trial in experiment.trials if (outcome := store.load(trial))]
         csv = save(folder / "results.csv", results_csv(done))
-        report, *figures = write_comparison(experiment, done, folder, formats)
+        curves = {trial.id: store.load_curve(trial) for trial, _ in done if trial.work}
+        if experiment.work:
+            save(folder / "curves.csv", curves_csv(curves))
+            formats = formats or ["svg", "pdf"]
+        report, *figures = write_comparison(experiment, done, curves, folder, formats)
     made = len({trial.id for trial, _ in done} - found.keys())
     statuses = Counter(outcome.status for _, outcome in done)
-    return Summary(len(experiment.trials), made, statuses, csv, report, figures)
+    notes = remarks(experiment, curves)
+    return Summary(len(experiment.trials), made, statuses, csv, report, figures, notes)
 
 
 def _cores() -> int:

@@ -1,21 +1,24 @@
 """The results: a tidy row for each run, and the medians and spread over the seeds."""
 
+import json
+import math
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-import numpy as np
-
-from equipoise.experiments.experiment import FORMAT, Faults, Trial
+from equipoise.experiments.curves import COLUMNS, Band, as_lines, quartiles
+from equipoise.experiments.experiment import AXES, CURVED, FORMAT, Faults, Trial
+from equipoise.experiments.problems import Array
 from equipoise.experiments.store import Outcome
 from equipoise.graphs.export import spreadsheet_text
 
 Done = list[tuple[Trial, Outcome]]
 
+_OF_THE_RUN = [field.name for field in fields(Outcome) if field.name not in CURVED]
 _COLUMNS = (
     "graph", "n", "edges", "algorithm", "faults", "fault_parameter", "fault_value", "seed",
-    "backend", *(field.name for field in fields(Outcome)), "run", "format",
+    "backend", *_OF_THE_RUN, "run", "format", "method", "params", *CURVED,
 )  # fmt: skip
 
 
@@ -34,8 +37,9 @@ class Cell:
     graph: str
     n: int
     is_generated: bool
-    algorithm: str
+    series: str
     faults: Faults
+    trials: list[Trial]
     outcomes: list[Outcome]
 
     @property
@@ -46,24 +50,36 @@ class Cell:
     def statuses(self) -> Counter[str]:
         return Counter(outcome.status for outcome in self.outcomes)
 
+    def counted(self, measure: str) -> list[Outcome]:
+        """A run that broke early, or hit a limit, must not pass for quick. But it has an error,
+        and a task that ran to its end has its costs, however wrong its values are."""
+        return [
+            each
+            for each in self.outcomes
+            if each.verified
+            or measure in CURVED
+            or (each.error is not None and each.status != "unfinished")
+        ]
+
     def spread(self, measure: str) -> Spread | None:
-        """Over the verified runs: one that broke early, or hit a limit, must not pass for quick."""
         if measure == "verified":
             return Spread(*[self.verified / len(self.outcomes)] * 5)
-        values = [getattr(outcome, measure) for outcome in self.outcomes if outcome.verified]
-        if not (values := [value for value in values if value is not None]):
+        values = [getattr(outcome, measure) for outcome in self.counted(measure)]
+        if not (known := [value for value in values if value is not None]):
             return None
-        return Spread(*np.percentile(values, [0, 25, 50, 75, 100]).tolist())
+        lacking = [math.inf] * (len(values) - len(known)) if measure in CURVED else []
+        return Spread(*quartiles(known + lacking).tolist())
 
 
 def cells(done: Done) -> list[Cell]:
     found: dict[object, Cell] = {}
     for trial, outcome in done:
-        graph, algorithm, faults = trial.graph, trial.algorithm.label, trial.faults
+        graph, series, faults = trial.graph, trial.series, trial.faults
         n = len(graph.topology.vertices)
-        empty = Cell(graph.label, n, graph.is_generated, algorithm, faults, [])
-        key = graph.label, n, algorithm, faults.label, faults.value
-        found.setdefault(key, empty).outcomes.append(outcome)
+        empty = Cell(graph.label, n, graph.is_generated, series, faults, [], [])
+        cell = found.setdefault((graph.label, n, series, faults.label, faults.value), empty)
+        cell.trials.append(trial)
+        cell.outcomes.append(outcome)
     return list(found.values())
 
 
@@ -73,20 +89,44 @@ def results_csv(done: Done) -> bytes:
             trial.graph.label,
             len(trial.graph.topology.vertices),
             len(trial.graph.topology.links),
-            trial.algorithm.label,
+            trial.algorithm.label or None,
             trial.faults.label,
             trial.faults.parameter,
             trial.faults.value,
             trial.seed,
-            trial.algorithm.settings.backend,
-            *asdict(outcome).values(),
+            trial.backend,
+            *(getattr(outcome, name) for name in _OF_THE_RUN),
             f"runs/{trial.id}",
             FORMAT,
+            trial.method and trial.method.label,
+            json.dumps(trial.params, ensure_ascii=False) if trial.params else None,
+            outcome.error,
+            outcome.spread,
         ]
         for trial, outcome in done
     )
-    text = ",".join(_COLUMNS) + "\n" + "".join(map(_line, rows))
-    return text.encode(errors="backslashreplace")
+    return _table(_COLUMNS, map(_line, rows))
+
+
+def curves_csv(curves: Mapping[str, Array]) -> bytes:
+    return _table(("run", *COLUMNS), (as_lines(c, f"runs/{id},") for id, c in curves.items()))
+
+
+def medians_csv(bands: Mapping[str, list[tuple[Cell, Band]]]) -> bytes:
+    """Every point of the figures' curves."""
+    columns = "graph", "n", "faults", "fault_value", "series", "measure"
+    lines = []
+    for measure, drawn in bands.items():
+        for cell, band in drawn:
+            which = cell.graph, cell.n, cell.faults.label, cell.faults.value, cell.series, measure
+            prefix, series = _line(which)[:-1], [*(band.along[a] for a in AXES), *band.quartiles]
+            for iteration, *numbers in zip(*series, strict=True):
+                lines.append(f"{prefix},{iteration:.0f},{','.join(f'{x:.9g}' for x in numbers)}\n")
+    return _table((*columns, "iteration", "messages", "bytes", *Spread._fields), lines)
+
+
+def _table(columns: Iterable[str], lines: Iterable[str]) -> bytes:
+    return (",".join(columns) + "\n" + "".join(lines)).encode(errors="backslashreplace")
 
 
 def _line(row: Iterable[object]) -> str:

@@ -17,13 +17,18 @@ from collections.abc import Callable, Iterable
 from multiprocessing.connection import wait
 from typing import Any
 
+import numpy as np
+
+from equipoise.backends.lockstep import seldom_collecting
 from equipoise.backends.runner import INTERRUPTED, execute
 from equipoise.errors import InputError
+from equipoise.experiments.curves import curve_of, distances
 from equipoise.experiments.experiment import Trial
+from equipoise.experiments.problems import Array
 from equipoise.experiments.store import Outcome, Store
-from equipoise.jobs.job import Job
 from equipoise.report.record import read_trace
 from equipoise.store.stored import open_run
+from equipoise.supervision.result import Result
 
 _BEAT_SECONDS = 0.2
 _GRACE_SECONDS = 5.0
@@ -120,10 +125,17 @@ def _follow(parent: int) -> None:
     os._exit(1)
 
 
+@seldom_collecting()
 def _attempt(trial: Trial, store: Store) -> Outcome:
     folder = store.run_folder(trial)
     shutil.rmtree(folder, ignore_errors=True)  # what an interrupted attempt left
-    result = execute(Job(trial.graph.topology, trial.settings), out=folder)
+    result = execute(job := trial.job(), out=folder)
+    error = spread = None
+    if trial.work and job.task:
+        honest = [name for name in result.vertices if name not in job.faults.liars]
+        truth = trial.work.problem.true_answer({name: job.task.data[name] for name in honest})
+        store.save_curve(trial, curve := curve_of(result._samples, result.vertices, honest, truth))
+        error, spread = _at_the_end(result, honest, truth, curve)
     trace = read_trace(open_run(folder))
     return Outcome(
         status=result.status,
@@ -138,4 +150,16 @@ def _attempt(trial: Trial, store: Store) -> Outcome:
         spectral_gap=result.spectral_gap,
         mixing_iterations=result.mixing_iterations,
         reason=result.reason,
+        error=error,
+        spread=spread,
     )
+
+
+def _at_the_end(
+    result: Result, honest: list[str], truth: Array, curve: Array
+) -> tuple[float, float] | tuple[None, None]:
+    """The error and the spread. A run that ended without values has those of its last sample."""
+    if result._values and {len(result._values[name]) for name in honest} == {len(truth)}:
+        error, spread = distances(np.array([result._values[name] for name in honest]), truth)
+        return float(error), float(spread)
+    return (float(curve[-1, 1]), float(curve[-1, 2])) if len(curve) else (None, None)

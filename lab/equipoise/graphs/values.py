@@ -1,5 +1,6 @@
 """The agents' values to average, from a file or from a mapping."""
 
+import math
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -107,6 +108,9 @@ def _from_mapping(source: Any, skip: Collection[str]) -> Iterator[_Entry]:
         parts = (
             plain if isinstance(plain, Sequence) and not isinstance(plain, str | bytes) else [plain]
         )
+        if {*map(type, parts)} == {float} and math.isfinite(sum(parts)):  # long vectors, quickly
+            yield _Entry(None, name, () if name in skip else tuple(parts))
+            continue
         what = f"for {shown(name)}, the value"
         vector = (_as_float(exact(part, what), name) for part in parts)
         yield _Entry(None, name, () if name in skip else tuple(vector))

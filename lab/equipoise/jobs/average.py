@@ -9,8 +9,10 @@ from equipoise.check.values import Vectors
 from equipoise.errors import InputError
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.settings import Stopping
-from equipoise.jobs.task import TOLERANCE, Task
+from equipoise.jobs.task import MOST_BYTES, TOLERANCE, Task
 from equipoise_node.algorithms.catalogue import AVERAGING
+from equipoise_node.algorithms.method import Method
+from equipoise_node.floats import LONG, Floats
 
 _FINEST = 2**-36
 """Of a value's size. Rounding can keep a large network from agreeing much more closely."""
@@ -20,11 +22,14 @@ class Average(Task):
     name = "average"
     methods = AVERAGING
     replaceable = True
+    too_large = f"takes more than {MOST_BYTES:,} bytes; average the vectors in parts"
 
     def __init__(self, values: Vectors, stopping: Stopping) -> None:
         super().__init__(values, stopping)
+        is_long = max(map(len, values.values())) >= LONG
+        self.needs_newer_agents = is_long and issubclass(self.algorithm, Method)
         self.tolerance = stopping.tolerance or _usual_tolerance(values)
-        largest = max(abs(x) for vector in values.values() for x in vector)
+        largest = max(max(map(abs, vector)) for vector in values.values())
         if largest > 1e300:
             raise InputError(f"a value of {largest:g} is too large to average in floating point")
         asked = stopping.tolerance or TOLERANCE
@@ -33,6 +38,9 @@ class Average(Task):
                 f"floating point cannot tell values near {largest:g} apart by "
                 f"{asked:g}; use a --tolerance above {32 * math.ulp(largest):.0e}"
             )
+
+    def sendable(self, own: Any) -> Any:
+        return Floats.of(own) if self.needs_newer_agents else own
 
     def question(self, topology: Topology) -> dict[str, Any]:
         return super().question(topology) | {"given": {v: self.data[v] for v in topology.vertices}}

@@ -15,7 +15,7 @@ from equipoise.wording import listing
 from equipoise_deploy.deployment import Code, Deployment
 from equipoise_deploy.errors import DeployError
 from equipoise_node.algorithm import Links, Sequence, stages_of
-from equipoise_node.algorithms.catalogue import NEWER_FAULTS
+from equipoise_node.algorithms.catalogue import NEWER_RELEASE
 from equipoise_node.protocol.messages import Input, Start
 from equipoise_node.protocol.values import pack
 
@@ -34,9 +34,11 @@ class Job:
         """The stages that are not skipped."""
         self.name, self.goal = self.acting[0].title, self.acting[0].algorithm.goal
         self.catalogue = {stage.label: stage.algorithm for stage in self.acting}
-        if any(f.on_letters and (f.during or f.trace) for f in self.faults.faults):
-            self.catalogue[NEWER_FAULTS] = Sequence
         """What the agents run, in order, by the names that they know it by."""
+        newer_faults = any(f.on_letters and (f.during or f.trace) for f in self.faults.faults)
+        if newer_faults or (task in self.acting and task and task.needs_newer_agents):
+            self.catalogue[NEWER_RELEASE] = Sequence
+        self._data = task.packed(compact=task in self.acting) if task else {}
         self.algorithms = stages_of(*self.catalogue.values())
         """The same, with each sequence spelled out."""
         self.mirror = any(each.links is Links.MIRROR for each in self.algorithms)
@@ -48,7 +50,8 @@ class Job:
 
     def question(self, topology: Topology) -> Question:
         parts = (stage.question(topology) for stage in self.stages)
-        asked = {k: v for part in parts for k, v in part.items()} | {"goal": self.goal}
+        asked = {k: v for part in parts for k, v in part.items()}
+        asked["goal"] = self.goal
         if self.task:
             asked["promises"] = tuple(self.acting[-1].algorithm.promises)
             asked["liars"] = self.faults.liars
@@ -81,7 +84,7 @@ class Job:
                 self.settings.seed,
                 parameters,
                 pack(rows[name]),
-                pack(self.task.data[name] if self.task else None),
+                self._data.get(name) or pack(None),
                 self.faults.reliable,
                 faults[name],
             )

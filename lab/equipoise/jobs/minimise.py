@@ -12,16 +12,22 @@ from equipoise.graphs.topology import Topology
 from equipoise.graphs.values import load_values
 from equipoise.jobs.settings import Stopping
 from equipoise.jobs.stage import Outputs
-from equipoise.jobs.task import Task, vectors
+from equipoise.jobs.task import MOST_BYTES, Task, vectors
 from equipoise.options import positive_number
 from equipoise_node.algorithms import catalogue
 from equipoise_node.algorithms.descent import Descent
+from equipoise_node.algorithms.gradients import bound
+from equipoise_node.algorithms.vectors import as_vector
+from equipoise_node.floats import LONG, Floats
 from equipoise_node.protocol.values import pack, unpack
+
+_MOST_UNKNOWNS = 260_000
 
 
 class Minimise(Task):
     name = "minimise"
     methods = catalogue.MINIMISING
+    too_large = f"takes more than {MOST_BYTES:,} bytes; give it the name of a file to read instead"
 
     def __init__(
         self,
@@ -39,7 +45,11 @@ class Minimise(Task):
         except (TypeError, ValueError):
             self._start = ()
         if not self._start or not all(map(math.isfinite, self._start)):
-            raise InputError(f"start must be a sequence of finite numbers, not {start!r}")
+            raise InputError(f"start must be a sequence of finite numbers, not {start!r:.80}")
+        if len(self._start) > _MOST_UNKNOWNS:
+            raise InputError(
+                f"start has {len(self._start):,} numbers; the limit is {_MOST_UNKNOWNS:,}"
+            )
         if isinstance(gradient, str):
             try:
                 self._gradient = catalogue.load_function(gradient)
@@ -57,9 +67,15 @@ class Minimise(Task):
             raise InputError(f"{self.title} has no `residual` to stop by, so it needs iterations")
         self.algorithm = self.algorithm.of(self._gradient)
         self.label = catalogue.label(self.title, function)
+        takes_arrays = getattr(self._gradient, "takes_arrays", False)
+        self.needs_newer_agents = takes_arrays or len(self._start) >= LONG
+
+    def sendable(self, own: Any) -> Any:
+        return _compact(own) if self.needs_newer_agents else own
 
     def parameters(self, topology: Topology) -> dict[str, Any]:
-        return super().parameters(topology) | {"start": self._start, "step_size": self._step_size}
+        own = {"start": as_vector(self._start), "step_size": self._step_size}
+        return super().parameters(topology) | own
 
     def breakdown(self, outputs: Outputs) -> str:
         diverged = super().answer(outputs)["values"] is None
@@ -76,10 +92,10 @@ class Minimise(Task):
 
     def _gradients_at(self, points: Vectors) -> Vectors | None:
         """Worked out anew by the lab. Text may name a file on a device, so text rules it out."""
-        data = {name: unpack(pack(self.data[name])) for name in points}
+        data = {name: unpack(pack(self.sendable(self.data[name]))) for name in points}
         if not _holds_text(data):
             with contextlib.suppress(Exception, SystemExit):  # it may need the device all the same
-                return {v: tuple(map(float, self._gradient(x, data[v]))) for v, x in points.items()}
+                return {v: tuple(bound(self._gradient, data[v])(x)) for v, x in points.items()}
         return None
 
 
@@ -110,6 +126,18 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     return value.to_numpy() if hasattr(value, "to_numpy") else value
+
+
+def _compact(value: Any) -> Any:
+    """With Floats for each long row of floats."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _compact(each) for key, each in value.items()}
+    if not isinstance(value, list | tuple):
+        return value
+    if {*map(type, value)} == {float}:
+        return Floats.of(value) if len(value) >= LONG else value
+    return list(map(_compact, value))
 
 
 def _holds_text(value: Any) -> bool:

@@ -14,10 +14,13 @@ from equipoise.wording import suggestion
 from equipoise_node.algorithm import Algorithm
 from equipoise_node.algorithms import catalogue
 from equipoise_node.algorithms.descent import Descent
+from equipoise_node.floats import Floats
 from equipoise_node.protocol.codec import MAX_BODY
 from equipoise_node.protocol.values import pack, unpack_shallow
 
 TOLERANCE = 1e-6
+MOST_BYTES = MAX_BODY // 2
+"""Of an agent's data, and of a vector. One message may hold two."""
 _CURVE_POINTS = 1000
 
 
@@ -26,6 +29,8 @@ class Task(Stage):
     """The built-in ones. The first is the default."""
     replaceable: ClassVar[bool] = False
     """Whether an `--algorithm` whose goal is `values` can do the whole task by itself."""
+    too_large: ClassVar[str]
+    """What to say of data that does not fit in a message."""
 
     def __init__(self, data: Mapping[str, Any], stopping: Stopping) -> None:
         super().__init__()
@@ -38,16 +43,24 @@ class Task(Stage):
         self._choose_method(
             next(iter(self.methods)) if stopping.method is None else stopping.method
         )
-        for name, own in data.items():
+        self.needs_newer_agents = False
+
+    def sendable(self, own: Any) -> Any:
+        """One agent's data, in the form that the task's own method takes best."""
+        return own
+
+    def packed(self, *, compact: bool) -> dict[str, bytes]:
+        """Each agent's data, as it travels. An `--algorithm` that does the task gets tuples."""
+        found = {}
+        for name, own in self.data.items():
             try:
-                unpack_shallow(packed := pack(own))
-            except (TypeError, ValueError) as error:
+                found[name] = pack(self.sendable(own) if compact else own)
+                unpack_shallow(found[name])
+            except (TypeError, ValueError, RecursionError) as error:
                 raise InputError(f"the data of agent {name} cannot be sent: {error}") from None
-            if len(packed) > MAX_BODY // 2:
-                raise InputError(
-                    f"the data of agent {name} takes more than {MAX_BODY // 2:,} bytes; "
-                    "give it the name of a file to read instead"
-                )
+            if len(found[name]) > MOST_BYTES:
+                raise InputError(f"the data of agent {name} {self.too_large}")
+        return found
 
     def _choose_method(self, wanted: str | type) -> None:
         if isinstance(wanted, str) and ":" not in wanted and wanted not in self.methods:
@@ -96,9 +109,9 @@ def vectors(outputs: Outputs, key: str) -> Vectors | None:
     """None unless every agent has a vector of finite numbers under this key."""
     found = {}
     for name, output in outputs.items():
-        value = output.get(key)
-        vector = value if type(value) is tuple else (value,)
-        if not all(type(x) in (int, float, Fraction) and math.isfinite(x) for x in vector):
+        value: Any = output.get(key)
+        vector = tuple(value) if type(value) in (tuple, Floats) else (value,)
+        if not ({*map(type, vector)} <= {int, float, Fraction} and all(map(math.isfinite, vector))):
             return None
         found[name] = tuple(map(float, vector))
     return found

@@ -121,10 +121,20 @@ def log_heights(axes: Axes, values: Sequence[Weight | float]) -> list[float]:
     return [ticks[0] if height is None else height for height in logs]
 
 
+def look(number: int) -> dict[str, Any]:
+    """Of a figure's series with this number."""
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "marker": MARKERS[number % len(MARKERS)],
+        "markersize": 5,
+        "linewidth": 1.3,
+    }
+
+
 def legend(figure: Figure, entries: dict[str, Any], columns: int) -> None:
     """Below the axes. The labels are set afterwards, or one that begins with _ would be hidden."""
     if entries:
         blanks = ["x"] * len(entries)
         box = figure.legend(entries.values(), blanks, loc="outside lower center", ncols=columns)
         for text, label in zip(box.get_texts(), entries, strict=True):
-            text.set_text(plain(label, 50))
+            text.set_text(plain(label, 60))

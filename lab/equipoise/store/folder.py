@@ -19,6 +19,7 @@ from equipoise.supervision.history import History, Samples
 from equipoise.supervision.result import FORMAT, Result
 from equipoise.supervision.supervisor import Supervisor
 from equipoise_node.algorithms.catalogue import source_file
+from equipoise_node.floats import Floats
 
 _OUTLINE = 40
 
@@ -111,7 +112,7 @@ def _settings(job: Job, topology: Topology, answer: Answer) -> dict[str, Any]:
         options["algorithm"] = Settings.algorithm
     return {
         "format": FORMAT,
-        "options": options | (job.task.parameters(topology) if job.task else {}),
+        "options": options | (_plain(job.task.parameters(topology)) if job.task else {}),
         "question": question,
         "values": job.question(job.topology).given,
         "gradients": {"points": answer.points, "recomputed": answer.recomputed},
@@ -185,7 +186,7 @@ def _plain(value: Any) -> Any:
     """Whatever an algorithm sampled, in the types that JSON has."""
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | Floats):
         return [_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None

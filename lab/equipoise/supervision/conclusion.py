@@ -28,7 +28,8 @@ def conclude(
     job, epoch, verdict = supervisor.job, supervisor.epoch, _verdict(supervisor)
     finding, answer = verdict.finding, verdict.answer
     rounds = max(epoch.status.round if "running" in supervisor.times else 0, epoch.first_round - 1)
-    history = History(supervisor.epochs, rounds)
+    has_curve = job.task is not None and job.task.has_curve
+    history = History(supervisor.epochs, rounds, for_curve=has_curve)
     outcomes = [outcome for each in supervisor.epochs for outcome in each.outcomes.values()]
     hits: Counter[int] = Counter(fault.entry for fault in supervisor.fired)
     for outcome in outcomes:
@@ -78,7 +79,7 @@ def conclude(
         _values=answer.values,
         _gradients=answer.gradients,
         _agents=_agents(supervisor),
-        _samples=history.samples if job.task and job.task.has_curve else {},
+        _samples=history.samples if has_curve else {},
         _labels=labels or {},
     )
     return Conclusion(result, history, answer)

@@ -48,7 +48,8 @@ class Point:
 
 
 class History:
-    def __init__(self, epochs: Sequence[Epoch], rounds: int) -> None:
+    def __init__(self, epochs: Sequence[Epoch], rounds: int, *, for_curve: bool = False) -> None:
+        self._most_samples = MOST_SAMPLES * (20 if for_curve else 1)
         self.imbalance: list[Weight] = []
         """V before the first step and after each, on the last topology."""
         self.points: list[Point] = []
@@ -73,7 +74,7 @@ class History:
             self._heads[edge[0]].append(edge)
             self._tails[edge[1]].append(edge)
         self._samplers = {
-            name: _Sampler(MOST_SAMPLES // len(self._surplus)) for name in self._surplus
+            name: _Sampler(self._most_samples // len(self._surplus)) for name in self._surplus
         }
 
         gone, self._weights = dict.fromkeys(self._weights, 0), {}
@@ -90,10 +91,11 @@ class History:
             rounds = ((round, listed.get(round, [])) for round in epoch.messages)
         for round, entries in rounds:
             self._fold_round(round, entries, epoch.messages.get(round, 0))
-        self.samples = {name: s.taken() for name, s in self._samplers.items() if s.taken()}
+        self.samples = {name: taken for name, s in self._samplers.items() if (taken := s.taken())}
 
     def _fold_round(self, round: int, entries: list[tuple[str, Entry]], messages: int) -> None:
         frame, point, before = Frame(round), Point(round, 0), self._total
+        fired: list[int] = []
         for agent, entry in entries:
             if entry.weights:
                 for head, weight in unpack(entry.weights).items():
@@ -104,13 +106,14 @@ class History:
             if entry.reverse:
                 frame.reverse += _chosen(self._tails[agent], entry.reverse)
             if entry.faults:
-                point.faults.update(entry.faults)
+                fired += entry.faults
             if entry.sample:
                 self._samplers[agent].add(round, entry.sample)
         if any(entry.is_step for _, entry in entries):
             if len(self.imbalance) == 1:
                 self.imbalance = [before]
             self.imbalance.append(self._total)
+        point.faults.update(fired)
         point.imbalance = self._total
         point.messages = messages + len(frame.forward) + len(frame.reverse)
         self._add(frame, point)

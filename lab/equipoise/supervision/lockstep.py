@@ -3,6 +3,7 @@
 Nothing can crash or be asked for again here, so a turn needs no record, and a letter no envelope.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from equipoise_coordinator.views import local_views
 from equipoise_node.algorithm import CannotContinue, Inbox
 from equipoise_node.protocol.messages import Done, Entry, Turn
 from equipoise_node.protocol.values import pack, unpack
-from equipoise_node.rounds.ledger import Ledger
+from equipoise_node.rounds.ledger import Ledger, Letters
 
 
 class LockStep:
@@ -29,7 +30,7 @@ class LockStep:
         self.entries: list[tuple[str, Entry]] = []
         """The trace, with its weights and samples, but not who wrote to whom."""
         self._rank = {name: index for index, name in enumerate(topology.vertices)}
-        self._inboxes: dict[str, Inbox] = {}
+        self._inboxes: defaultdict[str, Any] = defaultdict(_empty_inbox)
 
     def rounds(self) -> Iterator[tuple[int, int]]:
         """Each round once it is over, with its number of messages. Raises CannotContinue."""
@@ -58,38 +59,44 @@ class LockStep:
         if turn == "stage":
             self._finish(round)
         arrived, messages = self._inboxes, 0
-        inboxes = self._inboxes = {}
+        inboxes = self._inboxes = defaultdict(_empty_inbox)
         for name, ledger in acting:
             self.agent = name
-            outbox = ledger.act(turn, round, arrived.get(name) or Inbox({}, {}))
+            outbox = ledger.act(turn, round, arrived[name])
             before = ledger.messages
-            letters, _ = ledger.write(outbox, {})
+            if reports is None and (body := ledger.write_to_all(outbox)):
+                value = unpack(body)
+                is_shared = _is_immutable(value)
+                for reader in outbox.forward:
+                    inboxes[reader][0][name] = value if is_shared else unpack(body)
+            else:
+                letters, _ = ledger.write(outbox, {})
+                self._deliver(name, letters)
+                if reports is not None:
+                    reports[name] = ledger.report(outbox, letters)
             messages += ledger.messages - before
-            shared = value = None
-            for (direction, reader), body in letters.items():
-                if body is not shared:
-                    value = unpack(body)
-                    shared = body if _is_immutable(value) else None
-                inbox: Any = inboxes.get(reader)
-                if inbox is None:
-                    inbox = inboxes[reader] = tuple.__new__(Inbox, ({}, {}))
-                inbox[direction == "reverse"][name] = value
-            if reports is not None:
-                reports[name] = ledger.report(outbox, letters)
             changes = ledger.stages.changes()
             if changes or ledger.fired or outbox.sample is not None:
                 is_step = bool(changes) and ledger.stages.counts_steps
                 weights, sample = pack(changes) if changes else b"", ledger.packed_sample(outbox)
-                entry = Entry(round, is_step, weights, b"", b"", ledger.fired, sample)
-                self.entries.append((name, entry))
+                entry = (round, is_step, weights, b"", b"", ledger.fired, sample)
+                self.entries.append((name, tuple.__new__(Entry, entry)))
         return messages
 
+    def _deliver(self, writer: str, letters: Letters) -> None:
+        inboxes, shared, value = self._inboxes, None, None
+        for (direction, reader), body in letters.items():
+            if body is not shared:
+                value = unpack(body)
+                shared = body if type(value) is not dict and _is_immutable(value) else None
+            inboxes[reader][direction == "reverse"][writer] = value
+
     def _finish(self, round: int) -> None:
-        for self.agent, ledger in self.ledgers.items():
+        for name, ledger in self.ledgers.items():
+            self.agent = name
             ledger.stages.finish()
             if changes := ledger.stages.changes():
-                entry = Entry(round, False, pack(changes), b"", b"", (), b"")
-                self.entries.append((self.agent, entry))
+                self.entries.append((name, Entry(round, False, pack(changes), b"", b"", (), b"")))
 
 
 def in_lock_step(job: Job, topology: Topology) -> dict[str, Ledger] | None:
@@ -111,6 +118,10 @@ def first_round_of_task(job: Job, topology: Topology, first_round: int) -> int:
     except CannotContinue:  # the run itself will say why
         pass
     return job.settings.max_rounds + 1
+
+
+def _empty_inbox() -> Inbox:
+    return tuple.__new__(Inbox, ({}, {}))
 
 
 def _is_immutable(value: Any) -> bool:

@@ -10,9 +10,10 @@ from typing import Any
 
 from equipoise_node.algorithm import Algorithm, Sequence
 from equipoise_node.algorithms.averaging import Averaging
-from equipoise_node.algorithms.descent import Descent, Gradient
+from equipoise_node.algorithms.descent import Descent
 from equipoise_node.algorithms.fast_mixing import FastMixing
 from equipoise_node.algorithms.gradient_tracking import GradientTracking
+from equipoise_node.algorithms.gradients import Gradient
 from equipoise_node.algorithms.imbalance_correcting import ImbalanceCorrecting
 from equipoise_node.algorithms.load_pushing import LoadPushing
 from equipoise_node.algorithms.metropolis import Metropolis
@@ -29,9 +30,8 @@ from equipoise_node.algorithms.trimmed import Trimmed
 from equipoise_node.algorithms.uniform import Uniform
 
 ENTRY_POINTS = "equipoise.algorithms"
-NEWER_FAULTS = "a release that knows `during` and `trace`"
-"""A sequence of no stages. A run names it so that an older agent refuses, since that would skip
-those keys of a fault without a word."""
+NEWER_RELEASE = "a release that knows `during`, `trace`, arrays and long vectors"
+"""A sequence of no stages. A run that needs those names it, so that an older agent refuses."""
 
 BUILT_IN: dict[str, type[Algorithm]] = {
     "fast-mixing": FastMixing,
@@ -67,7 +67,7 @@ def catalogue(specs: Iterable[str], gradient: str | None) -> dict[str, type[Algo
     """All that an agent will ever run. It is made at the start: no message can add to it."""
     own = {short_name(spec): load_algorithm(spec) for spec in specs}
     gradients = PROBLEMS | ({short_name(gradient): load_function(gradient)} if gradient else {})
-    algorithms: dict[str, type[Algorithm]] = {NEWER_FAULTS: Sequence}
+    algorithms: dict[str, type[Algorithm]] = {NEWER_RELEASE: Sequence}
     for name, algorithm in (WEIGHTS | AVERAGING | MINIMISING | own).items():
         if issubclass(algorithm, Descent):
             algorithms |= {label(name, of): algorithm.of(each) for of, each in gradients.items()}

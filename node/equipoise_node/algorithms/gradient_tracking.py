@@ -2,7 +2,8 @@
 
 from equipoise_node.algorithm import View
 from equipoise_node.algorithms.descent import Descent
-from equipoise_node.algorithms.method import Heard, Vector
+from equipoise_node.algorithms.method import Heard
+from equipoise_node.algorithms.vectors import Vector, each
 
 
 class GradientTracking(Descent):
@@ -23,13 +24,13 @@ class GradientTracking(Descent):
 
     def update(self, heard: Heard) -> None:
         mixed, n = self.mix(heard), len(self._slope)
-        x = tuple(m - self.step_size * y for m, y in zip(mixed[:n], self.residual(), strict=True))
+        x = each(lambda m, y: m - self.step_size * y, mixed[:n], self.residual())
         slope = self.gradient(x)
-        y = tuple(m + new - old for m, new, old in zip(mixed[n:], slope, self._slope, strict=True))
+        y = each(lambda m, new, old: m + new - old, mixed[n:], slope, self._slope)
         self.state, self._slope = x + y, slope
 
     def estimate(self) -> Vector:
-        return tuple(self.state[: len(self._slope)])
+        return self.state[: len(self._slope)]
 
     def residual(self) -> Vector:
-        return tuple(self.state[len(self._slope) :])
+        return self.state[len(self._slope) :]

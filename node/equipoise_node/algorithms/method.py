@@ -6,11 +6,14 @@ quiet they all hold the same ranges, so they all take the same decision, with no
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from operator import sub
 from typing import Any, ClassVar
 
 from equipoise_node.algorithm import Algorithm, Inbox, Lie, Outbox, View, with_false_floats
+from equipoise_node.algorithms import vectors
+from equipoise_node.algorithms.vectors import Vector, as_vector, largest
+from equipoise_node.floats import LONG, Floats
 
-Vector = tuple[float, ...]
 Heard = Mapping[str, Any]
 
 _FIRST_BURST = 32
@@ -32,9 +35,10 @@ class Method(Algorithm):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self.state: Any = tuple(map(float, view.data))
+        self.state: Any = as_vector(view.data)
         self.iterations = 0
         self._incoming: dict[str, float] = {}
+        self._row = [(v, float(self.outgoing.get(v, 0))) for v in self.out_neighbours]
         self._left = 0
         self._next_sample = 0
         self._low: Vector | None = None
@@ -58,17 +62,7 @@ class Method(Algorithm):
         Weights into an agent sum to 1, so it adds weighted differences to its own state. That
         keeps rounding errors small near agreement, and a neighbour not heard counts as agreeing.
         """
-        own, weights = self.state, self._incoming
-        if len(own) == 1:  # the commonest case, several times quicker
-            (mine,) = (mixed,) = own
-            for sender, (x,) in heard.items():
-                mixed += weights[sender] * (x - mine)
-            return (mixed,)
-        total = own
-        for sender, state in heard.items():
-            weight = weights[sender]
-            total = [t + weight * (x - o) for t, x, o in zip(total, state, own, strict=True)]
-        return tuple(total)
+        return vectors.mixed(self.state, heard, self._incoming)
 
     def watched(self) -> Vector:
         """The numbers whose ranges over all agents decide when to stop."""
@@ -76,7 +70,7 @@ class Method(Algorithm):
 
     def error(self, low: Vector, high: Vector) -> float:
         """What must come within the tolerance, from those ranges."""
-        return max(b - a for a, b in zip(low, high, strict=True))
+        return largest(vectors.each(sub, high, low))
 
     def false_state(self, lie: Lie) -> Any:
         """What a liar sends in place of its state."""
@@ -112,7 +106,7 @@ class Method(Algorithm):
         if not self.wants_phase:
             return Outbox()
         assert self._low is not None
-        error, scale = self.error(self._low, self._high), max(map(abs, self._low + self._high))
+        error, scale = self.error(self._low, self._high), max(map(largest, (self._low, self._high)))
         self._low = None
         tolerance = self.view.parameters["tolerance"]
         then, before = self._checked
@@ -129,7 +123,7 @@ class Method(Algorithm):
         return self._burst(burst)
 
     def finish(self) -> None:
-        self.output |= {"value": self.estimate(), "iterations": self.iterations}
+        self.output |= {"value": as_vector(self.estimate()), "iterations": self.iterations}
 
     def _burst(self, iterations: int) -> Outbox:
         self._left = iterations
@@ -141,18 +135,24 @@ class Method(Algorithm):
         if self.iterations >= self._next_sample or not self._left:
             usual = 1 + self.iterations // _SAMPLES_PER_DOUBLING
             self._next_sample = self.iterations + self.view.parameters.get("curve_stride", usual)
-            sample = (self.iterations, self.estimate())
+            sample = self._sample()
         if not self._left:
             return Outbox(sample=sample)
         if may_be_first and self.needs_weights:
-            row = self.outgoing
-            messages = {
-                v: {"weight": float(row.get(v, 0)), "state": state} for v in self.out_neighbours
-            }
+            messages = {v: {"weight": weight, "state": state} for v, weight in self._row}
         else:
             wrap = self._may_stray or isinstance(state, dict)
             messages = dict.fromkeys(self.out_neighbours, {"state": state} if wrap else state)
         return Outbox(messages, {}, True, self._left - 1, sample)
+
+    def _sample(self) -> tuple[int, Vector] | None:
+        """A long vector is traced only for an error curve."""
+        estimate = self.estimate()
+        if type(estimate) is not tuple or len(estimate) >= LONG:
+            estimate = as_vector(estimate)
+        if type(estimate) is Floats and "curve_stride" not in self.view.parameters:
+            return None
+        return self.iterations, estimate
 
     def _unwrapped(self, mail: Heard) -> Heard:
         heard = {}
@@ -166,16 +166,16 @@ class Method(Algorithm):
         return heard
 
     def _flood(self) -> Outbox:
-        self._low = self._high = tuple(x if math.isfinite(x) else math.inf for x in self.watched())
+        self._low = self._high = vectors.without_nan(self.watched())
         outbox = self._say_ranges(are_new=True)
-        outbox.sample = (self.iterations, self.estimate())
+        outbox.sample = self._sample()
         return outbox
 
     def _widen(self, ranges: Iterable[Any]) -> Outbox:
         assert self._low is not None
         low, high = known = self._low, self._high
         for other_low, other_high in ranges:
-            low, high = tuple(map(min, low, other_low)), tuple(map(max, high, other_high))
+            low, high = vectors.widened(low, high, other_low, other_high)
         self._low, self._high = low, high
         return self._say_ranges(are_new=(low, high) != known)
 
@@ -185,18 +185,6 @@ class Method(Algorithm):
         self._repeats = _REPEATS * self._may_stray if are_new else self._repeats - 1
         ranges = dict.fromkeys(self.out_neighbours, (self._low, self._high))
         return Outbox(ranges, again=self._repeats > 0)
-
-
-def as_vector(estimate: Any) -> Vector:
-    return tuple(map(float, estimate if isinstance(estimate, Iterable) else [estimate]))
-
-
-def added(numbers: Iterable[float]) -> float:
-    """From left to right. `sum` rounds differently from one version of Python to the next."""
-    total = 0.0
-    for number in numbers:
-        total += number
-    return total
 
 
 def _log2(x: float) -> float:

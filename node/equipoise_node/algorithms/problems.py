@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from operator import mul
 
-from equipoise_node.algorithms.method import Vector, added
+from equipoise_node.algorithms.vectors import Vector, added
 
 _RIDGE = 0.01
 """Without it, labels that a plane separates would have no minimum."""

@@ -2,7 +2,8 @@
 
 from equipoise_node.algorithm import View
 from equipoise_node.algorithms.descent import Descent
-from equipoise_node.algorithms.method import Heard, Vector, added
+from equipoise_node.algorithms.method import Heard
+from equipoise_node.algorithms.vectors import Vector, each, total
 
 
 class PushPull(Descent):
@@ -25,16 +26,16 @@ class PushPull(Descent):
         self._offer()
 
     def update(self, heard: Heard) -> None:
-        sums = [added(column) for column in zip(self.state, *heard.values(), strict=True)]
+        sums = total([self.state, *heard.values()])
         n, old = len(self.x), self.slope
-        self.x = tuple(total / (len(heard) + 1) for total in sums[:n])
+        self.x = each(lambda s: s / (len(heard) + 1), sums[:n])
         self.slope = self.gradient(self.x)
-        self.y = tuple(s + g - h for s, g, h in zip(sums[n:], self.slope, old, strict=True))
+        self.y = each(lambda s, g, h: s + g - h, sums[n:], self.slope, old)
         self._offer()
 
     def _offer(self) -> None:
-        stepped = (x - self.step_size * y for x, y in zip(self.x, self.y, strict=True))
-        self.state = (*stepped, *(y / (len(self.out_neighbours) + 1) for y in self.y))
+        stepped = each(lambda x, y: x - self.step_size * y, self.x, self.y)
+        self.state = stepped + each(lambda y: y / (len(self.out_neighbours) + 1), self.y)
 
     def estimate(self) -> Vector:
         return self.x

@@ -3,8 +3,9 @@
 from operator import add, sub
 
 from equipoise_node.algorithm import View
-from equipoise_node.algorithms.method import Heard, Vector
+from equipoise_node.algorithms.method import Heard
 from equipoise_node.algorithms.push_sum import PushSum
+from equipoise_node.algorithms.vectors import Vector, each
 
 _CAUTION = 100
 """Shares that wait on an edge are older than any agent's, and no flood sees their ratios."""
@@ -24,13 +25,13 @@ class RatioConsensus(PushSum):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self.taken = dict.fromkeys(self.in_neighbours, (0.0,) * len(self.share))
+        self.taken = dict.fromkeys(self.in_neighbours, each(sub, self.share, self.share))
 
     def update(self, heard: Heard) -> None:
-        new = [tuple(map(sub, total, self.taken[u])) for u, total in heard.items()]
+        new = [each(sub, total, self.taken[u]) for u, total in heard.items()]
         self.taken.update(heard)
         self.pool([self.share, *new])
-        self.state = tuple(map(add, self.state, self.share))
+        self.state = each(add, self.state, self.share)
 
     def error(self, low: Vector, high: Vector) -> float:
         return super().error(low, high) * (1 if self.view.reliable else _CAUTION)

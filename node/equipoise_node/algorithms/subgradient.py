@@ -2,7 +2,8 @@
 
 from equipoise_node.algorithm import View
 from equipoise_node.algorithms.descent import Descent
-from equipoise_node.algorithms.method import Heard, Vector
+from equipoise_node.algorithms.method import Heard
+from equipoise_node.algorithms.vectors import Vector, each
 
 
 class Subgradient(Descent):
@@ -23,11 +24,10 @@ class Subgradient(Descent):
     def update(self, heard: Heard) -> None:
         step = self.step_size / (self.iterations + 1) ** self.view.parameters["decay"]
         before, mixed = self.state, self.mix(heard)
-        self.state = tuple(m - step * g for m, g in zip(mixed, self.slope, strict=True))
+        self.state = each(lambda m, g: m - step * g, mixed, self.slope)
         self.slope = self.gradient(self.state)
         # Mixing keeps the mean, so these pulls cancel, and leave the mean gradient.
-        pulls = zip(self.slope, before, mixed, strict=True)
-        self.drift = tuple(g + (x - m) / step for g, x, m in pulls)
+        self.drift = each(lambda g, x, m: g + (x - m) / step, self.slope, before, mixed)
 
     def residual(self) -> Vector:
         return self.drift

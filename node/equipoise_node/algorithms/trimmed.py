@@ -1,7 +1,8 @@
 """Agreement among agents of whom some lie."""
 
 from equipoise_node.algorithm import CannotContinue, View
-from equipoise_node.algorithms.method import Heard, Method, added
+from equipoise_node.algorithms.method import Heard, Method
+from equipoise_node.algorithms.vectors import added, as_vector
 
 
 class Trimmed(Method):
@@ -27,7 +28,7 @@ class Trimmed(Method):
 
     def update(self, heard: Heard) -> None:
         columns = zip(self.state, *heard.values(), strict=True)
-        self.state = tuple([self._trimmed_mean(own, others) for own, *others in columns])
+        self.state = as_vector([self._trimmed_mean(own, others) for own, *others in columns])
 
     def _trimmed_mean(self, own: float, others: list[float]) -> float:
         liars = self.view.parameters["liars"]

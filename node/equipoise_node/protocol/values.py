@@ -1,13 +1,15 @@
-"""Values as msgpack, with extension types for big integers and fractions."""
+"""Values as msgpack, with extension types for big integers, fractions and long vectors."""
 
 from fractions import Fraction
 from typing import Any
 
 import msgpack
 
+from equipoise_node.floats import Floats
+
 MAX_DEPTH = 64
 
-_BIG_INTEGER, _FRACTION = 1, 2
+_BIG_INTEGER, _FRACTION, _FLOATS = 1, 2, 3
 
 
 class Malformed(ValueError):
@@ -19,6 +21,8 @@ def _integer_bytes(number: int) -> bytes:
 
 
 def _extend(value: Any) -> Any:
+    if type(value) is Floats:
+        return msgpack.ExtType(_FLOATS, value.data)
     if isinstance(value, int):
         return msgpack.ExtType(_BIG_INTEGER, _integer_bytes(value))
     if isinstance(value, Fraction):
@@ -30,7 +34,9 @@ def _extend(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be sent")
 
 
-def _restore(code: int, data: bytes) -> int | Fraction:
+def _restore(code: int, data: bytes) -> int | Fraction | Floats:
+    if code == _FLOATS:
+        return Floats(data)
     if code == _BIG_INTEGER:
         return int.from_bytes(data, "big", signed=True)
     if code == _FRACTION:

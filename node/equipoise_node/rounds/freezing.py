@@ -15,7 +15,9 @@ from random import Random
 from types import ModuleType
 from typing import Any
 
-_PLAIN = {type(None), bool, int, float, str, bytes, Fraction}
+from equipoise_node.floats import Floats
+
+_PLAIN = {type(None), bool, int, float, str, bytes, Fraction, Floats}
 _MAPPINGS: dict[str, Any] = {kind.__name__: kind for kind in (dict, OrderedDict, Counter)}
 _FACTORIES: dict[str, Any] = {
     kind.__name__: kind for kind in (int, float, list, set, dict, Fraction)

@@ -29,6 +29,8 @@ Harmed = dict[Channel, tuple[bytes, Fate]]
 
 _SILENCE = Outbox()
 _LARGE = 2**16
+_WINDOW_BYTES = 2**20
+"""Of long letters in one window. Its letters are all kept, in memory and in snapshots."""
 
 
 class Ledger:
@@ -186,20 +188,41 @@ class Ledger:
         letters = self.stages.packed("forward", forward)
         if outbox.reverse:
             letters |= self.stages.packed("reverse", outbox.reverse)
-        if self._is_metered:
-            self._spent = self.messages, self.volume
-            self.volume += sum(map(len, letters.values()))
-        self.messages += len(letters)
+        self._count(len(letters), sum(map(len, letters.values())) if self._is_metered else 0)
         return letters, self._strike(letters, blocks) if self._has_faults or blocks else {}
 
+    def write_to_all(self, outbox: Outbox) -> bytes:
+        """A quicker `write`, for one message to every out-neighbour that no fault can strike.
+
+        For any other outbox it does nothing, and gives no body.
+        """
+        forward, heads = outbox.forward, self._setup.out_neighbours
+        if self._has_faults or outbox.reverse or type(forward) is not dict or not forward:
+            return b""
+        if tuple(forward) != heads:
+            return b""
+        message = forward[heads[0]]
+        for each in forward.values():
+            if each is not message:
+                return b""
+        body = pack_checked(message, "a message")
+        self._count(len(heads), len(heads) * len(body) * self._is_metered)
+        return body
+
+    def _count(self, messages: int, volume: int) -> None:
+        self._spent = self.messages, self.volume
+        self.messages += messages
+        self.volume += volume
+
     def report(self, outbox: Outbox, letters: Letters) -> Done:
+        longest = max(map(len, letters.values()), default=0) if outbox.dense else 0
         self.done = Done(
             self.round,
             tuple([reader for direction, reader in letters if direction == "forward"]),
             tuple([reader for direction, reader in letters if direction == "reverse"]),
             self._again or bool(self._late),
             self.stages.wish,
-            max(0, min(outbox.dense, MAX_WINDOW)),
+            max(0, min(outbox.dense, MAX_WINDOW, _WINDOW_BYTES // (longest or 1))),
             self.stages.halted,
         )
         return self.done
@@ -217,7 +240,8 @@ class Ledger:
         does a lost one."""
         harmed = {}
         for channel, body in list(letters.items()):
-            fate = self.injector.fate(*channel, self.round, 0, blocks.get(channel[1]))
+            direction, reader = channel
+            fate = self.injector.fate(direction, reader, self.round, 0, blocks.get(reader))
             if fate is UNHARMED:
                 continue
             self.fired += fate.fired

@@ -203,7 +203,8 @@ def _remembered(algorithm: Algorithm) -> dict[str, Any]:
     held = vars(algorithm)
     own = [kind for kind in type(algorithm).__mro__ if kind not in Algorithm.__mro__]
     if not all("remembers" in vars(kind) for kind in own):
-        return {name: value for name, value in held.items() if name != "view"}
+        left_out = {"view", *algorithm.made_anew}
+        return {name: value for name, value in held.items() if name not in left_out}
     names = [*_EVERY_STATE, *(name for kind in own for name in vars(kind)["remembers"])]
     return {name: held[name] for name in names if name in held}
 

@@ -218,7 +218,7 @@ def test_thinning_changes_no_round_that_it_keeps(tmp_path, seed):
         weights |= {drawn.edges[int(i)]: Fraction(w) for i, w in frame["weights"].items()}
         assert weights == record.weights_after(frame["round"])
         assert Fraction(frame["total"]) == totals[frame["round"]]
-    assert weights == record.run.weights
+    assert weights == record.run.answer.weights
 
 
 def test_too_large_a_graph_keeps_its_culprits_and_says_so(tmp_path, monkeypatch):

@@ -1,0 +1,42 @@
+"""A list in the place of one value is swept. Several lists make every combination."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from equipoise.experiments.section import Section
+from equipoise.jobs.parameters import declared_by
+from equipoise_node.algorithm import Algorithm
+
+MOST_RUNS = 100_000
+
+_Key = TypeVar("_Key")
+
+
+def combinations(section: Section, lists: Mapping[_Key, list[Any]]) -> list[dict[_Key, Any]]:
+    if math.prod(map(len, lists.values())) > MOST_RUNS:
+        raise section.mistake("", f"that makes more runs than the limit of {MOST_RUNS:,}")
+    return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
+
+
+def swept_params(
+    section: Section, params: Mapping[str, Any], algorithm: type[Algorithm]
+) -> dict[str, list[Any]]:
+    """A parameter whose default is a list takes a list as it is, and sweeps a list of lists."""
+    whole = {name for name, usual in declared_by([algorithm]) if isinstance(usual, list | tuple)}
+    lists = {}
+    for name, given in params.items():
+        if not isinstance(given, list):
+            continue
+        if name in whole and not (given and all(isinstance(each, list) for each in given)):
+            continue
+        if not given:
+            raise section.mistake("params", f"{name} is an empty list")
+        lists[name] = list({repr(each): each for each in given}.values())
+    return lists
+
+
+def in_words(chosen: Iterable[tuple[str, Any]]) -> list[str]:
+    return [f"{name} = {v if isinstance(v, str) else json.dumps(v)}" for name, v in chosen]
