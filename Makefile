@@ -26,6 +26,7 @@ bench: .venv/installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.analysis
 	$(BIN)/python -m benchmarks.algorithms
+	$(BIN)/python -m benchmarks.methods
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -12,7 +12,8 @@ from equipoise.graphs.values import load_values
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise_deploy.deployment import Deployment
-from equipoise_node.algorithms.catalogue import BUILT_IN, WEIGHTS
+from equipoise_node.algorithms.metropolis import Metropolis
+from equipoise_node.algorithms.uniform import Uniform
 from equipoise_node.program.numbers import ALIGNMENT
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source
 from equipoise_node.protocol.names import escape
@@ -50,16 +51,12 @@ class Network:
                 f"{job.name} only balances, and this needs doubly stochastic weights; "
                 "try fast-mixing"
             )
-        if job.name in WEIGHTS.keys() - BUILT_IN.keys():
-            raise InputError(
-                f"{job.name} is a baseline, whose weights can fail their check on a graph that "
-                "a standing network may meet; try fast-mixing"
-            )
         if settings.initial_weights:
             raise InputError(
                 "a standing network takes no --initial-weights: its coordinator would have to "
                 "hand them out, and no weight may pass through it"
             )
+        _check_baseline(job)
         _check_faults(job.faults)
         self._first: Mapping[str, tuple[float, ...]] = {}
         if values:
@@ -81,6 +78,7 @@ class Network:
     def deployment(self, topology: Topology) -> Deployment:
         """On the first graph, or on one that is applied later. Raises InputError."""
         job = Job(topology, replace(self.job.settings, faults=None))
+        _check_baseline(job)
         standing, start = self._standing, job.start(topology, 1, ())
         common = AgentConfig(
             job.name,
@@ -129,6 +127,17 @@ class Network:
 
 def wanted(topology: Topology) -> Want:
     return Want(topology.vertices, topology.successors)
+
+
+def _check_baseline(job: Job) -> None:
+    """Uniform weights that are doubly stochastic now would cease to be when an agent is lost."""
+    edges = job.topology.edges
+    is_one_way = any((v, u) not in edges for u, v in edges)
+    if job.weights.algorithm is Uniform or (job.weights.algorithm is Metropolis and is_one_way):
+        raise InputError(
+            f"{job.name} is a baseline that cannot keep doubly stochastic weights on every edge "
+            "of this graph; try fast-mixing"
+        )
 
 
 def _check_faults(plan: FaultPlan) -> None:

@@ -108,7 +108,7 @@ def curve_chart(measure: str, axis: str, panels: dict[str, Drawn], series: list[
             stride = max(1, len(x) // 5)
             axes.plot(x, median, markevery=(stride * number // len(members), stride), **look)
         axes.margins(x=0.02)
-        axes.xaxis.set_major_locator(MaxNLocator(8 if across == 1 else 4, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(12 // (across + 1) + 1, steps=[1, 2, 5, 10]))
         if max(found.along[axis][-1] for _, found in members) >= 10_000:
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     style.legend(figure, {name: Line2D([], [], **look) for name, look in looks.items()}, columns)

@@ -110,7 +110,7 @@ def _work(trial: Trial, store: Store, parent: int) -> None:
     os.dup2(2, 1)  # what an algorithm prints must not spoil --json
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     try:
-        outcome = _attempt(trial, store)
+        outcome = attempt(trial, store)
     except InputError as error:
         outcome = Outcome(status="error", reason=str(error))
     except Exception as error:
@@ -126,7 +126,7 @@ def _follow(parent: int) -> None:
 
 
 @seldom_collecting()
-def _attempt(trial: Trial, store: Store) -> Outcome:
+def attempt(trial: Trial, store: Store) -> Outcome:
     folder = store.run_folder(trial)
     shutil.rmtree(folder, ignore_errors=True)  # what an interrupted attempt left
     result = execute(job := trial.job(), out=folder)

@@ -1,29 +1,41 @@
 """The gradients of the ready problems. An agent's data is rows of features, then a target."""
 
 import math
-from collections.abc import Callable, Sequence
+from functools import lru_cache
 from operator import mul
 
 from equipoise_node.algorithms.vectors import Vector, added
+
+Rows = tuple[Vector, ...]
 
 _RIDGE = 0.01
 """Without it, labels that a plane separates would have no minimum."""
 
 
-def least_squares(x: Vector, rows: Sequence[Vector]) -> Vector:
+def least_squares(x: Vector, rows: Rows) -> Vector:
     """Of the mean of ½(a·x − b)² over the rows (a, b)."""
-    return _of_mean_loss(x, rows, lambda score, target: score - target)
+    if len(x) > len(rows):
+        return _mean_along([_dot(x, row) - row[-1] for row in rows], rows)
+    return tuple([_dot(x, moments) - moments[-1] for moments in _normal_equations(rows)])
 
 
-def logistic(x: Vector, rows: Sequence[Vector]) -> Vector:
+def logistic(x: Vector, rows: Rows) -> Vector:
     """Of the mean of log(1 + exp(−b a·x)) over the rows (a, b = ±1), plus 0.005‖x‖²."""
-    slope = _of_mean_loss(x, rows, lambda score, label: (math.tanh(score / 2) - label) / 2)
+    slope = _mean_along([(math.tanh(_dot(x, row) / 2) - row[-1]) / 2 for row in rows], rows)
     return tuple(g + _RIDGE * each for g, each in zip(slope, x, strict=True))
 
 
-def _of_mean_loss(
-    x: Vector, rows: Sequence[Vector], derivative: Callable[[float, float], float]
-) -> Vector:
-    misses = [derivative(added(map(mul, x, row)), row[-1]) for row in rows]
+@lru_cache(1024)
+def _normal_equations(rows: Rows) -> Rows:
+    columns = [_mean_along(column, rows) for column in zip(*rows, strict=True)]
+    return tuple(zip(*columns, strict=True))
+
+
+def _mean_along(factors: Vector, rows: Rows) -> Vector:
+    """The mean of the rows' features, each row times its factor."""
     *features, _ = zip(*rows, strict=True)
-    return tuple([added(map(mul, misses, feature)) / len(rows) for feature in features])
+    return tuple([_dot(factors, feature) / len(rows) for feature in features])
+
+
+def _dot(a: Vector, b: Vector) -> float:
+    return added(map(mul, a, b))

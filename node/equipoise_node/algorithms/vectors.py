@@ -30,6 +30,8 @@ def as_vector(numbers: Any) -> Vector:
     """From one number, or from any sequence or array of them."""
     if type(numbers) is Floats:
         return numbers
+    if type(numbers) is tuple and len(numbers) < LONG:
+        return tuple(map(float, numbers))
     if hasattr(numbers, "flat"):
         numbers = numbers.ravel()
     elif not isinstance(numbers, Sequence):

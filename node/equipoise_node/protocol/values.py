@@ -10,6 +10,8 @@ from equipoise_node.floats import Floats
 MAX_DEPTH = 64
 
 _BIG_INTEGER, _FRACTION, _FLOATS = 1, 2, 3
+_FLAT = bytes(byte for byte in range(256) if not (0x80 <= byte < 0xA0 or 0xDC <= byte < 0xE0))
+"""The bytes that open no array and no map."""
 
 
 class Malformed(ValueError):
@@ -74,7 +76,8 @@ def unpack(data: bytes) -> Any:
 def unpack_shallow(data: bytes) -> Any:
     """Like `unpack`, for a value from elsewhere: one nested too deep is refused."""
     value = unpack(data)
-    if len(data) > MAX_DEPTH:  # each level takes a byte
+    # Each level takes a byte that opens it, and to count those is quicker than to walk.
+    if len(data) > MAX_DEPTH and (len(data) > 1024 or len(data.translate(None, _FLAT)) > MAX_DEPTH):
         level = [value]
         for _ in range(MAX_DEPTH + 1):
             containers = [item for item in level if type(item) in (tuple, dict)]

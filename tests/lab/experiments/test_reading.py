@@ -9,6 +9,7 @@ from tests.support import EXAMPLES, ROOT
 
 TOP = 'algorithms = ["tree-balancing"]\n'
 RING = '[[graphs]]\nfamily = "ring"\nn = 3\n'
+AVERAGE = f'{RING}[task]\nkind = "average"\n'
 
 
 def plan_of(tmp_path, text):
@@ -108,11 +109,28 @@ def test_a_run_is_known_by_what_it_depends_on(tmp_path):
         (f"{TOP}{RING}{RING}", 5, "twice"),
         (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", probability = [0, 30]}}]', 5, "0.3"),
         (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "crash", agent = "z", round = 1}}]', 5, "'z'"),
-        (
-            f'{TOP}{RING}[[faults]]\nfault = [{{kind = "delay", seconds = [1], jitter = [0]}}]',
-            5,
-            "one",
-        ),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "delay", seconds = []}}]', 5, "empty"),
+        (f'{TOP}measures = ["error"]\n{RING}', 2, "needs a [task]"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", during = "task"}}]', 5, "a [task]"),
+        (f'{RING}[task]\nvalues = "random"', 4, "needs a kind"),
+        (f'{RING}[task]\nkind = "minimize"', 5, "did you mean 'minimise'"),
+        (f'{RING}[[task]]\nkind = "average"', 4, "single brackets"),
+        (f'{RING}[task]\nkind = "minimise"', 5, "either a problem"),
+        (f'{RING}[task]\nkind = "minimise"\nproblem = "lasso"', 6, "logistic"),
+        (f'{RING}[task]\nkind = "minimise"\nproblem = "logistic"\nstep_size = [1, 0]', 7, "above"),
+        (f"{AVERAGE}seeds = 3", 6, "for the whole file"),
+        (f"{AVERAGE}iterations = -1", 6, "from 0 up"),
+        (f"{AVERAGE}iterations = 100000", 6, "max_rounds"),
+        (f"{AVERAGE}step_size = 0.1", 6, "unknown key"),
+        (f'{AVERAGE}values = "absent.csv"', 6, "absent.csv"),
+        (f'{AVERAGE}against = ["time"]', 6, "bytes"),
+        (f'{AVERAGE}methods = [\n"consensus", # "a"\n"pushsum",\n]', 8, "'push-sum'"),
+        (f'{AVERAGE}methods = ["push-pull"]', 6, "no method to average"),
+        (f'{AVERAGE}methods = ["trimmed", "trimmed"]', 6, "twice"),
+        (f'{AVERAGE}methods = [\n{{name = "trimmed", params = {{liar = [1]}}}}]', 7, "'liars'"),
+        (f'{AVERAGE}[[task.methods]]\nname = "trimmed"\nparams = {{liars = [1, 0.5]}}', 8, "whole"),
+        (f"{TOP}{AVERAGE}", 5, "only balances"),
+        (f'backend = "lockstep"\n{AVERAGE}[[faults]]\nfault = [{{kind = "drop"}}]', 7, "simulate"),
     ],
 )
 def test_mistakes_name_their_line(tmp_path, text, line, cause):
