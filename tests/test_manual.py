@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import BIN, EXAMPLES, ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # That page's commands need other machines. tests/deploy runs them, with containers for those.
 RUNNABLE = [p for p in PAGES if BLOCK.search(p.read_text()) and p.name != "deployment.md"]
