@@ -30,6 +30,12 @@ class PushSum(Algorithm):
         return tuple(x / mass for x in vector)
 
     def start(self) -> Outbox:
+        sample = (self.iterations, self.estimate())  # for the error curve
+        outbox = self.proceed()
+        outbox.sample = sample
+        return outbox
+
+    def proceed(self) -> Outbox:
         if self.iterations < self.pause_at:
             self.held = tuple(x / (len(self.out_neighbours) + 1) for x in self.held)
             shares = dict.fromkeys(self.out_neighbours, self.held)

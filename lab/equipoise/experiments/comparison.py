@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from equipoise.backends.catalogue import Backend, backend_of
-from equipoise.experiments.curve_charts import bands, curve_chart, panels_of
+from equipoise.experiments.curve_charts import bands, best_of_sweeps, curve_chart, panels_of
 from equipoise.experiments.experiment import CURVED, MEASURES, Experiment
 from equipoise.experiments.problems import Array
 from equipoise.experiments.table import Cell, Done, Spread, cells, medians_csv
@@ -44,10 +44,14 @@ def write_comparison(
 ) -> list[Path]:
     """The page, and then the figures in these formats."""
     found = cells(done)
-    panels = _panels(found)
-    shown = dict(list(panels.items())[:_MOST_PANELS])
     algorithms = list(dict.fromkeys(trial.series for trial in experiment.trials))
     notes = remarks(experiment, curves)
+    if experiment.work and experiment.work.shows_best:
+        found = best_of_sweeps(found, curves)
+        algorithms = list(dict.fromkeys(trial.family for trial in experiment.trials))
+        notes.append("Only the best of each sweep is shown. The table names its values.")
+    panels = _panels(found)
+    shown = dict(list(panels.items())[:_MOST_PANELS])
     with style.styled():
         charts = _curve_charts(experiment, found, curves, algorithms, folder, notes)
         charts += [
@@ -100,8 +104,8 @@ def _curve_charts(
     save(folder / "medians.csv", medians_csv(drawn))
     charts = []
     for measure, members in drawn.items():
-        panels = panels_of(members, best_only=work.shows_best)
-        if shown := dict(list(panels.items())[:_MOST_PANELS]):
+        panels = panels_of(members)
+        if shown := panels[:_MOST_PANELS]:
             charts += [curve_chart(measure, axis, shown, series) for axis in work.axes]
         if len(shown) < len(panels):
             notes.append(f"The {measure} curves show {len(shown)} of {len(panels):,} panels.")
@@ -127,7 +131,10 @@ def remarks(experiment: Experiment, curves: Mapping[str, Array]) -> list[str]:
     if any(t.algorithm.label and not (t.faults.plan.reliable or f.during) for t, f in drops):
         notes.append('Loss also strikes the search for weights. To spare it, add during = "task".')
     if lacking := sum(not len(curve) for curve in curves.values()):
-        notes.append(f"{lacking:,} of {len(curves):,} runs have no curve; the report says why.")
+        notes.append(
+            f"{lacking:,} of {len(curves):,} runs have no curve. Either they failed before the "
+            "task, or their class is no subclass of equipoise_node.Method."
+        )
     return notes
 
 

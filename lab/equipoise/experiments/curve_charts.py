@@ -2,7 +2,9 @@
 and fault setting."""
 
 import math
+import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,48 +37,59 @@ def bands(cells: list[Cell], curves: Mapping[str, Array], measure: str) -> Drawn
     return drawn
 
 
-def panels_of(drawn: Drawn, *, best_only: bool) -> dict[str, Drawn]:
-    """By title. The best of a sweep is the one whose median has the lowest mean logarithm."""
+def best_of_sweeps(cells: list[Cell], curves: Mapping[str, Array]) -> list[Cell]:
+    """Of each method in each panel, the values whose median error has the lowest mean logarithm.
+
+    They go by the method's name, so that it looks the same in every panel.
+    """
+    drawn = bands(cells, curves, "error")
+    last = max((found.along["iterations"][-1] for _, found in drawn), default=0)
+
+    def height(member: tuple[Cell, Band]) -> float:
+        logs = np.log10(np.clip(member[1].quartiles[2], _LOWEST, 1e300))
+        return float(
+            np.interp(np.linspace(0, last, 200), member[1].along["iterations"], logs).mean()
+        )
+
+    families: dict[object, Drawn] = {}
+    for cell, found in drawn:
+        families.setdefault((_place(cell), cell.trials[0].family), []).append((cell, found))
+    best = (min(family, key=height)[0] for family in families.values())
+    return [replace(cell, series=cell.trials[0].family) for cell in best]
+
+
+def panels_of(drawn: Drawn) -> list[tuple[str, Drawn]]:
+    """Each with its title."""
     graphs = {(cell.graph, cell.n) for cell, _ in drawn}
     labels = {cell.faults.label for cell, _ in drawn}
     grouped: dict[object, Drawn] = {}
     for cell, found in drawn:
-        place = cell.graph, cell.n, cell.faults.label, cell.faults.value
-        grouped.setdefault(place, []).append((cell, found))
-    panels: dict[str, Drawn] = {}
+        grouped.setdefault(_place(cell), []).append((cell, found))
+    panels = []
     for members in grouped.values():
         cell, faults = members[0][0], members[0][0].faults
         size = f", n = {cell.n}" if cell.is_generated else ""
         lines = [plain(cell.graph, 24) + size] if len(graphs) > 1 else []
         if len(labels) > 1 or (faults.document and not faults.parameter):
-            lines.append(plain(faults.label, 60))
+            lines.append(plain(faults.label, 80))
         if faults.parameter:
             lines.append(f"{faults.parameter} {faults.value:g}")
-        title = "\n".join(lines).replace(", ", ",\n") if len(grouped) > 2 else " · ".join(lines)
-        while title in panels:  # long labels that differ only in the middle
-            title += " "
-        panels[title] = _best(members) if best_only else members
+        width = 90 // min(3, len(grouped))
+        panels.append(("\n".join(textwrap.fill(line, width) for line in lines), members))
     return panels
 
 
-def _best(members: Drawn) -> Drawn:
-    horizon = np.linspace(0, max(found.along["iterations"][-1] for _, found in members), 200)
-
-    def height(member: tuple[Cell, Band]) -> float:
-        logs = np.log10(np.clip(member[1].quartiles[2], _LOWEST, 1e300))
-        return float(np.interp(horizon, member[1].along["iterations"], logs).mean())
-
-    families: dict[str, Drawn] = {}
-    for member in members:
-        families.setdefault(member[0].trials[0].family, []).append(member)
-    return [min(family, key=height) for family in families.values()]
+def _place(cell: Cell) -> object:
+    return cell.graph, cell.n, cell.faults.label, cell.faults.value
 
 
-def curve_chart(measure: str, axis: str, panels: dict[str, Drawn], series: list[str]) -> Chart:
-    every = [member for members in panels.values() for member in members]
+def curve_chart(
+    measure: str, axis: str, panels: list[tuple[str, Drawn]], series: list[str]
+) -> Chart:
+    every = [member for _, members in panels for member in members]
     names = {cell.series for cell, _ in every}
     looks = {name: _look(i) for i, name in enumerate(name for name in series if name in names)}
-    columns = max(1, min(4, 105 // (8 + min(60, max(map(len, looks))))))
+    columns = max(1, min(4, 112 // (8 + min(60, max(map(len, looks))))))
     across = 2 if len(panels) == 4 else min(3, len(panels))
     down = math.ceil(len(panels) / across)
     height = 0.3 + (2.9 if len(panels) < 3 else 2.3) * down + 0.2 * math.ceil(len(looks) / columns)
@@ -97,7 +110,7 @@ def curve_chart(measure: str, axis: str, panels: dict[str, Drawn], series: list[
     low, high = math.floor(math.log10(bottom)), math.log10(top)
     grid[0, 0].set_ylim(low - 0.02 * (high - low) - 0.05, high + 0.04 * (high - low) + 0.2)
 
-    for axes, (title, members) in zip(grid.flat, panels.items(), strict=False):
+    for axes, (title, members) in zip(grid.flat, panels, strict=False):
         axes.set_title(title, fontsize=9)
         axes.set_xlabel(AXES[axis])
         for number, (cell, found) in enumerate(members):

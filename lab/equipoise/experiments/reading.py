@@ -144,8 +144,8 @@ def _entrants(
     none = [Algorithm("", replace(common, params=None) if algorithms else common, "")]
     entrants: list[_Entrant] = []
     for section, methods in entries:
-        for method in methods:
-            for algorithm in (algorithms or usual) if method.needs_weights else none:
+        for algorithm in (algorithms or usual) if methods[0].needs_weights else none:
+            for method in methods:
                 trial = Trial(graph, algorithm, Faults(""), 0, common.backend, work, method)
                 with section.blamed("params" if "params" in section.table else "name"):
                     BACKENDS[common.backend].check_code(trial.job())

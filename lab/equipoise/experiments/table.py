@@ -118,7 +118,8 @@ def medians_csv(bands: Mapping[str, list[tuple[Cell, Band]]]) -> bytes:
     lines = []
     for measure, drawn in bands.items():
         for cell, band in drawn:
-            which = cell.graph, cell.n, cell.faults.label, cell.faults.value, cell.series, measure
+            name = cell.trials[0].series
+            which = cell.graph, cell.n, cell.faults.label, cell.faults.value, name, measure
             prefix, series = _line(which)[:-1], [*(band.along[a] for a in AXES), *band.quartiles]
             for iteration, *numbers in zip(*series, strict=True):
                 lines.append(f"{prefix},{iteration:.0f},{','.join(f'{x:.9g}' for x in numbers)}\n")

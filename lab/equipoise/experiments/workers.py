@@ -135,7 +135,8 @@ def attempt(trial: Trial, store: Store) -> Outcome:
         honest = [name for name in result.vertices if name not in job.faults.liars]
         truth = trial.work.problem.true_answer({name: job.task.data[name] for name in honest})
         store.save_curve(trial, curve := curve_of(result._samples, result.vertices, honest, truth))
-        error, spread = _at_the_end(result, honest, truth, curve)
+        reached = curve[curve[:, 0] >= (trial.work.stopping.iterations or 0)]
+        error, spread = _at_the_end(result, honest, truth, reached)
     trace = read_trace(open_run(folder))
     return Outcome(
         status=result.status,
@@ -158,7 +159,7 @@ def attempt(trial: Trial, store: Store) -> Outcome:
 def _at_the_end(
     result: Result, honest: list[str], truth: Array, curve: Array
 ) -> tuple[float, float] | tuple[None, None]:
-    """The error and the spread. A run that ended without values has those of its last sample."""
+    """The error and the spread. A run that ended without values may have them in its curve."""
     if result._values and {len(result._values[name]) for name in honest} == {len(truth)}:
         error, spread = distances(np.array([result._values[name] for name in honest]), truth)
         return float(error), float(spread)

@@ -9,7 +9,15 @@ from collections.abc import Collection, Iterable, Mapping
 from operator import sub
 from typing import Any, ClassVar
 
-from equipoise_node.algorithm import Algorithm, Inbox, Lie, Outbox, View, with_false_floats
+from equipoise_node.algorithm import (
+    Algorithm,
+    CannotContinue,
+    Inbox,
+    Lie,
+    Outbox,
+    View,
+    with_false_floats,
+)
 from equipoise_node.algorithms import vectors
 from equipoise_node.algorithms.vectors import Vector, as_vector, largest
 from equipoise_node.floats import LONG, Floats
@@ -62,6 +70,8 @@ class Method(Algorithm):
         Weights into an agent sum to 1, so it adds weighted differences to its own state. That
         keeps rounding errors small near agreement, and a neighbour not heard counts as agreeing.
         """
+        if not self.needs_weights:
+            raise CannotContinue("its method calls `mix`, but says that it needs no weights")
         return vectors.mixed(self.state, heard, self._incoming)
 
     def watched(self) -> Vector:

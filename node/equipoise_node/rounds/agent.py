@@ -222,7 +222,7 @@ class Agent(Machine):
             run = _Run(self, self._id, reader_of(m.Setup)(setup), reader_of(m.Input)(given), state)
             for record in records[1:]:
                 run.ledger.apply(record)
-        except CannotContinue as error:
+        except (CannotContinue, Unfreezable) as error:
             self._failure = str(error)
             return
         self._run = run

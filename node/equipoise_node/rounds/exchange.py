@@ -22,8 +22,10 @@ from equipoise_node.protocol.messages import (
 from equipoise_node.protocol.patience import Patience
 from equipoise_node.protocol.topics import Topic
 from equipoise_node.protocol.values import Malformed, unpack_shallow
+from equipoise_node.rounds import shortcut
 from equipoise_node.rounds.courier import Courier
-from equipoise_node.rounds.ledger import Channel, Ledger
+from equipoise_node.rounds.freezing import Unfreezable
+from equipoise_node.rounds.ledger import Channel, Dispatch, Ledger
 from equipoise_node.rounds.mailbox import Mailbox
 
 _MOST_TRIES = 60
@@ -31,6 +33,9 @@ _MOST_TRIES = 60
 _TRUSTING_SECONDS = 0.25
 """The wait inside a window, until a letter has been lost. A short one would wake the agent in
 vain every few rounds, and have neighbours that are merely slow write twice."""
+_LONG_LETTER = 2**15
+_SLOW_LINK = 4e6
+"""Bytes a second."""
 
 
 class Exchange:
@@ -69,6 +74,7 @@ class Exchange:
         self._patience = Patience(shortest=0.01)
         self._tries = 0
         self._has_lost = False
+        self._tries_shortcut = True
         self._ask_at = math.inf
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
@@ -139,8 +145,31 @@ class Exchange:
         """Store the record, then act on it. This order is what makes a crash harmless."""
         if self._journalled:
             self._machine.effects.append(Store(record))
-        for channel, round, body, fate in self._ledger.apply(record):
-            self._courier.send(self._topics[channel], Letter(round, body, stamp), fate, now)
+        self._send(self._ledger.apply(record), now, stamp)
+
+    def _commit_turn(self, record: Record, mail: int, now: float) -> None:
+        """With this many bytes of mail. Either way, the record comes before any letter."""
+        if mail < 2 * _LONG_LETTER or not (self._journalled and self._tries_shortcut):
+            self.commit(record, now)
+            return
+        dispatches = self._ledger.apply(record)
+        try:
+            after = shortcut.after_record(self._ledger.save())
+        except Unfreezable:
+            self._tries_shortcut = False
+        else:
+            record = after if shortcut.size_of(after) < mail else record
+            self._tries_shortcut = record is after
+        self._machine.effects.append(Store(record))
+        self._send(dispatches, now, None)
+
+    def _send(self, dispatches: list[Dispatch], now: float, stamp: float | None) -> None:
+        """A body that goes to several readers goes in one letter, which is encoded once."""
+        letter = None
+        for channel, round, body, fate in dispatches:
+            if letter is None or body is not letter.body:
+                letter = Letter(round, body, stamp)
+            self._courier.send(self._topics[channel], letter, fate, now)
 
     def _proceed(self, now: float) -> None:
         """Take every turn whose mail is complete."""
@@ -152,7 +181,9 @@ class Exchange:
             turn = tick.turn if round == tick.round else "step"
             mail = self._mailbox.take(self._expected, self._awaited)
             blocked = self._courier.blocked(now)
-            self.commit(("turn", round, tick.round, tick.last, turn, *mail, blocked), now)
+            record = ("turn", round, tick.round, tick.last, turn, *mail, blocked)
+            self._tries_shortcut |= turn != "step"
+            self._commit_turn(record, sum(map(len, mail[0].values())), now)
             if round == tick.last:
                 self._tick, self._awaited, self._ask_at = None, None, math.inf
                 self.report_done()
@@ -168,7 +199,12 @@ class Exchange:
             wait = self._patience.after(0)
         else:
             wait = self._patience.after(4) if self._has_lost else _TRUSTING_SECONDS
-        self._ask_at = self._machine.wake_at(now + wait)
+        self._ask_at = self._machine.wake_at(now + wait + self._transfer_seconds())
+
+    def _transfer_seconds(self) -> float:
+        """Long letters take their time, and to ask for them again would only slow them more."""
+        size = self._ledger.letter_size
+        return size * len(self._topics) / _SLOW_LINK if size > _LONG_LETTER else 0.0
 
     def _expect(self, round: int, channels: list[Channel]) -> None:
         self._awaited, self._expected = round, channels
@@ -187,7 +223,7 @@ class Exchange:
         self._machine.publish(self._to_clock, Waiting(self._awaited, forward, reverse, now))
         self._tries += 1
         wait = self._patience.after(self._tries) if self._tries < _MOST_TRIES else math.inf
-        self._ask_at = self._machine.wake_at(now + wait)
+        self._ask_at = self._machine.wake_at(now + wait + self._transfer_seconds())
 
 
 def require_round(ledger: Ledger, reported: int) -> None:

@@ -1,7 +1,7 @@
 """The part of a run that an agent must not lose.
 
-The ledger changes only through `apply`, from records that the journal holds first. It reads no
-clock, so replaying the records rebuilds it exactly: the algorithm's state, the letters that
+The ledger changes only through `apply`, and nothing is sent before its record is stored. It reads
+no clock, so replaying the records rebuilds it exactly: the algorithm's state, the letters that
 neighbours may ask for again, the trace, and every count.
 
 A turn has three parts: `act`, `write` and `report`. Where nothing can crash or be asked
@@ -17,7 +17,8 @@ from equipoise_node.protocol.messages import MAX_WINDOW, Done, Input, Setup, Tur
 from equipoise_node.protocol.topics import Direction
 from equipoise_node.protocol.values import pack, unpack, unpack_shallow
 from equipoise_node.rounds.injector import UNHARMED, Fate, Injector
-from equipoise_node.rounds.migrations import VERSION, State
+from equipoise_node.rounds.migrations import VERSION, State, brought_up_to_date
+from equipoise_node.rounds.shortcut import state_in
 from equipoise_node.rounds.stages import Stages, pack_checked, require_room
 
 Channel = tuple[Direction, str]
@@ -66,6 +67,7 @@ class Ledger:
         """The entries that the lab may still lack, from number `trace_start` on."""
         self.trace_start = 0
         self._setup = setup
+        self._classes = classes
         self._reliable = given.reliable
         self._has_faults = bool(given.faults)
         self._is_metered = "curve_stride" in view.parameters
@@ -119,6 +121,11 @@ class Ledger:
             channels += [("reverse", name) for name in reverse]
         return channels
 
+    @property
+    def letter_size(self) -> int:
+        """Of the first that it wrote in its last turn. Its neighbours' are likely alike."""
+        return len(next(iter(self._sent.get(self.round, {}).values()), b""))
+
     def has_letter(self, round: int, channel: Channel) -> bool:
         return channel in self._sent.get(round, ())
 
@@ -130,6 +137,8 @@ class Ledger:
             return self._resend(*record[1:])
         if kind == "finish":
             self._finish(record[1])
+        elif kind == "after":
+            self.restore(brought_up_to_date(state_in(record, self._sent), self._classes))
         elif kind == "restart":
             self.restarts += 1
         return []

@@ -8,9 +8,11 @@ import shutil
 import numpy as np
 import pytest
 
+from equipoise.experiments.curve_charts import best_of_sweeps
 from equipoise.experiments.curves import band
 from equipoise.experiments.reading import load_experiment
 from equipoise.experiments.store import Store
+from equipoise.experiments.table import cells
 from equipoise.experiments.workers import attempt
 from tests.support import EXAMPLES, cli, data
 
@@ -158,6 +160,16 @@ def test_the_agents_reach_the_answer_that_was_worked_out_centrally(tmp_path, pro
     (outcome,) = outcomes_of(tmp_path, text)
     assert outcome.verified, outcome.reason
     assert outcome.error < 1e-8
+
+
+def test_the_best_step_is_neither_the_timid_nor_the_divergent_one(tmp_path):
+    task = 'kind = "minimise"\nproblem = "least-squares"\niterations = 80'
+    text = f"{GRAPH}[task]\n{task}\nstep_size = [0.001, 0.05, 1e6]"
+    trials, store = trials_of(tmp_path, text), Store(tmp_path / "out")
+    found = cells(list(zip(trials, outcomes_of(tmp_path, text), strict=True)))
+    (best,) = best_of_sweeps(found, {trial.id: store.load_curve(trial) for trial in trials})
+    assert (best.series, best.trials[0].params) == ("gradient-tracking", {"step_size": 0.05})
+    assert found[2].spread("error").median == math.inf
 
 
 def test_the_error_is_that_of_the_honest_agents_from_their_own_mean(tmp_path):

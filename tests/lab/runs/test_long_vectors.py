@@ -11,6 +11,7 @@ from equipoise_node.algorithms import vectors
 from equipoise_node.algorithms.catalogue import AVERAGING, MINIMISING
 from equipoise_node.floats import LONG, Floats
 from equipoise_node.protocol.values import Malformed, pack, unpack
+from equipoise_node.rounds.ledger import Ledger
 from tests.support import EXAMPLES, cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -71,6 +72,22 @@ def test_a_quarter_of_a_million_numbers_survive_a_crash_of_a_real_process():
     )
     assert (result.verified, result.agents[0]["restarts"]) == (True, 1)
     assert abs(result.values[0] - values.mean(0)).max() < 1e-12
+
+
+@pytest.mark.parametrize("method", ["consensus", "ratio-consensus", "gradient-tracking"])
+def test_an_agent_that_journalled_its_state_rejoins_and_sends_its_letters_again(
+    method, monkeypatch
+):
+    values, kinds, apply = np.tile(VALUES, 20), set(), Ledger.apply
+    monkeypatch.setattr(Ledger, "apply", lambda self, r: kinds.add(r[0]) or apply(self, r))
+    faults = [{"kind": "crash", "agent": 2, "round": k, "during": "task"} for k in (3, 4, 8, 9)]
+    faults.append({"kind": "drop", "probability": 0.5, "during": "task"})
+    calm = run(method, values, of_arrays, iterations=12)
+    result = run(
+        method, values, of_arrays, iterations=12, backend="simulate", faults={"fault": faults}
+    )
+    assert (result.values, result.faults["crash"]) == (calm.values, 4)
+    assert ("after" in kinds) == (method != "ratio-consensus")  # its state outweighs its mail
 
 
 def test_a_long_minimisation_is_stored_without_samples_and_verifies(tmp_path):
