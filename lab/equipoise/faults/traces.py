@@ -1,5 +1,6 @@
 """Reads what a k7 trace measured on each link, and when."""
 
+import csv
 import gzip
 import math
 import re
@@ -12,7 +13,6 @@ from typing import NamedTuple
 from equipoise.errors import InputError
 from equipoise.graphs.limits import Unreadable
 from equipoise.graphs.source import decode, plain_lines, read_bytes
-from equipoise.graphs.table import Decimals, Table, word
 from equipoise.graphs.topology import Edge
 
 _COLUMNS = ("datetime", "src", "dst", "pdr")
@@ -46,29 +46,40 @@ def read_measurements(path: str) -> Measurements:
 @lru_cache(4)  # every run of an experiment asks for it
 def _parsed(path: str, content: bytes) -> Measurements:
     """Rows for one link at one time, as on several channels, count by their mean."""
-    table = Table(re.sub(r'\A(\s*)"?\{.*', r"\1", plain_lines(decode(content, []))))
-    titles = [word(cell) for row in table.sample[:1] for cell in row.cells]
-    if not set(_COLUMNS) <= set(titles):
-        raise Unreadable("a k7 trace needs a header with the columns datetime, src, dst and pdr")
-    columns = [titles.index(title) for title in _COLUMNS]
-    decimals = Decimals(table, (c for row in table.sample for c in row.cells[columns[3] :][:1]))
+    text = re.sub(r'\A(\s*)"?\{.*', r"\1", plain_lines(decode(content, [])))
+    separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    reader = csv.reader(text.split("\n"), delimiter=separator, skipinitialspace=True)
+    rows = ([cell.strip() for cell in row] for row in reader if "".join(row).strip())
     measured: dict[Edge, dict[float, list[float]]] = {}
-    for line, cells, commented in table.rows(table.sample[0].line + 1):
-        when, u, v, pdr = given = [cells[at] if at < len(cells) else "" for at in columns]
-        if commented or not all(given) or cells == table.sample[0].cells:
-            continue
-        try:
-            if not 0 <= (ratio := decimals.parse(pdr, "the delivery ratio")) <= 1:
-                raise Unreadable(f"the delivery ratio {pdr} is not from 0 to 1")
-            measured.setdefault((u, v), {}).setdefault(_seconds(when), []).append(float(1 - ratio))
-        except Unreadable as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
+    try:
+        titles = [cell.lower() for cell in next(rows, [])]
+        if not set(_COLUMNS) <= set(titles):
+            raise Unreadable(
+                "a k7 trace needs a header with the columns datetime, src, dst and pdr"
+            )
+        columns = [titles.index(title) for title in _COLUMNS]
+        for cells in rows:
+            when, u, v, pdr = given = [cells[at] if at < len(cells) else "" for at in columns]
+            if all(given) and not cells[0].startswith("#") and pdr.lower() != "pdr":
+                measured.setdefault((u, v), {}).setdefault(_seconds(when), []).append(_loss(pdr))
+    except (Unreadable, csv.Error) as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     began = min((min(times) for times in measured.values()), default=0.0)
     losses = {
         edge: [(time - began, fmean(times[time])) for time in sorted(times)]
         for edge, times in measured.items()
     }
     return Measurements(losses, gzip.compress(content, mtime=0))
+
+
+def _loss(text: str) -> float:
+    try:
+        ratio = float(text.replace(",", ".").removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        ratio = math.nan
+    if not 0 <= ratio <= 1:
+        raise Unreadable(f"the delivery ratio {text:.40} is not a number from 0 to 1")
+    return 1 - ratio
 
 
 def _seconds(text: str) -> float:
