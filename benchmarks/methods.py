@@ -17,13 +17,20 @@ from functools import partial
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 
 import equipoise
-from benchmarks.measuring import DATA, HERE, scratch, show, take_turns
+from benchmarks.measuring import DATA, HERE, cpu_seconds, family, scratch, show, take_turns
+from equipoise.backends.runner import execute
 from equipoise.experiments.experiment import Trial
 from equipoise.experiments.reading import load_experiment
 from equipoise.experiments.store import Store
 from equipoise.experiments.workers import attempt
+from equipoise.graphs.families import generate
+from equipoise.jobs.average import Average
+from equipoise.jobs.job import Job
+from equipoise.jobs.settings import Settings, Stopping
+from equipoise.supervision.supervisor import Supervisor
 
 ENVIRONMENT = HERE / ".decent-bench"
 LOSSES = [0, 0.1]
@@ -40,8 +47,8 @@ delivery = "best-effort"
 fault = [{{ kind = "drop", probability = {LOSSES}, during = "task" }}]
 """
 AVERAGE = """
-import sys, random, networkx, equipoise
-length, iterations = map(int, sys.argv[1:])
+import random, networkx, equipoise
+length, iterations = 4, 1000
 graph = networkx.DiGraph([(i, (i + k) % 8) for i in range(8) for k in (1, 2, 5)])
 values = {i: [random.random() for _ in range(length)] for i in graph}
 result = equipoise.average(graph, values, iterations=iterations)
@@ -119,18 +126,41 @@ def _describe(trial: Trial, path: Path) -> None:
 
 
 def vectors() -> None:
-    def rate(length: int, iterations: int, source: str = "") -> float:
+    def rate(source: str = "") -> float:
         parts = ("lab", "node", "coordinator", "deploy") if source else ()
         environment = os.environ | {"PYTHONPATH": ":".join(f"{source}/{p}" for p in parts)}
-        command = [sys.executable, "-W", "ignore", "-c", AVERAGE, str(length), str(iterations)]
+        command = [sys.executable, "-W", "ignore", "-c", AVERAGE]
         return float(subprocess.check_output(command, env=environment))
 
-    short = {"now": partial(rate, 4, 1000)}
+    short = {"now": partial(rate)}
     if release := os.environ.get("EQUIPOISE_RELEASE"):
-        short = {"the release": partial(rate, 4, 1000, release), **short}
+        short = {"the release": partial(rate, release), **short}
     show("Iterations a second, 8 processes, 4 numbers", take_turns(short))
-    long = {"20,000": partial(rate, 20_000, 300), "250,000": partial(rate, 250_000, 30)}
-    show("Iterations a second, 8 processes, long vectors", take_turns(long))
+    long = {"20,000": partial(_long, 20_000, 300), "250,000": partial(_long, 250_000, 40)}
+    figures = take_turns(long)
+    for at, title in enumerate(("Iterations a second", "CPU milliseconds for an iteration")):
+        chosen = {name: [each[at] for each in runs] for name, runs in figures.items()}
+        show(f"{title}, 8 processes and their broker, long vectors", chosen)
+
+
+def _long(length: int, iterations: int) -> tuple[float, float]:
+    """The rate over the whole task, and the CPU time of an iteration once it is under way."""
+    topology = generate("chords", 8)
+    values = {name: tuple(np.random.rand(length).tolist()) for name in topology.vertices}
+    used: dict[int, float] = {}
+
+    def watch(supervisor: Supervisor) -> None:
+        status = supervisor.epoch.status
+        if status.state == "running" and status.round > 8 and status.round not in used:
+            used[status.round] = sum(map(cpu_seconds, family(os.getpid())))
+
+    task = Average(values, Stopping(iterations=iterations))
+    result = execute(Job(topology, Settings(algorithm="uniform"), task), watch=watch)
+    assert result.verified, result.reason
+    first, last = min(used), max(used)
+    return iterations / result.seconds["averaging"], 1000 * (used[last] - used[first]) / (
+        last - first
+    )
 
 
 if __name__ == "__main__":

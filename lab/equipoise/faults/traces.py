@@ -47,7 +47,9 @@ def read_measurements(path: str) -> Measurements:
 def _parsed(path: str, content: bytes) -> Measurements:
     """Rows for one link at one time, as on several channels, count by their mean."""
     text = re.sub(r'\A(\s*)"?\{.*', r"\1", plain_lines(decode(content, [])))
-    separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    header = re.search(r"(?im)^.*\bpdr\b.*$", text[:100_000])
+    text = "\n" * text.count("\n", 0, header.start()) + text[header.start() :] if header else ""
+    separator = max(",;\t|", key=(header[0] if header else "").count)
     reader = csv.reader(text.split("\n"), delimiter=separator, skipinitialspace=True)
     rows = ([cell.strip() for cell in row] for row in reader if "".join(row).strip())
     measured: dict[Edge, dict[float, list[float]]] = {}
