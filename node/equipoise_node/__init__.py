@@ -4,11 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, Sequence, View
+from equipoise_node.algorithms.descent import Descent
+from equipoise_node.algorithms.gradients import takes_arrays
+from equipoise_node.algorithms.method import Method
 
 if TYPE_CHECKING:
     from equipoise_node.program.joining import join
 
-__all__ = ["Algorithm", "Inbox", "Links", "Outbox", "Sequence", "View", "join"]
+__all__ = [
+    "Algorithm", "Descent", "Inbox", "Links", "Method", "Outbox", "Sequence", "View", "join",
+    "takes_arrays",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,7 @@ sends in round r arrives in round r + 1. It must be deterministic, given `self.r
 an agent that crashes replays its inboxes.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
@@ -13,8 +13,12 @@ from functools import cached_property
 from random import Random
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from equipoise_node.floats import Floats
+
 Weight = int | Fraction
 Goal = Literal["balanced", "doubly-stochastic", "values"]
+Lie = Callable[[float], float]
+"""Gives the false number that is sent in place of a true one."""
 
 
 class Links(Enum):
@@ -40,7 +44,7 @@ class View(NamedTuple):
     data: Any = None
     """This agent's private input, such as its vector to average."""
     reliable: bool = True
-    """False under best-effort delivery, where a letter may be lost for good."""
+    """False under best-effort delivery, or with late letters: one may then be lost for good."""
 
 
 class CannotContinue(Exception):
@@ -99,8 +103,15 @@ class Algorithm:
     """What to tell a user whose run reaches its round limit."""
     always_loops: ClassVar[bool] = False
     """Whether every result has a self-loop, and so is never periodic."""
+    needs_weights: ClassVar[bool] = True
+    """For a method: whether weights must be found first."""
+    promises: ClassVar[Collection[str]] = ("range", "tolerance")
+    """For an averaging method: what the checker holds its values to. It may also name `mean-kept`,
+    and `agreement` in place of `tolerance`."""
     parameters: ClassVar[Mapping[str, Any]] = {}
     """The names that `--param` may set in `view.parameters`, with their defaults."""
+    made_anew: ClassVar[Collection[str]] = ()
+    """Attributes that no snapshot holds, even that of a subclass which declares no `remembers`."""
     remembers: ClassVar[Collection[str]] = ()
     """The attributes that this class adds to a snapshot. Unless each class of the algorithm lists
     its own, a snapshot holds them all."""
@@ -146,6 +157,10 @@ class Algorithm:
     def finish(self) -> None:
         """The network is quiet for good. Put the last touches to `outgoing` and `output`."""
 
+    def falsified(self, message: Any, lie: Lie) -> Any:
+        """What a `lie` fault makes of a message that this agent has just written."""
+        return with_false_floats(message, lie)
+
 
 class Sequence(Algorithm):
     """Algorithms that run one after another, each starting from the weights the last one left.
@@ -162,6 +177,18 @@ class Sequence(Algorithm):
         cls.needs_size = any(stage.needs_size for stage in cls.stages)
         cls.adds_loops = any(stage.adds_loops for stage in cls.stages)
         cls.advice = cls.advice or next((stage.advice for stage in cls.stages if stage.advice), "")
+
+
+def with_false_floats(value: Any, lie: Lie) -> Any:
+    if isinstance(value, Floats):
+        return Floats.of(map(lie, value))
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: with_false_floats(each, lie) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(with_false_floats(each, lie) for each in value)
+    return lie(value) if isinstance(value, float) else value
 
 
 def stages_of(*algorithms: type[Algorithm]) -> tuple[type[Algorithm], ...]:

@@ -28,7 +28,6 @@ from equipoise.graphs.tables.records import JSON, json_table, parse_json
 from equipoise.graphs.tables.table import Table
 from equipoise.graphs.tables.text import TextTable
 from equipoise.graphs.tables.titles import VERTEX, says
-from equipoise.graphs.topology import Weight
 from equipoise.graphs.value_columns import FLAG
 from equipoise.graphs.value_table import Entry, Vertices, table_entries
 from equipoise.wording import counted
@@ -211,7 +210,7 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
                 f"but {shown(first.name)} has {len(first.numbers)}",
                 line,
             )
-        values[name] = tuple(_as_float(number, entry) for number in vector)
+        values[name] = _as_floats(entry)
     if not seen and wanted:
         raise Unreadable(f"no row has a vertex, such as {shown(min(wanted))}, and its value")
     missing = [name for name in known.all if name in wanted and name not in seen]
@@ -223,9 +222,9 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
     return values
 
 
-def _as_float(number: Weight | float, entry: Entry) -> float:
+def _as_floats(entry: Entry) -> Vector:
     try:
-        return float(number)
+        return tuple(map(float, entry.numbers))
     except OverflowError:
         cause = f"the value of {shown(entry.name)} is too large for a float"
         raise Unreadable(cause, entry.line) from None
@@ -241,5 +240,8 @@ def _from_mapping(source: Any, known: Vertices) -> Iterator[Entry]:
         parts = (
             plain if isinstance(plain, Sequence) and not isinstance(plain, str | bytes) else [plain]
         )
+        if {*map(type, parts)} == {float} and math.isfinite(sum(parts)):  # long vectors, quickly
+            yield Entry(None, name, parts)
+            continue
         what = f"for {shown(name)}, the value"
         yield Entry(None, name, [exact(part, what) for part in parts if name in known.wanted])

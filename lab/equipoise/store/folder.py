@@ -15,10 +15,13 @@ from equipoise.graphs.topology import Edge, Topology
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise.supervision.conclusion import Conclusion
-from equipoise.supervision.history import History
+from equipoise.supervision.history import History, Samples
 from equipoise.supervision.result import FORMAT, Result
 from equipoise.supervision.supervisor import Supervisor
 from equipoise_node.algorithms.catalogue import source_file
+from equipoise_node.floats import Floats
+
+_OUTLINE = 40
 
 
 class RunFolder:
@@ -49,10 +52,12 @@ class RunFolder:
         self._write("settings.json", _settings(job, job.topology, Answer()))
         if job.faults.text:
             (self.path / "faults.toml").write_text(job.faults.text, encoding="utf-8")
+        for name, content in job.faults.files.items():
+            (self.path / name).write_bytes(content)
         if job.task and (values := job.task.values_file()):
             # CSV, but not by name: a spreadsheet might run a vertex as a formula.
             (self.path / "values.txt").write_bytes(values)
-        for spec in job.user_code.values():
+        for spec in (spec for stage in job.acting for spec in stage.user_code.values()):
             if (source := source_file(spec)) and source.is_file():
                 (self.path / "code").mkdir(exist_ok=True)
                 shutil.copyfile(source, self.path / "code" / source.name)
@@ -100,10 +105,14 @@ def _settings(job: Job, topology: Topology, answer: Answer) -> dict[str, Any]:
     question = dict(vars(job.question(topology)))
     del question["topology"]
     options = {name: getattr(job.settings, name) for name in Settings.declared("run", "place")}
-    options |= {"algorithm": job.name, "seed": job.settings.seed}
+    options |= {"algorithm": job.weights.title, "seed": job.settings.seed}
+    if job.task and job.task.stopping.method:
+        options["method"] = job.task.title
+    if job.weights not in job.acting:
+        options["algorithm"] = Settings.algorithm
     return {
         "format": FORMAT,
-        "options": options | (job.task.parameters(topology) if job.task else {}),
+        "options": options | (_plain(job.task.parameters(topology)) if job.task else {}),
         "question": question,
         "values": job.question(job.topology).given,
         "gradients": {"points": answer.points, "recomputed": answer.recomputed},
@@ -148,7 +157,9 @@ def _trace(history: History, supervisor: Supervisor) -> dict[str, Any]:
             }
             for fault in supervisor.fired
         ],
-        "samples": _plain(history.samples),
+        "samples": _plain(
+            _thinned(history.samples) if job.task and job.task.has_curve else history.samples
+        ),
         "attendance": [
             {"agent": a.agent, "ticks": a.ticks, "seconds": round(a.seconds, 6)}
             for epoch in supervisor.epochs
@@ -163,11 +174,19 @@ def _trace(history: History, supervisor: Supervisor) -> dict[str, Any]:
     }
 
 
+def _thinned(samples: Samples) -> Samples:
+    """An experiment keeps the whole curve, so each of its runs needs only an outline."""
+    return {
+        name: [*taken[: -1 : 1 + len(taken) // _OUTLINE], taken[-1]]
+        for name, taken in samples.items()
+    }
+
+
 def _plain(value: Any) -> Any:
     """Whatever an algorithm sampled, in the types that JSON has."""
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | Floats):
         return [_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None

@@ -28,7 +28,8 @@ def conclude(
     job, epoch, verdict = supervisor.job, supervisor.epoch, _verdict(supervisor)
     finding, answer = verdict.finding, verdict.answer
     rounds = max(epoch.status.round if "running" in supervisor.times else 0, epoch.first_round - 1)
-    history = History(supervisor.epochs, rounds)
+    has_curve = job.task is not None and job.task.has_curve
+    history = History(supervisor.epochs, rounds, for_curve=has_curve)
     outcomes = [outcome for each in supervisor.epochs for outcome in each.outcomes.values()]
     hits: Counter[int] = Counter(fault.entry for fault in supervisor.fired)
     for outcome in outcomes:
@@ -40,7 +41,11 @@ def conclude(
         )
     idle = [
         f"fault {fault.entry} ({fault.kind}) never fired"
-        + (f": the run ended in round {rounds}" if fault.round > rounds else "")
+        + (
+            f": the run ended in round {rounds}"
+            if fault.round > rounds and not fault.during
+            else ""
+        )
         for fault in job.faults.faults
         if not hits[fault.entry] and fault.probability
     ]
@@ -64,6 +69,7 @@ def conclude(
         faults=faults,
         spectral_gap=rate.gap if rate else None,
         mixing_iterations=rate.iterations if rate else None,
+        method=job.acting[-1].title if job.task else None,
         iterations=answer.iterations,
         within_tolerance=finding.within_tolerance if sound else None,
         warnings=idle + finding.remarks * sound,
@@ -73,6 +79,7 @@ def conclude(
         _values=answer.values,
         _gradients=answer.gradients,
         _agents=_agents(supervisor),
+        _samples=history.samples if has_curve else {},
         _labels=labels or {},
     )
     return Conclusion(result, history, answer)

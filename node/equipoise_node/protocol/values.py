@@ -1,13 +1,17 @@
-"""Values as msgpack, with extension types for big integers and fractions."""
+"""Values as msgpack, with extension types for big integers, fractions and long vectors."""
 
 from fractions import Fraction
 from typing import Any
 
 import msgpack
 
+from equipoise_node.floats import Floats
+
 MAX_DEPTH = 64
 
-_BIG_INTEGER, _FRACTION = 1, 2
+_BIG_INTEGER, _FRACTION, _FLOATS = 1, 2, 3
+_FLAT = bytes(byte for byte in range(256) if not (0x80 <= byte < 0xA0 or 0xDC <= byte < 0xE0))
+"""The bytes that open no array and no map."""
 
 
 class Malformed(ValueError):
@@ -19,6 +23,8 @@ def _integer_bytes(number: int) -> bytes:
 
 
 def _extend(value: Any) -> Any:
+    if type(value) is Floats:
+        return msgpack.ExtType(_FLOATS, value.data)
     if isinstance(value, int):
         return msgpack.ExtType(_BIG_INTEGER, _integer_bytes(value))
     if isinstance(value, Fraction):
@@ -30,7 +36,9 @@ def _extend(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be sent")
 
 
-def _restore(code: int, data: bytes) -> int | Fraction:
+def _restore(code: int, data: bytes) -> int | Fraction | Floats:
+    if code == _FLOATS:
+        return Floats(data)
     if code == _BIG_INTEGER:
         return int.from_bytes(data, "big", signed=True)
     if code == _FRACTION:
@@ -68,7 +76,8 @@ def unpack(data: bytes | memoryview) -> Any:
 def unpack_shallow(data: bytes) -> Any:
     """Like `unpack`, for a value from elsewhere: one nested too deep is refused."""
     value = unpack(data)
-    if len(data) > MAX_DEPTH:  # each level takes a byte
+    # Each level takes a byte that opens it, and to count those is quicker than to walk.
+    if len(data) > MAX_DEPTH and (len(data) > 1024 or len(data.translate(None, _FLAT)) > MAX_DEPTH):
         level = [value]
         for _ in range(MAX_DEPTH + 1):
             containers = [item for item in level if type(item) in (tuple, dict)]

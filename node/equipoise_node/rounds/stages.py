@@ -10,6 +10,7 @@ from equipoise_node.algorithm import (
     Algorithm,
     CannotContinue,
     Inbox,
+    Lie,
     Links,
     Outbox,
     View,
@@ -52,6 +53,10 @@ class Stages:
     @property
     def counts_steps(self) -> bool:
         return self.current is not None and self.current.counts_steps
+
+    @property
+    def in_task(self) -> bool:
+        return self.current is not None and self.current.goal == "values"
 
     @property
     def mirror(self) -> bool:
@@ -142,6 +147,13 @@ class Stages:
             except (Exception, SystemExit) as error:
                 raise _blame(error, "as it finished") from None
 
+    def falsified(self, message: Any, lie: Lie) -> Any:
+        assert self.current is not None
+        try:
+            return self.current.falsified(message, lie)
+        except (Exception, SystemExit) as error:
+            raise _blame(error, "as it lied") from None
+
     def changes(self) -> dict[str, Weight]:
         """The weights that changed since the last call. One that was removed is now zero."""
         if self.current is None:
@@ -191,7 +203,8 @@ def _remembered(algorithm: Algorithm) -> dict[str, Any]:
     held = vars(algorithm)
     own = [kind for kind in type(algorithm).__mro__ if kind not in Algorithm.__mro__]
     if not all("remembers" in vars(kind) for kind in own):
-        return {name: value for name, value in held.items() if name != "view"}
+        left_out = {"view", *algorithm.made_anew}
+        return {name: value for name, value in held.items() if name not in left_out}
     names = [*_EVERY_STATE, *(name for kind in own for name in vars(kind)["remembers"])]
     return {name: held[name] for name in names if name in held}
 
