@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 from equipoise_node.link.endpoint import account
 from equipoise_node.protocol import topics
-from equipoise_node.protocol.topics import ANY, STANDING, Kind, Topic, presence_of
+from equipoise_node.protocol.topics import ANY, STANDING, WATCHING, Kind, Topic, presence_of
 
 
 @dataclass(frozen=True)
 class Account:
     role: str
-    """`agent`, `coordinator`, `lab`, `sensor` or `dashboard`."""
+    """`agent`, `coordinator`, `lab`, `sensor`, `dashboard` or `watcher`."""
     agent: str
     user: str
     subscribes: tuple[str, ...]
@@ -61,6 +61,16 @@ def accounts(
         grant("coordinator", "", clock, clock, clock_writes),
         *(grant("agent", name, subscriptions(name), reads[name], writes[name]) for name in reads),
     ]
+
+
+def watcher(deployment: str) -> Account:
+    """For `equipoise watch`. It may call the roll of a standing network, and can give no order."""
+    asks = Topic(WATCHING, "request"), Topic(WATCHING, "input", ANY)
+    reads, writes = (
+        tuple(topic.spell(deployment) for topic in each)
+        for each in (topics.WATCHER_SUBSCRIPTIONS, asks)
+    )
+    return Account("watcher", "", account(deployment, "watcher"), reads, reads, writes)
 
 
 def with_readings(

@@ -66,6 +66,8 @@ def _private(deployment: Deployment, folder: Folder) -> dict[str, bytes]:
     for name, agent in _services(deployment).items():
         files[f"{name}/secret"] = granted[name].secret.encode()
         files[f"{name}/serve.json"] = deployment.config_of(agent, c.HOME)
+    if deployment.watch:
+        files["watch/secret"] = granted["watcher"].secret.encode()
     return files
 
 
@@ -97,7 +99,7 @@ def compose_file(
         "healthcheck": c.connected(c.PORT),
     }
     if deployment.coordinator:
-        holders, arguments = ["broker", *names], ["private"]
+        holders, arguments = ["broker", *names, *["watch"] * bool(deployment.watch)], ["private"]
         shared = [f"./private:{c.HOME}/private:ro"]
     else:
         holders = ["broker", "lab", *names]
@@ -164,6 +166,15 @@ def compose_file(
             "restart": "no",
             "depends_on": ["broker", *names],
             "volumes": [private("lab"), *shared, *code_mounts],
+        }
+    if deployment.watch:
+        services["watch"] = {
+            MERGE: common,
+            "hostname": "watch",
+            "command": c.watch_command(deployment),
+            "ports": [f"{deployment.watch}:{c.WATCH_PORT}"],
+            "tmpfs": ["/tmp"],
+            "volumes": [private("watch")],
         }
     volumes = [f"{name}-secret" for name in holders] + [f"{name}-journal" for name in names]
     return dump(

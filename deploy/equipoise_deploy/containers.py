@@ -10,7 +10,7 @@ from equipoise_node.protocol.config import Source
 BROKER_IMAGE = "eclipse-mosquitto:2"
 USER, BROKER_USER = 10001, 1883
 """As the two images define them."""
-PORT, TLS_PORT = 1883, 8883
+PORT, TLS_PORT, WATCH_PORT = 1883, 8883, 8765
 
 HOME = "/home/equipoise"
 JOURNAL = "/journal"
@@ -64,6 +64,13 @@ def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[st
         f"--secret-file={SECRET_FILE}",
         *([f"--ca-file={CA_FILE}"] if tls else []),
     )
+
+
+def watch_command(deployment: Deployment) -> list[str]:
+    """It listens on every address of its container. The published port says who can reach it."""
+    way = [f"--broker={broker_url(tls=False)}", f"--deployment={deployment.name}"]
+    page = ["--host=0.0.0.0", f"--port={WATCH_PORT}"]
+    return ["equipoise", "watch", *way, f"--secret-file={SECRET_FILE}", *page]
 
 
 def listening(port: int) -> dict[str, Any]:

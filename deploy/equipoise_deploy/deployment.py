@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from equipoise_deploy.access import Account, accounts, with_readings
+from equipoise_deploy.access import Account, accounts, watcher, with_readings
 from equipoise_deploy.errors import DeployError
 from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source, as_json
@@ -69,6 +69,8 @@ class Deployment:
     """By agent: the files of its sensor's command, by their path in a deployment's folder."""
     program: bytes | None = None
     """The user's script, which runs in the place of each agent."""
+    watch: str | None = None
+    """The host's `ADDRESS:PORT` for the live page, if Compose is to serve that too."""
 
     def __post_init__(self) -> None:
         for name in self.vertices:
@@ -81,6 +83,7 @@ class Deployment:
         if self.coordinator and self.program is None:
             near = {v: x.topic for v, x in self.sources.items() if x.topic and not x.broker}
             granted = with_readings(self.name, granted, near)
+        granted += [watcher(self.name)] if self.coordinator else []
         named = {service_name(each.role, each.agent): each for each in granted}
         if keep is None:
             return named

@@ -19,7 +19,13 @@ from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import CoordinatorConfig
 from equipoise_node.protocol.machine import Machine, Record, Store
 from equipoise_node.protocol.presence import Presence
-from equipoise_node.protocol.topics import COORDINATOR_PRESENCE, STANDING, Direction, Topic
+from equipoise_node.protocol.topics import (
+    COORDINATOR_PRESENCE,
+    STANDING,
+    WATCHING,
+    Direction,
+    Topic,
+)
 from equipoise_node.protocol.values import Malformed
 
 _SOON, _GATHERING, _LATEST = 0.05, 0.5, 3.0
@@ -128,6 +134,9 @@ class Keeper(Machine):
                     self._musters[run].agree(*agreement, now)
 
     def _on_lab(self, run: str, message: m.Message, now: float) -> None:
+        if run == WATCHING:
+            self.publish(Topic(run, "status"), self.census())
+            return
         if isinstance(message, m.Poll | m.Start):
             reason = "it keeps a standing network, and takes no runs"
             self.publish(Topic(run, "status"), m.Status("failed", reason=reason))

@@ -14,21 +14,26 @@ from equipoise_node.link.driver import Driver
 from equipoise_node.link.endpoint import Endpoint, Unreachable, account
 from equipoise_node.link.mqtt import Link
 from equipoise_node.protocol.machine import Machine
-from equipoise_node.protocol.topics import LAB_SUBSCRIPTIONS
+from equipoise_node.protocol.topics import LAB_SUBSCRIPTIONS, Topic
 
 BEAT_SECONDS = 0.1
 
 
 @contextmanager
 def lab_driver(
-    machine: Machine, endpoint: Endpoint, *, wait: float, logs: Path | None = None
+    machine: Machine,
+    endpoint: Endpoint,
+    *,
+    wait: float,
+    logs: Path | None = None,
+    topics: tuple[Topic, ...] = LAB_SUBSCRIPTIONS,
 ) -> Iterator[Driver]:
     file = logs and logging.FileHandler(logs / "lab.log", encoding="utf-8")
     handler, log = file or logging.NullHandler(), logging.Logger("lab", logging.INFO)
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     log.addHandler(handler)
     client_id = f"{account(endpoint.deployment, 'lab')}-{secrets.token_hex(6)}"
-    filters = [topic.spell(endpoint.deployment) for topic in LAB_SUBSCRIPTIONS]
+    filters = [topic.spell(endpoint.deployment) for topic in topics]
     link = Link(endpoint, client_id, filters, wait=wait, log=log)
     with closing(handler), closing(Driver(machine, link)) as driver:
         yield driver

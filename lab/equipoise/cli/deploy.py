@@ -1,5 +1,6 @@
 """`equipoise deploy`: writes what runs a graph's agents under Compose, a swarm or systemd."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from equipoise.cli.output import note, say, say_json
 from equipoise.deploying.options import Collecting, Purpose, Standing, Target
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings, Stopping
+from equipoise.watch.options import Watching
 
 
 def deploy(
@@ -23,6 +25,7 @@ def deploy(
     collecting: Collecting,
     stopping: Stopping,
     reading: Reading,
+    watching: Annotated[Watching, Without(("allow_host",))],
     json: Json = False,
 ) -> None:
     """Write what runs a graph's agents in containers, or on a testbed."""
@@ -33,6 +36,7 @@ def deploy(
     with writing.refusals():
         folder = writing.opened(kind, out, target, purpose)
         settings = writing.fitting(settings, purpose, standing, collecting, stopping)
+        page = watching.published(is_possible=kind == "compose" and bool(purpose.changed()))
         loaded = load_with_dropped(graph, reading, note=note)
         inventory = writing.inventory_of(target, loaded, needs_hosts=kind != "compose")
         if purpose.changed():
@@ -40,8 +44,9 @@ def deploy(
             deployment = writing.standing_alone(loaded, settings, *parts, note)
         else:
             deployment = with_collector(loaded, settings, collecting, stopping, note)
-        manifest = writing.write(deployment, folder, target, inventory, note)
+        manifest = writing.write(replace(deployment, watch=page), folder, target, inventory, note)
     steps = writing.next_steps(manifest, out)
+    steps += [f"# watch it at http://{page.replace('0.0.0.0', '127.0.0.1')}/"] if page else []
     if json:
         say_json(manifest | {"folder": str(out), "next": steps})
     else:

@@ -19,6 +19,7 @@ from equipoise.cli.run import average, run
 from equipoise.cli.serve import serve
 from equipoise.cli.status import apply, status
 from equipoise.cli.verify import verify
+from equipoise.cli.watch import watch
 from equipoise.errors import InputError
 
 
@@ -38,7 +39,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    run, average, serve, deploy, status, apply, analyze, verify, report, experiment, generate,
+    run, average, serve, deploy, status, apply, watch, analyze, verify, report, experiment,
+    generate,
 ):  # fmt: skip
     app.command()(with_flags(command))
 app.command(hidden=True)(compose_credentials)

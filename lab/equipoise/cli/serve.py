@@ -1,5 +1,6 @@
 """`equipoise serve`: a standing network on this machine."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,9 +8,11 @@ from typer import Exit, Option
 
 from equipoise.cli.flags import GraphFile, Json, Without
 from equipoise.cli.output import UNFINISHED, note, say, say_json
+from equipoise.cli.watch import beside_serve
 from equipoise.deploying.options import Standing, Target
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
+from equipoise.watch.options import Watching
 
 LocalSettings = Annotated[Settings, Without(("backend", "deployment", "initial_weights"))]
 _OF_BUNDLES = Without(("publish", "image", "broker_host", "broker_port", "no_tls"))
@@ -22,6 +25,7 @@ def serve(
     target: Annotated[Target, _OF_BUNDLES],
     settings: LocalSettings,
     reading: Reading,
+    watching: Watching,
     values: Annotated[str | None, Option(metavar="FILE", help="The first readings.")] = None,
     json: Json = False,
 ) -> None:
@@ -37,13 +41,17 @@ def serve(
 
     def ready(manifest: dict[str, Any]) -> None:
         steps = next_steps(manifest, out)
+        if page := start_page(out):
+            manifest = manifest | {"watch": page}
+            steps.append(f"# watch it at {page}")
         if json:
             say_json(manifest | {"folder": str(out), "next": steps})
         else:
             say("\n  ".join([f"Serving on {manifest['broker']}, until Ctrl-C. Try:", *steps]))
 
     try:
-        with refusals():
+        with refusals(), ExitStack() as stack:
+            start_page = beside_serve(watching, stack)
             folder, loaded = Folder(out, "local"), load_with_dropped(graph, reading, note=note)
             inventory = inventory_of(target, loaded, needs_hosts=False)
             sources = {v: here(each, inventory.folder) for v, each in inventory.readings.items()}

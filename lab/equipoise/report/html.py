@@ -3,11 +3,10 @@
 import base64
 import hashlib
 from collections.abc import Iterable, Sequence
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from equipoise.errors import InputError
 from equipoise.files import save
@@ -35,17 +34,22 @@ def embedded(chart: Chart) -> dict[str, str]:
     }
 
 
-def fill(template: str, scripts: Sequence[str], **values: Any) -> bytes:
-    """The page's policy lets it run these scripts alone, and fetch nothing."""
+def fill(
+    template: str, scripts: Sequence[str], package: str = __package__, /, **values: Any
+) -> bytes:
+    """The page's policy lets it run these scripts alone, and fetch nothing.
+
+    Another `package` may bring templates and scripts of its own, which build on these.
+    """
+    loader = ChoiceLoader([PackageLoader(package), PackageLoader(__package__)])
     environment = Environment(
-        loader=PackageLoader(__package__),
+        loader=loader,
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    folder = files(__package__) / "templates"
-    script = "\n".join((folder / name).read_text(encoding="utf-8") for name in scripts)
+    script = "\n".join(loader.get_source(environment, name)[0] for name in scripts)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     page = environment.get_template(template).render(script=script, digest=digest, **values)
     return page.encode(errors="backslashreplace")

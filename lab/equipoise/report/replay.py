@@ -8,8 +8,7 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from equipoise.graphs.topology import Edge, Weight
 from equipoise.report.record import Frame, Record
-from equipoise.report.scene import HEIGHT, LABELLED_AGENTS, LABELLED_EDGES, WIDTH, Scene
-from equipoise.report.style import plain
+from equipoise.report.scene import Scene
 from equipoise.report.words import describe
 from equipoise.wording import amount
 
@@ -18,18 +17,8 @@ def replay_data(record: Record, scene: Scene, most_bytes: int) -> tuple[str, int
     """JSON that is safe inside a script element, and the number of frames that fitted."""
     slot = {edge: i for i, edge in enumerate(scene.edges)}
     index, frames = scene.index, record.trace.frames
-    fixed = {
-        "size": [WIDTH, HEIGHT],
-        "radius": scene.radius,
-        "arrow": scene.arrow,
-        "labelled": {"agents": LABELLED_AGENTS, "edges": LABELLED_EDGES},
+    fixed = scene.for_script(record.run.graph.edges) | {
         "hasWeights": record.has_weights,
-        "agents": [plain(name, 64) for name in scene.agents],
-        "points": scene.points.round(1).tolist(),
-        "edges": [[index[u], index[v]] for u, v in scene.edges],
-        "added": [slot[edge] for edge in scene.edges if edge not in record.run.graph.edges],
-        "curves": [curve.round(1).ravel().tolist() for curve in scene.curves],
-        "labelPoints": [point.round(1).tolist() for point in scene.label_points],
         "blamedAgents": [index[name] for name in record.blamed_agents if name in index],
         "blamedEdges": [slot[edge] for edge in record.blamed_edges if edge in slot],
         "events": [

@@ -1,16 +1,18 @@
-"""The drawing of a run's graph, as geometry that the page and the saved figure both use."""
+"""The drawing of a graph, as geometry that the pages and the saved figure all use."""
 
 import math
 from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from equipoise.graphs.topology import Edge
+from equipoise.graphs.topology import Edge, Weight
 from equipoise.report.layout import Array, place
 from equipoise.report.record import Record
+from equipoise.report.style import plain
 
 WIDTH, HEIGHT = 1000, 640
 MOST_AGENTS = 2500
@@ -19,15 +21,20 @@ LABELLED_AGENTS = 80
 LABELLED_EDGES = 40
 
 
-class Scene:
-    def __init__(self, record: Record) -> None:
-        graph = record.run.graph
-        everything = dict.fromkeys(chain(graph.edges, *(f.weights for f in record.trace.frames)))
-        self.agents = _chosen_agents(record)
-        self.index = index = {name: i for i, name in enumerate(self.agents)}
+class Geometry:
+    def __init__(
+        self,
+        agents: Sequence[str],
+        everything: Collection[Edge],
+        weights: Callable[[], Mapping[Edge, Weight]] = dict,
+        marked: Collection[Edge] = (),
+    ) -> None:
+        """If the edges among `agents` are too many, the `marked` and the heaviest are kept."""
+        self.agents = agents
+        self.index = index = {name: i for i, name in enumerate(agents)}
         within = [(u, v) for u, v in everything if u in index and v in index]
-        self.edges = sorted(_chosen_edges(record, within), key=lambda e: (index[e[0]], index[e[1]]))
-        self.omitted = len(graph.vertices) - len(self.agents), len(everything) - len(self.edges)
+        kept = within if len(within) <= MOST_EDGES else _chosen_edges(within, weights(), marked)
+        self.edges = sorted(kept, key=lambda e: (index[e[0]], index[e[1]]))
 
         self.radius = min(26.0, 105 / math.sqrt(len(self.agents)))
         margin = self.radius * np.array([4.9, 3.6]) + 4  # room for a loop and its label
@@ -48,6 +55,21 @@ class Scene:
     def arrow(self) -> float:
         """The length of an arrowhead."""
         return 0.62 * self.radius
+
+    def for_script(self, given: Collection[Edge]) -> dict[str, Any]:
+        """What stage.js needs. An edge that was not `given` shows only while it has a weight."""
+        return {
+            "size": [WIDTH, HEIGHT],
+            "radius": self.radius,
+            "arrow": self.arrow,
+            "labelled": {"agents": LABELLED_AGENTS, "edges": LABELLED_EDGES},
+            "agents": [plain(name, 64) for name in self.agents],
+            "points": self.points.round(1).tolist(),
+            "edges": [[self.index[u], self.index[v]] for u, v in self.edges],
+            "added": [i for i, edge in enumerate(self.edges) if edge not in given],
+            "curves": [curve.round(1).ravel().tolist() for curve in self.curves],
+            "labelPoints": [point.round(1).tolist() for point in self.label_points],
+        }
 
     def _label_points(self) -> list[Array]:
         """Beyond a loop; on any other edge, as near the middle as keeps clear of the others."""
@@ -80,6 +102,15 @@ class Scene:
         return np.array([start, (start + 2 * middle) / 3, (end + 2 * middle) / 3, end])
 
 
+class Scene(Geometry):
+    def __init__(self, record: Record) -> None:
+        graph = record.run.graph
+        everything = dict.fromkeys(chain(graph.edges, *(f.weights for f in record.trace.frames)))
+        marked = {*record.blamed_edges, *(e for event in record.trace.events for e in event.edges)}
+        super().__init__(_chosen_agents(record), everything, record.weights_after, marked)
+        self.omitted = len(graph.vertices) - len(self.agents), len(everything) - len(self.edges)
+
+
 def _chosen_agents(record: Record) -> list[str]:
     """All, or a connected part around whoever is at fault."""
     graph = record.run.graph
@@ -93,12 +124,10 @@ def _chosen_agents(record: Record) -> list[str]:
     return [name for name in graph.vertices if name in kept]
 
 
-def _chosen_edges(record: Record, edges: list[Edge]) -> list[Edge]:
-    """All, or those at fault or cut, and then each agent's heaviest, second heaviest, and so on."""
-    if len(edges) <= MOST_EDGES:
-        return edges
-    weights = record.weights_after()
-    marked = {*record.blamed_edges, *(e for event in record.trace.events for e in event.edges)}
+def _chosen_edges(
+    edges: list[Edge], weights: Mapping[Edge, Weight], marked: Collection[Edge]
+) -> list[Edge]:
+    """The marked ones, and then each agent's heaviest, second heaviest, and so on."""
     taken: Counter[str] = Counter()
     rank = {}
     for edge in sorted(edges, key=lambda edge: weights.get(edge, 0), reverse=True):

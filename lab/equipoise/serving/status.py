@@ -41,7 +41,7 @@ def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str,
             hellos = [each for each in caller.answers[name] if isinstance(each, Hello)]
             row["pid"] = hellos[0].pid if hellos else None
             if name:
-                row |= _estimate(caller.reports.get(name), lost.get(name))
+                row |= estimate_of(caller.reports.get(name), lost.get(name))
         network, doubts = _network(census, caller.reports)
         problems += doubts if census else []
     reason = listing(problems) or None
@@ -66,7 +66,7 @@ def _presence(answers: Iterable[Hello | Foreign]) -> dict[str, Any]:
     }
 
 
-def _estimate(report: Report | None, lost: str | None) -> dict[str, Any]:
+def estimate_of(report: Report | None, lost: str | None) -> dict[str, Any]:
     try:
         said = dict(json.loads(report.estimate, parse_constant=lambda _: None)) if report else {}
     except (ValueError, TypeError):  # a program has no estimate
@@ -79,6 +79,21 @@ def _network(
     census: Census | None, reports: Mapping[str, Report]
 ) -> tuple[dict[str, Any], list[str]]:
     """Its fields of the status, and what keeps its weights from being verified."""
+    weights, doubts = checked_weights(census, reports)
+    ordered = Topology.of(weights).edges if not doubts else weights
+    return {
+        "epoch": census.epoch if census else None,
+        "components": [list(each.agents) for each in census.components] if census else [],
+        "silent_edges": [list(edge) for edge in census.silent] if census else [],
+        "weights": [[*edge, str(weight)] for edge, weight in ordered.items()] or None,
+        "verified": not doubts,
+    }, doubts
+
+
+def checked_weights(
+    census: Census | None, reports: Mapping[str, Report]
+) -> tuple[dict[Edge, Weight], list[str]]:
+    """The weights that the agents use, and what keeps them from being verified."""
     weights: dict[Edge, Weight] = {}
     doubts = [] if census and census.components else ["no epoch yet"]
     for component in census.components if census else ():
@@ -96,14 +111,7 @@ def _network(
         else:
             doubts += [f"{around} ({problem})" for problem in wrong[:1]]
             weights |= own
-    ordered = Topology.of(weights).edges if not doubts else weights
-    return {
-        "epoch": census.epoch if census else None,
-        "components": [list(each.agents) for each in census.components] if census else [],
-        "silent_edges": [list(edge) for edge in census.silent] if census else [],
-        "weights": [[*edge, str(weight)] for edge, weight in ordered.items()] or None,
-        "verified": not doubts,
-    }, doubts
+    return weights, doubts
 
 
 def _live_graph(census: Census) -> Topology:

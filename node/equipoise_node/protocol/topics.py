@@ -9,6 +9,8 @@ ANY = "\0"
 """In place of a run or a name: MQTT's `+`. No name holds this character."""
 STANDING = "standing"
 """In place of a run, for the topics that outlive runs."""
+WATCHING = "watching"
+"""In place of a run, for roll calls and their answers. No order is obeyed there."""
 
 Direction = Literal["forward", "reverse"]
 AgentKind = Literal["tick", "done", "input", "trace", "result", "presence", "reading", "estimate"]
@@ -83,3 +85,4 @@ LAB_SUBSCRIPTIONS = (
     presence_of(ANY),
     COORDINATOR_PRESENCE,
 )
+WATCHER_SUBSCRIPTIONS = (Topic(WATCHING, "status"), Topic(WATCHING, "result", ANY))

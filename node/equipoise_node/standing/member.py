@@ -17,7 +17,7 @@ from equipoise_node.protocol.config import AgentConfig
 from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.machine import Machine, Publish
 from equipoise_node.protocol.presence import Presence
-from equipoise_node.protocol.topics import STANDING, Direction, Topic, presence_of
+from equipoise_node.protocol.topics import STANDING, WATCHING, Direction, Topic, presence_of
 from equipoise_node.protocol.values import Malformed, pack
 from equipoise_node.rounds.courier import Courier
 from equipoise_node.rounds.injector import Injector
@@ -110,6 +110,8 @@ class Member(Machine):
                     epoch.stream.on_piece(topic.writer, message, now)
             elif topic.run == STANDING:
                 self._on_standing(topic, message, now)
+            elif topic.run == WATCHING:
+                self.publish(Topic(WATCHING, "result", self.name), self.report(now))
             elif type(message) is s.Invite:
                 self._on_invite(topic.run, message, now)
             elif isinstance(message, s.Need | s.Probe):

@@ -1,0 +1,109 @@
+"""What the page's script is told: all that has changed since it last asked."""
+
+import base64
+import secrets
+import threading
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from equipoise.graphs.topology import Edge, Weight
+from equipoise.report.scene import MOST_AGENTS, Geometry
+from equipoise.watch.watcher import View
+from equipoise.wording import amount, counted, listing, one_line
+from equipoise_node.protocol.standing import Want
+
+
+class Drawing:
+    """Of the wanted graph, so that nobody moves when an agent is lost."""
+
+    def __init__(self, wanted: Want) -> None:
+        self.wanted, self.tag = wanted, secrets.token_hex(6)
+        names = wanted.vertices
+        given = dict.fromkeys((u, names[v]) for u, row in zip(*wanted, strict=True) for v in row)
+        self.geometry = Geometry(names[:MOST_AGENTS], given | {(v, v): None for v in names})
+        self.data = self.geometry.for_script(given) | {
+            "hasWeights": True,
+            "names": list(map(one_line, names)),
+            "omitted": len(given.keys() - self.geometry.edges),
+        }
+
+
+class News:
+    def __init__(self) -> None:
+        self._drawing: Drawing | None = None
+        self._weights: Mapping[Edge, Weight] | None = None
+        self._spelled: tuple[str, list[str]] = "", []
+        self._lock = threading.Lock()
+
+    def since(self, view: View, outage: str, drawn: str, weighed: str, after: float) -> Any:
+        """The page has the drawing and the weights with these tags, and the samples to `after`."""
+        state, headline, detail = _verdict(view, outage)
+        news = {"time": view.time, "state": state, "headline": headline, "detail": one_line(detail)}
+        if not (census := view.census) or not view.agents:
+            return news
+        drawing, (tag, weights) = self._prepared(census.wanted, view.weights)
+        if drawn != drawing.tag:
+            news |= {"drawn": drawing.tag, "drawing": drawing.data}
+            after = -1.0
+        if weighed != tag:
+            news |= {"weighed": tag, "weights": weights}
+        if view.time <= after:
+            return news
+        silent = set(census.silent)
+        return news | {
+            "epoch": census.epoch,
+            "verified": not view.doubts,
+            "sizes": [len(each.agents) for each in census.components],
+            "agents": [[x.online, x.component, one_line(x.remark)] for x in view.agents.values()],
+            "silent": [i for i, edge in enumerate(drawing.geometry.edges) if edge in silent],
+            "epochs": [
+                [each.number, each.time, each.sizes, one_line("; ".join(each.changes))]
+                for each in view.epochs
+            ],
+            "samples": [
+                [time, base64.b64encode(rows.astype("<f8").tobytes()).decode()]
+                for time, rows in view.samples
+                if time > after
+            ],
+        }
+
+    def _prepared(
+        self, wanted: Want, weights: Mapping[Edge, Weight]
+    ) -> tuple[Drawing, tuple[str, list[str]]]:
+        with self._lock:
+            if not self._drawing or self._drawing.wanted != wanted:
+                self._drawing, self._weights = Drawing(wanted), None
+            if weights is not self._weights:
+                found = (weights.get(edge, 0) for edge in self._drawing.geometry.edges)
+                spelled = [amount(x) if type(x) in (int, Fraction) else "0" for x in found]
+                self._weights, self._spelled = weights, (secrets.token_hex(6), spelled)
+            return self._drawing, self._spelled
+
+
+def _verdict(view: View, outage: str) -> tuple[str, str, str]:
+    """The kind of state, which gives the page its colour, a headline, and a sentence more."""
+    census = view.census
+    if outage:
+        return "blind", "The broker cannot be reached", f"Trying again: {outage}."
+    if not census:
+        return "blind", "Waiting for the coordinator", "It has not answered yet."
+    if not view.has_coordinator:
+        more = "Agents can go on iterating, but no new epoch can begin."
+        return "failed", "The coordinator does not answer", more
+    online, total = sum(each.online for each in view.agents.values()), len(view.agents)
+    if failures := [f"around {x.agents[0]}, {x.failure}" for x in census.components if x.failure]:
+        return "failed", "A component has no weights", f"It stands still: {listing(failures, 3)}."
+    if not online:
+        return "failed", "No agent is online", ""
+    if not census.settled or view.doubts:
+        steps = {each.progress for each in census.components}
+        more = "The agents search for new weights." if "searching" in steps else ""
+        more = more or (f"Not verified: {listing(view.doubts, 3)}." if view.doubts else "")
+        return "changing", "The network is changing", more
+    count = f"{online:,} of {counted(total, 'agent')}"
+    if (parts := len(census.components)) > 1:
+        return "partial", f"{count}, in {parts:,} components", "Each component carries on alone."
+    if online < total or census.silent:
+        return "partial", f"Carrying on with {count}", ""
+    return "whole", f"All {total:,} agents are connected" if total > 1 else "Its agent is up", ""

@@ -1,0 +1,68 @@
+"""Joins the watcher to a broker and to the web server."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from equipoise.backends.network import lab_driver, poll
+from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
+from equipoise.errors import InputError
+from equipoise.graphs.load import Note
+from equipoise.jobs.settings import Settings
+from equipoise.watch.listener import Listener
+from equipoise.watch.site import Site, served
+from equipoise.watch.watcher import Watcher
+from equipoise_node.link.endpoint import Endpoint, Unreachable, account
+from equipoise_node.protocol.topics import WATCHER_SUBSCRIPTIONS
+
+
+def endpoint_of(place: str, broker: str | None = None, secret_file: str | None = None) -> Endpoint:
+    """`place` is a folder, or with the other two a name. Where a deployment has no watcher's
+    account, as on a broker of the user's own, the lab's serves."""
+    settings = Settings(deployment=place, broker=broker)
+    if not (broker and secret_file) or Path(place).is_dir():
+        if not testbed_in(place).standing:
+            raise InputError(f"{place} is no standing network; deploy it with --serve")
+        settings, own = filled_in(settings), Path(place, "credentials", "watcher")
+        secret_file = secret_file or (str(own) if own.exists() else None)
+    name = str(settings.deployment)
+    if secret_file:
+        settings = replace(settings, username=account(name, "watcher"), secret_file=secret_file)
+    return named_endpoint(settings, name)
+
+
+def keep_watch(
+    endpoint: Endpoint, listener: Listener, is_over: Callable[[], bool], note: Note
+) -> None:
+    """It waits out every outage of the broker. Raises Unreachable if it may not read."""
+    watcher, told = Watcher(), ""
+    with lab_driver(watcher, endpoint, wait=math.inf, topics=WATCHER_SUBSCRIPTIONS) as driver:
+        watcher.wake(time.monotonic())
+        with served(Site(endpoint.deployment, watcher, listener, lambda: driver.link.outage)):
+            while not is_over():
+                poll(driver)
+                if driver.link.outage != told and (told := driver.link.outage):
+                    note(f"warning: {told}; trying again")
+
+
+@contextmanager
+def watch_on_a_thread(endpoint: Endpoint, listener: Listener, note: Note) -> Iterator[None]:
+    over = threading.Event()
+
+    def run() -> None:
+        try:  # whoever runs the broker tells of its outages
+            keep_watch(endpoint, listener, over.is_set, lambda _: None)
+        except Unreachable as error:
+            note(f"warning: the live page has stopped: {error}")
+
+    thread = threading.Thread(target=run, name="watch", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()

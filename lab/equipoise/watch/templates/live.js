@@ -1,0 +1,180 @@
+// Asks for news twice a second, and shows it. Names reach the page as text nodes only.
+
+const byId = (id) => document.getElementById(id);
+const ASK_MILLISECONDS = 500;
+const PATIENCE_MILLISECONDS = 30000;
+const MOST_SAMPLES = 300;
+const MOST_ROWS = 100;
+
+const known = { drawn: "", weighed: "", samples: [] };
+let stage = null;
+let chosen = null;
+
+class LiveStage extends Stage {
+  drawEdges() {
+    super.drawEdges();
+    this.edges.forEach(({ group }, i) => group.classList.toggle("idle", known.weights[i] === "0"));
+  }
+
+  drawAgents() {
+    super.drawAgents();
+    this.agents.forEach((disc, i) => {
+      const [online, component] = known.agents[i];
+      disc.setAttribute("fill", online ? lighter(colourOf(component ?? NaN)) : "white");
+    });
+  }
+
+  drawLabels() {
+    super.drawLabels();
+    for (const label of this.labels.querySelectorAll(".weight")) {
+      if (label.textContent === "0") [label.previousSibling, label].forEach((x) => x.remove());
+    }
+  }
+}
+
+const lighter = (colour) => `color-mix(in srgb, ${colour} 42%, white)`;
+const figure = (value) => (Number.isNaN(value) ? "–" : value.toPrecision(7));
+
+function dot(colour) {
+  const element = Object.assign(document.createElement("i"), { className: "dot" });
+  element.style.background = colour;
+  return element;
+}
+
+// Text that has not changed is left alone, so that it can be selected, and is not read out again.
+function put(element, text) {
+  if (element.textContent !== String(text)) element.textContent = text;
+}
+
+// Rows are kept and filled again, so that a click or the keyboard's focus survives the news.
+function fillTable(id, items, fillRow) {
+  const table = byId(id);
+  const [body] = table.tBodies;
+  while (body.rows.length > items.length) body.deleteRow(-1);
+  while (body.rows.length < items.length) {
+    const row = body.insertRow();
+    for (const title of table.tHead.rows[0].cells) row.insertCell().className = title.className;
+  }
+  items.forEach((item, i) => fillRow(item, body.rows[i]));
+}
+
+const putAll = (cells, texts) => texts.forEach((text, i) => put(cells[i], text));
+
+function showAgents() {
+  const { agents, drawing } = known;
+  const [newest, number] = [known.samples.at(-1), Number(byId("number").value)];
+  const wanted = byId("find").value.toLowerCase();
+  const found = [...agents.keys()].filter((i) => drawing.names[i].toLowerCase().includes(wanted));
+  found.sort((a, b) => agents[a][0] - agents[b][0] || !agents[a][2] - !agents[b][2]);
+  fillTable("agents", found.slice(0, MOST_ROWS), (i, row) => {
+    const [online, component, remark] = agents[i];
+    const [first, ...rest] = row.cells;
+    if (!first.firstChild) first.append(dot(""), document.createElement("button"));
+    first.firstChild.style.background = online ? colourOf(component ?? NaN) : "var(--red)";
+    put(first.lastChild, drawing.names[i]);
+    putAll(rest, [...[1, 0, 2].map((part) => figure(newest.value(i, number, part))), remark]);
+    row.className = `${online ? "" : "lost"} ${i === chosen ? "chosen" : ""}`;
+    row.onclick = () => choose(i);
+  });
+  const more = `The first ${MOST_ROWS} of ${found.length}, with any that are in trouble on top.`;
+  put(byId("more"), found.length > MOST_ROWS ? more : "");
+}
+
+function showEpochs() {
+  const clock = (time) => new Date(known.zero + 1000 * time).toLocaleTimeString("en-GB");
+  fillTable("epochs", known.epochs.toReversed(), ([number, time, sizes, changes], row) => {
+    const parts = sizes.slice(0, 6).join(" + ") + (sizes.length > 6 ? " + …" : "");
+    putAll(row.cells, [number, time === null ? "earlier" : clock(time), parts || 0, changes]);
+  });
+}
+
+function showGraph() {
+  const { agents, drawing, weights } = known;
+  const down = new Set([...drawing.points.keys()].filter((i) => !agents[i][0]));
+  const cut = new Set(known.silent);
+  drawing.edges.forEach((ends, i) => ends.some((end) => down.has(end)) && cut.add(i));
+  const look = JSON.stringify([known.weighed, chosen, [...cut], agents.map((x) => x.slice(0, 2))]);
+  if (look === stage.shown) return;
+  stage.shown = look;
+  const frame = { forward: [], reverse: [], weights: {} };
+  stage.draw({ weights, cut, down, chosen, frame, imbalances: agents.map(() => "0") });
+
+  const colours = known.sizes.slice(0, COLOURS.length).map((_, i) => dot(colourOf(i)));
+  byId("swatches").replaceChildren(...colours);
+  byId("chosen").hidden = chosen === null;
+  put(byId("chosen-name"), chosen === null ? "" : `The edges of ${drawing.agents[chosen]}`);
+  const own = [...drawing.edges.keys()].filter((i) => drawing.edges[i].includes(chosen));
+  fillTable("weights", own.filter((i) => stage.exists(i)), (i, row) => {
+    const weight = cut.has(i) ? "out of use" : weights[i] === "0" ? "none" : weights[i];
+    putAll(row.cells, [...drawing.edges[i].map((end) => drawing.names[end]), weight]);
+  });
+}
+
+function show() {
+  if (!stage) return;
+  const { agents, samples, epochs } = known;
+  put(byId("online"), `${agents.filter(([online]) => online).length} of ${agents.length}`);
+  put(byId("epoch"), known.epoch);
+  put(byId("verified"), known.verified ? "doubly stochastic ✓" : "not verified");
+  put(byId("whose"), chosen === null ? "bounds on the true mean" : "the chosen agent's bounds");
+  const [picker, { numbers }] = [byId("number"), samples.at(-1)];
+  while (picker.length < numbers) picker.add(new Option(`number ${picker.length + 1}`, picker.length));
+  picker.hidden = picker.length < 2;
+  showGraph();
+  showAgents();
+  showEpochs();
+  const [span, number] = [Number(byId("span").value), Number(picker.value)];
+  drawTimeline(byId("timeline"), { samples, epochs, span, number, chosen });
+}
+
+function choose(agent) {
+  chosen = agent === chosen ? null : agent;
+  show();
+}
+
+function setStage(drawing) {
+  const svg = byId("stage").cloneNode(false); // without the old stage's listeners
+  byId("stage").replaceWith(svg);
+  stage = new LiveStage(svg, drawing, choose);
+  [chosen, known.samples, known.zero] = [null, [], null];
+  byId("omitted").hidden = !drawing.omitted;
+  put(byId("omitted"), `The drawing leaves out ${drawing.omitted.toLocaleString("en")} edges.`);
+}
+
+function take({ state, headline, detail, samples, time, ...rest }) {
+  byId("top").dataset.state = state;
+  put(byId("headline"), headline);
+  put(byId("detail"), detail);
+  if (rest.drawing) setStage(rest.drawing);
+  Object.assign(known, rest);
+  if (!samples) return;
+  known.zero ??= Date.now() - 1000 * time;
+  known.samples.push(...samples.map((each) => new Sample(...each, known.agents.length)));
+  known.samples = known.samples.slice(-MOST_SAMPLES);
+  show();
+}
+
+async function ask() {
+  const { drawn, weighed, samples } = known;
+  const query = new URLSearchParams({ drawn, weighed, after: samples.at(-1)?.time ?? -1 });
+  let news = {
+    state: "blind",
+    headline: "Equipoise watch does not answer",
+    detail: "What you see is old. The page keeps trying.",
+  };
+  try {
+    const signal = AbortSignal.timeout(PATIENCE_MILLISECONDS);
+    news = await (await fetch(`news?${query}`, { signal })).json();
+  } catch {
+    // The headline says so.
+  }
+  setTimeout(ask, ASK_MILLISECONDS);
+  take(news);
+}
+
+byId("zoom-in").addEventListener("click", () => stage?.magnify(2));
+byId("zoom-out").addEventListener("click", () => stage?.magnify(0.5));
+byId("everyone").addEventListener("click", () => choose(chosen));
+for (const id of ["find", "span", "number"]) byId(id).addEventListener("input", show);
+addEventListener("resize", show);
+ask();

@@ -1,0 +1,153 @@
+"""Calls the roll of a standing network every second, and keeps a bounded memory of the answers.
+
+It is a pure machine. What it knows is in `view`, which is replaced and never changed, so that the
+threads of the web server need no lock.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from equipoise.graphs.topology import Edge, Weight
+from equipoise.report.layout import Array
+from equipoise.serving.status import checked_weights, estimate_of
+from equipoise.watch.epochs import Epoch, with_news
+from equipoise_node.protocol.machine import Machine
+from equipoise_node.protocol.messages import Message, RollCall
+from equipoise_node.protocol.standing import Census, Report
+from equipoise_node.protocol.topics import WATCHING, Topic
+
+SAMPLES = 300
+CHARTED_NUMBERS = 4
+"""Of a reading that is a vector."""
+
+_BEAT_SECONDS = 0.25
+_BEATS = 4
+"""From one roll call to the next. The coordinator alone is asked in each."""
+_FRESH_SECONDS = 5.0
+
+
+class Agent(NamedTuple):
+    online: bool
+    component: int | None
+    remark: str
+    estimate: tuple[float, ...] = ()
+    low: tuple[float, ...] = ()
+    high: tuple[float, ...] = ()
+    iterating: bool = False
+
+
+class Sample(NamedTuple):
+    time: float
+    rows: Array
+    """For each agent its component, and then estimate, low and high by number. NaN is unknown."""
+
+
+class View(NamedTuple):
+    time: float = 0.0
+    census: Census | None = None
+    """The last one, however old."""
+    has_coordinator: bool = False
+    agents: Mapping[str, Agent] = {}
+    weights: Mapping[Edge, Weight] = {}
+    doubts: tuple[str, ...] = ("no epoch yet",)
+    """What keeps the weights from being verified."""
+    samples: tuple[Sample, ...] = ()
+    epochs: tuple[Epoch, ...] = ()
+
+
+class Watcher(Machine):
+    def __init__(self) -> None:
+        super().__init__()
+        self.view = View()
+        self._census: Census | None = None
+        self._census_at = -math.inf
+        self._reports: dict[str, tuple[float, Report]] = {}
+        self._epochs: tuple[Epoch, ...] = ()
+        self._checked: object = None
+        self._beats, self._beat_at = 0, -math.inf
+
+    def connected(self, now: float) -> None:
+        self.on_time(now)
+
+    def receive(self, topic: Topic, message: Message, now: float) -> None:
+        if type(message) is Census:
+            self._epochs = with_news(self._epochs, message, now)
+            self._census, self._census_at = message, now
+        elif type(message) is Report:
+            self._reports[topic.agent] = now, message
+
+    def on_time(self, now: float) -> None:
+        if now >= self._beat_at:
+            self._beat_at, self._beats = now + _BEAT_SECONDS, (self._beats + 1) % _BEATS
+            self.publish(Topic(WATCHING, "request"), RollCall())
+            if self._beats == 2:
+                for name in self._census.wanted.vertices if self._census else ():
+                    self.publish(Topic(WATCHING, "input", name), RollCall())
+            elif self._beats == 0:
+                self._take_stock(now)
+        self.wake_at(self._beat_at)
+
+    def _take_stock(self, now: float) -> None:
+        census, before = self._census, self.view
+        if census is None:
+            self.view = View(now)
+            return
+        lost = dict(census.lost)
+        self._reports = {v: x for v, x in self._reports.items() if now < x[0] + _FRESH_SECONDS}
+        reports = {v: report for v, (_, report) in self._reports.items() if v not in lost}
+        places = {v: i for i, each in enumerate(census.components) for v in each.agents}
+        agents = {
+            name: _agent(reports.get(name), places.get(name), lost.get(name))
+            for name in census.wanted.vertices
+        }
+        weights, doubts = before.weights, before.doubts
+        evidence = census._replace(round=0), {v: (x.run, x.weights) for v, x in reports.items()}
+        if evidence != self._checked:  # exact sums are too dear to take every second
+            weights, found = checked_weights(census, reports)
+            self._checked, doubts = evidence, tuple(found)
+        samples = (*_carried_over(before, agents)[1 - SAMPLES :], Sample(now, _rows(agents)))
+        is_fresh = now < self._census_at + _FRESH_SECONDS
+        self.view = View(now, census, is_fresh, agents, weights, doubts, samples, self._epochs)
+
+
+def _agent(report: Report | None, component: int | None, lost: str | None) -> Agent:
+    if report is None:
+        return Agent(False, None, lost or "it does not answer")
+    said = estimate_of(report, None)
+    remarks = ["it is not iterating" if said["stale"] else "", said["problem"]]
+    estimate, low, high = (_vector(said[key]) for key in ("estimate", "low", "high"))
+    remark = "; ".join(filter(None, remarks))
+    return Agent(True, component, remark, estimate, low, high, not said["stale"])
+
+
+def _vector(said: Any) -> tuple[float, ...]:
+    numbers = said if isinstance(said, list) else [said]
+    try:
+        return tuple(map(float, numbers)) if all(map(math.isfinite, numbers)) else ()
+    except (TypeError, OverflowError):
+        return ()
+
+
+def _rows(agents: Mapping[str, Agent]) -> Array:
+    length = min(CHARTED_NUMBERS, max((len(each.estimate) for each in agents.values()), default=0))
+    rows = np.full((len(agents), 1 + 3 * length), np.nan)
+    for row, each in zip(rows, agents.values(), strict=True):
+        row[0] = np.nan if each.component is None else each.component
+        for column, vector in enumerate((each.estimate, each.low, each.high), 1):
+            row[column::3][: len(vector)] = vector[:length]
+    return rows
+
+
+def _carried_over(before: View, agents: Mapping[str, Agent]) -> tuple[Sample, ...]:
+    """The samples so far, with the rows of a graph that may have been applied since."""
+    if list(before.agents) == list(agents):
+        return before.samples
+    places = {name: i for i, name in enumerate(before.agents)}
+    order = [places.get(name, -1) for name in agents]
+    return tuple(
+        Sample(time, np.vstack([rows, np.full(rows.shape[1], np.nan)])[order])
+        for time, rows in before.samples
+    )
