@@ -29,8 +29,10 @@ def chromium():
 
 @contextmanager
 def opened(browser, path):
-    trouble = []
-    with browser.new_context(offline=True, viewport={"width": 1200, "height": 900}) as context:
+    """`path` is a file, or the address of a live page, which may ask its own server for news."""
+    trouble, is_live = [], isinstance(path, str)
+    address, viewport = path if is_live else path.as_uri(), {"width": 1200, "height": 900}
+    with browser.new_context(offline=not is_live, viewport=viewport) as context:
         page = context.new_page()
         page.set_default_timeout(120_000)
         page.on("console", lambda message: trouble.append(message.text))
@@ -38,11 +40,12 @@ def opened(browser, path):
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         requests = []
         page.on("request", lambda request: requests.append(request.url))
-        page.goto(path.as_uri())
+        page.goto(address)
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         yield page
     assert trouble == []
-    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    allowed = ("data:", f"{address}news?") if is_live else "data:"
+    assert [url for url in requests if not url.startswith(allowed)] == [address]
 
 
 def texts_of(svg):

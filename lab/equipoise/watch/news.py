@@ -96,11 +96,11 @@ def _verdict(view: View, outage: str) -> tuple[str, str, str]:
         return "failed", "A component has no weights", f"It stands still: {listing(failures, 3)}."
     if not online:
         return "failed", "No agent is online", ""
-    if not census.settled or view.doubts:
-        steps = {each.progress for each in census.components}
-        more = "The agents search for new weights." if "searching" in steps else ""
-        more = more or (f"Not verified: {listing(view.doubts, 3)}." if view.doubts else "")
-        return "changing", "The network is changing", more
+    if not census.settled:
+        searches = any(each.progress == "searching" for each in census.components)
+        return "changing", "The network is changing", "The agents search for weights." * searches
+    if view.doubts:
+        return "changing", "The weights are not verified", f"In doubt: {listing(view.doubts, 3)}."
     count = f"{online:,} of {counted(total, 'agent')}"
     if (parts := len(census.components)) > 1:
         return "partial", f"{count}, in {parts:,} components", "Each component carries on alone."

@@ -26,7 +26,8 @@ CHARTED_NUMBERS = 4
 _BEAT_SECONDS = 0.25
 _BEATS = 4
 """From one roll call to the next. The coordinator alone is asked in each."""
-_FRESH_SECONDS = 5.0
+_FRESH_BEATS = 5 * _BEATS
+"""Silence is counted in beats, so that a watcher that was itself held up blames nobody."""
 
 
 class Agent(NamedTuple):
@@ -63,8 +64,8 @@ class Watcher(Machine):
         super().__init__()
         self.view = View()
         self._census: Census | None = None
-        self._census_at = -math.inf
-        self._reports: dict[str, tuple[float, Report]] = {}
+        self._census_at = 0
+        self._reports: dict[str, tuple[int, Report]] = {}
         self._epochs: tuple[Epoch, ...] = ()
         self._checked: object = None
         self._beats, self._beat_at = 0, -math.inf
@@ -75,18 +76,18 @@ class Watcher(Machine):
     def receive(self, topic: Topic, message: Message, now: float) -> None:
         if type(message) is Census:
             self._epochs = with_news(self._epochs, message, now)
-            self._census, self._census_at = message, now
+            self._census, self._census_at = message, self._beats
         elif type(message) is Report:
-            self._reports[topic.agent] = now, message
+            self._reports[topic.agent] = self._beats, message
 
     def on_time(self, now: float) -> None:
         if now >= self._beat_at:
-            self._beat_at, self._beats = now + _BEAT_SECONDS, (self._beats + 1) % _BEATS
+            self._beat_at, self._beats = now + _BEAT_SECONDS, self._beats + 1
             self.publish(Topic(WATCHING, "request"), RollCall())
-            if self._beats == 2:
+            if self._beats % _BEATS == 2:
                 for name in self._census.wanted.vertices if self._census else ():
                     self.publish(Topic(WATCHING, "input", name), RollCall())
-            elif self._beats == 0:
+            elif self._beats % _BEATS == 0:
                 self._take_stock(now)
         self.wake_at(self._beat_at)
 
@@ -95,8 +96,8 @@ class Watcher(Machine):
         if census is None:
             self.view = View(now)
             return
-        lost = dict(census.lost)
-        self._reports = {v: x for v, x in self._reports.items() if now < x[0] + _FRESH_SECONDS}
+        lost, oldest = dict(census.lost), self._beats - _FRESH_BEATS
+        self._reports = {v: x for v, x in self._reports.items() if x[0] > oldest}
         reports = {v: report for v, (_, report) in self._reports.items() if v not in lost}
         places = {v: i for i, each in enumerate(census.components) for v in each.agents}
         agents = {
@@ -109,7 +110,7 @@ class Watcher(Machine):
             weights, found = checked_weights(census, reports)
             self._checked, doubts = evidence, tuple(found)
         samples = (*_carried_over(before, agents)[1 - SAMPLES :], Sample(now, _rows(agents)))
-        is_fresh = now < self._census_at + _FRESH_SECONDS
+        is_fresh = self._census_at > oldest
         self.view = View(now, census, is_fresh, agents, weights, doubts, samples, self._epochs)
 
 

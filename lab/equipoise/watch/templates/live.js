@@ -24,10 +24,17 @@ class LiveStage extends Stage {
     });
   }
 
+  // A weight is left out if there is none, or if it would cover another. Zooming makes room.
   drawLabels() {
     super.drawLabels();
+    const shown = [];
     for (const label of this.labels.querySelectorAll(".weight")) {
-      if (label.textContent === "0") [label.previousSibling, label].forEach((x) => x.remove());
+      const patch = label.previousSibling;
+      const box = patch.getBBox();
+      const covers = ({ x, y, width, height }) =>
+        box.x < x + width && x < box.x + box.width && box.y < y + height && y < box.y + box.height;
+      if (label.textContent === "0" || shown.some(covers)) [patch, label].forEach((x) => x.remove());
+      else shown.push(box);
     }
   }
 }
@@ -105,8 +112,10 @@ function showGraph() {
   put(byId("chosen-name"), chosen === null ? "" : `The edges of ${drawing.agents[chosen]}`);
   const own = [...drawing.edges.keys()].filter((i) => drawing.edges[i].includes(chosen));
   fillTable("weights", own.filter((i) => stage.exists(i)), (i, row) => {
-    const weight = cut.has(i) ? "out of use" : weights[i] === "0" ? "none" : weights[i];
-    putAll(row.cells, [...drawing.edges[i].map((end) => drawing.names[end]), weight]);
+    const rounded = (10 ** magnitude(weights[i])).toPrecision(4);
+    const unused = cut.has(i) ? "out of use" : weights[i] === "0" ? "none" : "";
+    const ends = drawing.edges[i].map((end) => drawing.names[end]);
+    putAll(row.cells, [...ends, ...(unused ? [unused, ""] : [rounded, weights[i]])]);
   });
 }
 

@@ -1,0 +1,81 @@
+"""A watcher of a simulated network, its page on a real socket, and a plain HTTP client."""
+
+import http.client
+from contextlib import closing, contextmanager
+from urllib.parse import urlsplit
+
+import networkx as nx
+from prometheus_client.parser import text_string_to_metric_families
+
+from equipoise.deploying.options import Standing
+from equipoise.deploying.standing import wanted
+from equipoise.jobs.settings import Settings
+from equipoise.watch.listener import listening
+from equipoise.watch.options import Page
+from equipoise.watch.site import Site, served
+from equipoise.watch.watcher import Watcher
+from equipoise_node.protocol.machine import Publish
+from equipoise_node.protocol.standing import Census, Component, Report
+from equipoise_node.protocol.topics import STANDING, WATCHING, Topic
+from equipoise_node.protocol.values import pack
+from tests.standing.simulated import Sensing, topology_of
+
+
+class Watched(Sensing):
+    """Agent number n, counted from 1, reads 10 n, and then -n."""
+
+    def __init__(self, graph, everyone=None, algorithm="self-loop-addition", length=1, **options):
+        standing = Standing(length=length, patience=1, **options)
+        super().__init__(graph, Settings(algorithm=algorithm), standing, everyone)
+        self.watcher = self.lab.machine = Watcher()
+        places = enumerate(everyone or graph, 1)
+        self.readings = {name: (10.0 * n, -1.0 * n)[:length] for n, name in places}
+
+    def settled(self):
+        self.until(self.is_right)
+        self.wait(2)
+        return self.watcher.view
+
+    def apply(self, graph):
+        super().apply(graph)
+        self.transmit(Publish(Topic(STANDING, "request"), wanted(topology_of(graph))))
+        for name in graph:
+            if not self.agents[name].machine:
+                self.start(self.agents[name])
+
+
+def scripted(watcher, second, names, estimate=b""):
+    """One second of agents that are each alone, in an epoch of their own."""
+    alone = tuple(Component("run", (name,), "iterating", "") for name in names)
+    want = wanted(topology_of(nx.empty_graph(names, nx.DiGraph)))
+    watcher.receive(Topic(WATCHING, "status"), Census(want, second, 0, True, alone, (), ()), second)
+    for name in names:
+        report = Report("run", pack({name: 1}), estimate, "")
+        watcher.receive(Topic(WATCHING, "result", name), report, second)
+    for beat in range(4):
+        watcher.wake(second + beat / 4)
+    watcher.effects.clear()
+
+
+@contextmanager
+def page_of(watcher, port=0, **options):
+    with listening(Page(port=port, **options)) as listener, served(Site("lab", watcher, listener)):
+        yield listener.url
+
+
+def fetch(url, method="GET", **headers):
+    """The status and the text."""
+    parts = urlsplit(url)
+    with closing(http.client.HTTPConnection(parts.netloc, timeout=120)) as connection:
+        connection.request(method, f"{parts.path}?{parts.query}", headers=headers)
+        answer = connection.getresponse()
+        return answer.status, answer.read().decode()
+
+
+def metrics(url):
+    """By the name without its prefix, and the labels' values."""
+    return {
+        (sample.name.removeprefix("equipoise_"), *sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(fetch(f"{url}metrics")[1])
+        for sample in family.samples
+    }
