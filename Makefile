@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint chaos bench
+.PHONY: demo test lint chaos exhaustive bench
 
 demo: .venv/installed  ## The paper's five agents, one process each, over MQTT
 	$(BIN)/equipoise run examples/five-agents.edges --algorithm self-loop-addition
@@ -18,6 +18,9 @@ lint: .venv/tools-installed
 chaos: .venv/installed  ## 10,000 seeded fault schedules for runs, and as many for a standing network
 	$(BIN)/python -m tests.chaos
 	$(BIN)/python -m tests.standing.chaos
+
+exhaustive: .venv/tools-installed  ## Every order of delivery, for three agents with up to two faults
+	$(BIN)/python -m tests.exhaustive.bounds
 
 bench: .venv/installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer

@@ -65,6 +65,9 @@ def test_its_account_can_watch_and_cannot_change_the_graph(broker, tmp_path):
             network.read("2", "9", retain=True)
             until(lambda: metrics(url).get(("estimate", "3")) == pytest.approx(8), every=0.1)
             assert metrics(url)["agents_wanted",] == 5
+        if broker == "mosquitto":
+            refused = cli("watch", "--port=0", *way[:-1], network.out / "credentials/sensor")
+            assert refused.returncode == 3 and "does not accept the password" in refused.stderr
 
 
 def test_a_compose_file_can_include_it(tmp_path):

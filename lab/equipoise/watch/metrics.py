@@ -38,7 +38,8 @@ class Metrics(Collector):
         iterating = _gauge("agent_iterating", "Whether it is online and its estimate is not stale.")
         for name, agent in agents.items():
             up.add_sample(up.name, {"agent": name}, agent.online)
-            iterating.add_sample(iterating.name, {"agent": name}, agent.iterating)
+            if agent.iterating is not None:
+                iterating.add_sample(iterating.name, {"agent": name}, agent.iterating)
         yield from (up, iterating)
         for field, words in _OF_READINGS.items():
             family = _gauge(*words)

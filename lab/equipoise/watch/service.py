@@ -1,6 +1,5 @@
 """Joins the watcher to a broker and to the web server."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -18,6 +17,9 @@ from equipoise.watch.site import Site, served
 from equipoise.watch.watcher import Watcher
 from equipoise_node.link.endpoint import Endpoint, Unreachable, account
 from equipoise_node.protocol.topics import WATCHER_SUBSCRIPTIONS
+
+_AGES = 1e9
+"""With an endless wait, the link would also keep trying a password that has been refused."""
 
 
 def endpoint_of(place: str, broker: str | None = None, secret_file: str | None = None) -> Endpoint:
@@ -38,9 +40,9 @@ def endpoint_of(place: str, broker: str | None = None, secret_file: str | None =
 def keep_watch(
     endpoint: Endpoint, listener: Listener, is_over: Callable[[], bool], note: Note
 ) -> None:
-    """It waits out every outage of the broker. Raises Unreachable if it may not read."""
+    """It waits out every outage of the broker. Raises Unreachable if it is turned away."""
     watcher, told = Watcher(), ""
-    with lab_driver(watcher, endpoint, wait=math.inf, topics=WATCHER_SUBSCRIPTIONS) as driver:
+    with lab_driver(watcher, endpoint, wait=_AGES, topics=WATCHER_SUBSCRIPTIONS) as driver:
         watcher.wake(time.monotonic())
         with served(Site(endpoint.deployment, watcher, listener, lambda: driver.link.outage)):
             while not is_over():

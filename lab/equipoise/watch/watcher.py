@@ -37,7 +37,8 @@ class Agent(NamedTuple):
     estimate: tuple[float, ...] = ()
     low: tuple[float, ...] = ()
     high: tuple[float, ...] = ()
-    iterating: bool = False
+    iterating: bool | None = False
+    """None for a program, which does not say."""
 
 
 class Sample(NamedTuple):
@@ -121,7 +122,8 @@ def _agent(report: Report | None, component: int | None, lost: str | None) -> Ag
     remarks = ["it is not iterating" if said["stale"] else "", said["problem"]]
     estimate, low, high = (_vector(said[key]) for key in ("estimate", "low", "high"))
     remark = "; ".join(filter(None, remarks))
-    return Agent(True, component, remark, estimate, low, high, not said["stale"])
+    iterating = None if said["stale"] is None else not said["stale"]
+    return Agent(True, component, remark, estimate, low, high, iterating)
 
 
 def _vector(said: Any) -> tuple[float, ...]:

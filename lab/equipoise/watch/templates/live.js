@@ -109,7 +109,7 @@ function showGraph() {
   const colours = known.sizes.slice(0, COLOURS.length).map((_, i) => dot(colourOf(i)));
   byId("swatches").replaceChildren(...colours);
   byId("chosen").hidden = chosen === null;
-  put(byId("chosen-name"), chosen === null ? "" : `The edges of ${drawing.agents[chosen]}`);
+  put(byId("chosen-name"), chosen === null ? "" : `The edges of ${drawing.names[chosen]}`);
   const own = [...drawing.edges.keys()].filter((i) => drawing.edges[i].includes(chosen));
   fillTable("weights", own.filter((i) => stage.exists(i)), (i, row) => {
     const rounded = (10 ** magnitude(weights[i])).toPrecision(4);

@@ -1,0 +1,218 @@
+"""What is searched: a run, and three ways for a standing network to change its epoch."""
+
+from fractions import Fraction
+from functools import cache, partial
+from typing import NamedTuple
+
+import networkx as nx
+
+import equipoise
+from equipoise.deploying.options import Standing
+from equipoise.deploying.standing import Network, wanted
+from equipoise.graphs.load import Loaded
+from equipoise.jobs.job import Job
+from equipoise.jobs.settings import Settings
+from equipoise_coordinator.coordinator import Coordinator
+from equipoise_coordinator.standing.keeper import Keeper
+from equipoise_node.protocol import messages as m
+from equipoise_node.protocol import standing as s
+from equipoise_node.protocol.machine import Publish
+from equipoise_node.protocol.topics import STANDING, Topic
+from equipoise_node.protocol.values import unpack
+from equipoise_node.rounds.agent import Agent
+from equipoise_node.standing.tracking import Tracking
+from tests.exhaustive.services import NAMES
+from tests.standing.simulated import expect, topology_of
+
+RING = ("ab", "bc", "ca")
+CHORD = (*RING, "ac")
+READINGS = {"a": 10, "b": 50, "c": 20}
+_BETWEEN_SERVICES = ("forward", "reverse", "tick", "done")
+
+
+class Act(NamedTuple):
+    at: float
+    starts: tuple = ()
+    kills: tuple = ()
+    orders: tuple = ()
+
+
+@cache
+def plain_run(edges, algorithm):
+    """Each agent's row, and the last round, when nothing goes wrong."""
+    graph = nx.DiGraph(list(map(tuple, edges)))
+    result = equipoise.run(graph, algorithm=algorithm, backend="simulate")
+    assert result.verified
+    rows = {u: {v: x for (tail, v), x in result.weights.items() if tail == u and x} for u in graph}
+    return rows, result.messages
+
+
+def _topology(edges):
+    return topology_of(nx.DiGraph(list(map(tuple, edges))))
+
+
+class Run:
+    """From the set-up to the end, which must bring the weights and the messages of a plain run.
+
+    The lab is left out: a service has the lab's request as soon as it starts.
+    """
+
+    seconds = 5
+    survives = ("loss", "delay", "repeat", "crash")
+    acts = (Act(0, starts=NAMES[::-1]),)
+
+    def __init__(self, edges, algorithm):
+        topology = _topology(edges)
+        job = Job(topology, Settings(algorithm=algorithm))
+        self._catalogue, self._inputs = job.catalogue, job.inputs(topology)
+        self._start = job.start(topology, 1, ())
+        self._rows, self._messages = plain_run(edges, algorithm)
+
+    def build(self, name, identity, records, now):
+        if name:
+            machine = Agent(name, self._catalogue, identity, records)
+            requests = [(Topic("run", "input", name), self._inputs[name])]
+        else:
+            machine = Coordinator(identity, records)
+            requests = [(Topic("run", "request"), each) for each in (self._start, m.Poll(0, ""))]
+        if records:  # otherwise the run begins long after its hello
+            machine.connected(now)
+        for request in requests:
+            machine.receive(*request, now)
+        return machine
+
+    def is_carried(self, topic, message):
+        expect(type(message) is not m.Failure, "an agent gave up:", message)
+        return topic.kind in _BETWEEN_SERVICES or (topic.kind, type(message)) == _HELLO
+
+    def facts(self, machine):
+        """The coordinator's state, or what an agent would hand over if the run ended here."""
+        if isinstance(machine, Coordinator):
+            expect(not machine._conductor.failure, machine._conductor.failure)
+            return machine._conductor.state
+        collect = m.Collect(None, machine._run.ledger.round) if machine._run else m.RollCall()
+        machine.receive(Topic("run", "input", machine.name), collect, 0.0)
+        last = machine.effects[-1].message
+        return (last.weights, last.messages) if type(last) is m.Outcome else None
+
+    def judge(self, facts):
+        state, *outcomes = facts
+        if state != "ended":
+            return False
+        expect(all(outcomes), "an agent has nothing to hand over")
+        for name, (row, _) in zip(NAMES[1:], outcomes, strict=True):
+            expect(unpack(row) == self._rows[name], f"the weights of {name} are wrong")
+        expect(sum(count for _, count in outcomes) == self._messages, "the messages differ")
+        return True
+
+
+_HELLO = ("presence", m.Hello)
+
+
+class Part(NamedTuple):
+    """An agent's part in the epoch that it has begun."""
+
+    run: str
+    first: tuple
+    row: dict
+    column: dict
+    has_bounds: bool
+
+
+class Change:
+    """The last act changes the live graph of a network whose bounds have become close.
+
+    In every state, all bounds must hold the mean of their component, and the agents of an epoch
+    must agree on its first iteration and its matrix. In the end every agent that lives must have
+    bounds again, in its true component, with the weights that a plain run finds for that.
+    """
+
+    seconds = 15
+    survives = (*Run.survives, "death")
+
+    def __init__(self, edges, algorithm, *acts):
+        self.acts = acts
+        self._algorithm, topology = algorithm, _topology(edges)
+        # The keeper also waits 0.05 s before a new epoch, so iterations race with its invitations.
+        standing = Standing(period=0.05, publish_every=100, patience=1)
+        settings = Settings(algorithm=algorithm)
+        network = Network(Loaded(topology, ()), settings, standing, note=print)
+        self._catalogue, self._deployment = network.job.catalogue, network.deployment(topology)
+
+    def build(self, name, identity, records, now):
+        if name:
+            config = self._deployment.agents[name]._replace(first_reading=(READINGS[name],))
+            machine = Tracking(name, self._catalogue, config, identity, _no_news)
+        else:
+            machine = Keeper(self._deployment.coordinator, identity, records)
+        machine.connected(now)
+        return machine
+
+    def is_carried(self, topic, message):
+        return topic.kind in (*_BETWEEN_SERVICES, "presence", "request") or type(message) is s.Echo
+
+    def facts(self, machine):
+        if isinstance(machine, Keeper):
+            return machine.census()
+        epoch, tracker = machine.latest, machine.tracker
+        if tracker.low:
+            invite = epoch.invite
+            members = {machine.name, *invite.in_neighbours, *invite.out_neighbours}
+            members = NAMES[1:] if invite.size == 3 else members
+            mean = Fraction(sum(map(READINGS.get, members)), len(members))
+            expect(tracker.low[0] <= mean <= tracker.high[0], f"a bound of {machine.name} is false")
+        if not epoch or not epoch.first:
+            return ()
+        expect(epoch.weights, epoch.failure)
+        return Part(epoch.run, epoch.first, *epoch.weights[1:], bool(tracker.low))
+
+    def judge(self, facts):
+        census, *rest = facts
+        parts = {name: x for name, x in zip(NAMES[1:], rest, strict=True) if x is not None}
+        for u, one in parts.items():
+            for v, other in parts.items():
+                if one and other and one.run == other.run:
+                    expect(one.first == other.first, "an epoch begins at two iterations")
+                    expect(one.row.get(v) == other.column.get(u), "rows differ")
+        if not census or not census.settled:
+            return False
+        found = {each.agents: each.run for each in census.components}
+        rows = _true_rows(census.wanted, tuple(parts), self._algorithm)
+        if found.keys() != rows.keys():
+            return False
+        for agents, run in found.items():
+            for name in agents:
+                if not (part := parts[name]) or part.run != run or not part.has_bounds:
+                    return False
+                expect(part.row == rows[agents][name], f"the weights of {name} are wrong")
+        return True
+
+
+def _no_news():
+    return None
+
+
+@cache
+def _true_rows(want, living, algorithm):
+    names, successors = want
+    whole = nx.DiGraph(
+        {u: [names[v] for v in row] for u, row in zip(names, successors, strict=True)}
+    )
+    rows = {}
+    for part in nx.strongly_connected_components(whole.subgraph(living)):
+        agents, edges = tuple(sorted(part)), tuple(sorted(whole.subgraph(part).edges))
+        rows[agents] = plain_run(edges, algorithm)[0] if edges else {agents[0]: {agents[0]: 1}}
+    return rows
+
+
+_LOOPS = "self-loop-addition"
+_EVERYONE, _DEATH = Act(0, starts=NAMES), Act(2, kills=("b",))
+_NEW_GRAPH = Publish(Topic(STANDING, "request"), wanted(_topology(RING)))
+STORIES = {
+    "run": partial(Run, CHORD, "imbalance-correcting"),
+    "stages": partial(Run, CHORD, _LOOPS),
+    "fast-mixing": partial(Run, CHORD, "fast-mixing"),
+    "death": partial(Change, CHORD, _LOOPS, _EVERYONE, _DEATH),
+    "return": partial(Change, RING, _LOOPS, _EVERYONE, _DEATH, Act(3, starts=("b",))),
+    "apply": partial(Change, CHORD, _LOOPS, _EVERYONE, Act(2, orders=(_NEW_GRAPH,))),
+}
