@@ -31,8 +31,8 @@ class LiveStage extends Stage {
     for (const label of this.labels.querySelectorAll(".weight")) {
       const patch = label.previousSibling;
       const box = patch.getBBox();
-      const covers = ({ x, y, width, height }) =>
-        box.x < x + width && x < box.x + box.width && box.y < y + height && y < box.y + box.height;
+      const covers = ({ x, y }) =>
+        Math.abs(box.x - x) < 0.8 * box.width && Math.abs(box.y - y) < 0.8 * box.height;
       if (label.textContent === "0" || shown.some(covers)) [patch, label].forEach((x) => x.remove());
       else shown.push(box);
     }
