@@ -35,6 +35,7 @@ def deploy(
 
     with writing.refusals():
         folder = writing.opened(kind, out, target, purpose)
+        broker = settings.broker
         settings = writing.fitting(settings, purpose, standing, collecting, stopping)
         page = watching.published(is_possible=kind == "compose" and bool(purpose.changed()))
         loaded = load_with_dropped(graph, reading, note=note)
@@ -44,7 +45,8 @@ def deploy(
             deployment = writing.standing_alone(loaded, settings, *parts, note)
         else:
             deployment = with_collector(loaded, settings, collecting, stopping, note)
-        manifest = writing.write(replace(deployment, watch=page), folder, target, inventory, note)
+        deployment = replace(deployment, watch=page)
+        manifest = writing.write(deployment, folder, target, inventory, broker, note)
     steps = writing.next_steps(manifest, out)
     steps += [f"# watch it at http://{page.replace('0.0.0.0', '127.0.0.1')}/"] if page else []
     if json:

@@ -41,14 +41,15 @@ def keep_watch(
     endpoint: Endpoint, listener: Listener, is_over: Callable[[], bool], note: Note
 ) -> None:
     """It waits out every outage of the broker. Raises Unreachable if it is turned away."""
-    watcher, told = Watcher(), ""
+    watcher, warned = Watcher(), -1
     with lab_driver(watcher, endpoint, wait=_AGES, topics=WATCHER_SUBSCRIPTIONS) as driver:
         watcher.wake(time.monotonic())
         with served(Site(endpoint.deployment, watcher, listener, lambda: driver.link.outage)):
             while not is_over():
                 poll(driver)
-                if driver.link.outage != told and (told := driver.link.outage):
-                    note(f"warning: {told}; trying again")
+                if driver.link.outage and warned != driver.link.connections:
+                    warned = driver.link.connections
+                    note(f"warning: {driver.link.outage}; trying again")
 
 
 @contextmanager
