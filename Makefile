@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint chaos bench
+.PHONY: demo test lint chaos exhaustive bench
 
 demo: .venv/installed  ## The paper's five agents, one process each, over MQTT
 	$(BIN)/equipoise run examples/five-agents.edges --algorithm self-loop-addition
@@ -19,6 +19,9 @@ chaos: .venv/tools-installed  ## 10,000 seeded fault schedules for runs, and as 
 	$(BIN)/python -m tests.chaos
 	$(BIN)/python -m tests.standing.chaos
 	$(BIN)/python -m tests.programs.chaos --count 2000
+
+exhaustive: .venv/tools-installed  ## Every order of delivery, for three agents with up to two faults
+	$(BIN)/python -m tests.exhaustive.bounds
 
 bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer
