@@ -4,11 +4,13 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+from equipoise_node.link.service import new_identity
 from tests.services import FIVE
-from tests.support import ROOT, require
+from tests.support import ROOT, cli, require
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -33,3 +35,9 @@ def test_an_installed_copy_runs_the_main_job(source, tmp_path):
     assert (result["backend"], result["verified"], result["regularity"]) == ("processes", True, "6")
     assert (tmp_path / "run/report.html").exists()
     assert str(tmp_path) in call("new/bin/python", "-c", "import equipoise; print(equipoise)")
+
+
+def test_the_command_and_the_services_state_the_same_version():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version").stdout == f"equipoise {declared}\n"
+    assert new_identity().release == declared

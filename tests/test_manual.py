@@ -11,9 +11,11 @@ import pytest
 from tests.support import BIN, EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-# That page's commands need other machines. tests/deploy runs them, with containers for those.
-RUNNABLE = [p for p in PAGES if BLOCK.search(p.read_text()) and p.name != "deployment.md"]
+BLOCK = re.compile(r"^```(sh|python|py)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+"""A `python` block is run. A `py` block is a program for `launch`, and is only saved."""
+# These pages' commands need other machines. tests/deploy runs them, with containers for those.
+ELSEWHERE = ("deployment.md", "testbed.md")
+RUNNABLE = [p for p in PAGES if BLOCK.search(p.read_text()) and p.name not in ELSEWHERE]
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
@@ -22,6 +24,9 @@ def test_its_blocks_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
     for language, code in BLOCK.findall(page.read_text()):
         command = ["bash", "-eo", "pipefail", "-c", code]
+        if language == "py":
+            (tmp_path / "mine.py").write_text(code)
+            continue
         if language == "python":  # a page's programs build on each other, in one file
             with (tmp_path / "mine.py").open("a") as file:
                 file.write(code)
@@ -42,5 +47,9 @@ def test_make_demo_prints_what_the_readme_shows(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_its_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in titles], file

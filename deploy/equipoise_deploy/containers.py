@@ -70,7 +70,7 @@ def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[st
 
 def watch_command(deployment: Deployment) -> list[str]:
     """It listens on every address of its container. The published port says who can reach it."""
-    way = [f"--broker={broker_url(tls=False)}", f"--deployment={deployment.name}"]
+    way = [f"--broker={broker_url(deployment, tls=False)}", f"--deployment={deployment.name}"]
     page = ["--host=0.0.0.0", f"--port={WATCH_PORT}"]
     return ["equipoise", "watch", *way, f"--secret-file={SECRET_FILE}", *page]
 
