@@ -1,13 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint chaos exhaustive bench
+LONG := tests/deploy tests/recovery/test_real_faults.py tests/test_installation.py
+EQUIPOISE_TORCH_PYTHON ?= $(or $(EQUIPOISE_CACHE),/var/cache/equipoise)/torch/bin/python
+export EQUIPOISE_TORCH_PYTHON
+
+.PHONY: demo test test-long test-torch test-floors lint chaos exhaustive bench
 
 demo: .venv/installed  ## The paper's five agents, one process each, over MQTT
 	$(BIN)/equipoise run examples/five-agents.edges --algorithm self-loop-addition
 
 test: .venv/tools-installed
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile $(addprefix --ignore=,$(LONG))
+
+test-long: .venv/tools-installed  ## Containers, testbeds, storms on real processes, and clean installs
+	$(BIN)/pytest -n 2 --dist loadfile $(LONG)
+
+test-torch: .venv/tools-installed  ## Programs in a Python of their own, which has PyTorch
+	$(BIN)/pytest tests/programs/with_torch.py
+
+test-floors: .venv/tools-installed  ## What uses each dependency, at the oldest version that is allowed
+	$(PYTHON) -m venv .venv/floors
+	$(BIN)/python -m tests.floors >.venv/floors/constraints.txt
+	.venv/floors/bin/pip install --quiet --disable-pip-version-check \
+	    --constraint .venv/floors/constraints.txt --editable '.[dev]'
+	.venv/floors/bin/pytest -n 2 --dist loadfile tests/lab/cli tests/lab/graphs/test_containers.py \
+	    tests/lab/graphs/test_formats.py tests/lab/graphs/test_export.py tests/lab/theory/test_command.py \
+	    tests/lab/report/test_report.py tests/lab/experiments/test_tasks.py tests/deploy/test_files.py \
+	    tests/lab/runs/test_long_vectors.py tests/watch/test_command.py
 
 lint: .venv/tools-installed
 	$(BIN)/ruff check .
@@ -27,6 +47,7 @@ bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer
 	$(BIN)/python -m benchmarks.arrays
 	$(BIN)/python -m benchmarks.standing
+	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.clients
 	$(BIN)/python -m benchmarks.rounds
 	$(BIN)/python -m benchmarks.scale

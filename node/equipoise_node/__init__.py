@@ -4,11 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, Sequence, View
-from equipoise_node.algorithms.descent import Descent
-from equipoise_node.algorithms.gradients import takes_arrays
-from equipoise_node.algorithms.method import Method
 
 if TYPE_CHECKING:
+    from equipoise_node.algorithms.descent import Descent
+    from equipoise_node.algorithms.gradients import takes_arrays
+    from equipoise_node.algorithms.method import Method
     from equipoise_node.program.joining import join
 
 __all__ = [
@@ -16,9 +16,16 @@ __all__ = [
     "takes_arrays",
 ]  # fmt: skip
 
+_HOMES = {
+    "Descent": "algorithms.descent",
+    "Method": "algorithms.method",
+    "join": "program.joining",
+    "takes_arrays": "algorithms.gradients",
+}
+"""These load on first use, so that the coordinator and the checker never load an algorithm."""
+
 
 def __getattr__(name: str) -> Any:
-    """`join` loads on first use, since it brings the MQTT client and the whole agent."""
-    if name != "join":
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module(f"{__name__}.program.joining").join
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -135,3 +135,21 @@ def test_output_is_marked_in_whole_lines(tmp_path):
 def test_a_missing_command_is_refused(command):
     done = cli("launch", FIVE, "--", *command)
     assert (done.returncode, "-- python train.py" in done.stderr) == (2, True)
+
+
+def test_it_warns_when_the_agents_cannot_all_reach_each_other(tmp_path):
+    (graph := tmp_path / "graph").write_text("a b\nb c\nc a\nc d\n")
+    script = """
+        with join() as me:
+            me.mix(0.0)
+            if me.name == "c":
+                raise SystemExit(1)
+    """
+    errors = launched(tmp_path, script, graph=graph, status=3).errors
+    assert "each of the groups {a, b and c} and {d} is on its own" in errors
+    graph.write_text("a b\nb c\nc a\n")
+    script += """        until(Path("go").exists)"""
+    with launching(tmp_path, script, "--keep-going", graph=graph) as process:
+        warning = next(line for line in process.stderr if line.startswith("warning"))
+        (tmp_path / "go").touch()
+        assert "{a} and {b}" in warning and process.wait(300) == 0

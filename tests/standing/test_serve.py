@@ -98,6 +98,7 @@ def test_an_iteration_writes_nothing_to_the_disk(tmp_path, values):
 @pytest.mark.parametrize("broker", BROKERS)
 def test_each_account_can_do_only_its_own_part(tmp_path, values, broker):
     with served(tmp_path, FIVE, *values, "--broker", broker) as network:
+        network.holds(ALL, 30)
         root = "equipoise/default"
         everything = ["#", f"{root}/#", f"{root}/+/edge/+/+/+", f"{root}/+/edge/1/2/forward"]
         for kind in ("reading", "estimate", "result", "input", "done"):

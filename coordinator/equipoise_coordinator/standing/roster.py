@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from equipoise_coordinator.standing.graph import Graph
 from equipoise_node.protocol.machine import Machine
-from equipoise_node.protocol.standing import Echo, Ping, Pulse
+from equipoise_node.protocol.standing import UNHEARD, Echo, Ping, Pulse
 from equipoise_node.protocol.topics import COORDINATOR_PRESENCE, STANDING, Direction, Topic
 
 Channel = tuple[Direction, str, str]
@@ -96,8 +96,7 @@ class Roster:
     def want(self, graph: Graph) -> None:
         """Every wait for a return is forgiven."""
         self._wanted, self._places = graph, {name: index for index, name in enumerate(graph)}
-        absent = "it has not answered yet"
-        self.agents = {name: self.agents.get(name) or Attendee(absent) for name in graph}
+        self.agents = {name: self.agents.get(name) or Attendee(UNHEARD) for name in graph}
         self.channels = {c: watch for c, watch in self.channels.items() if self._is_wanted(c)}
         self._doubted &= self.channels.keys()
         for watch in (*self.agents.values(), *self.channels.values()):

@@ -11,12 +11,15 @@ from equipoise_deploy.folder import MANIFEST
 from equipoise_node.link.endpoint import Endpoint, account
 from equipoise_node.link.options import with_credentials
 
+_WHICH_FOLDER = "; name the folder that `serve` or `deploy` wrote"
+
 
 def testbed_in(folder: str) -> Testbed:
     try:
         return read_testbed(folder)
     except DeployError as error:
-        raise InputError(f"--deployment: {error}") from None
+        hint = "" if os.path.exists(os.path.join(folder, MANIFEST)) else _WHICH_FOLDER
+        raise InputError(f"--deployment: {error}{hint}") from None
 
 
 def filled_in(settings: Settings) -> Settings:

@@ -46,6 +46,8 @@ class Question:
     """What was promised. None if a fixed number of iterations was asked for."""
     accuracy: float = 0.0
     """The tolerance that the values are measured against, promised or not."""
+    is_usual: bool = False
+    """Whether that is the default, which follows only the numbers on which the agents differ."""
     promises: Collection[str] = ()
     liars: Collection[str] = ()
     """Their values count neither in the true answer nor in the result."""
@@ -160,8 +162,9 @@ def _check_weights(question: Question, answer: Answer, finding: Finding) -> None
     finding.require(goal, problems)
 
 
-def _check_average(question: Question, _: Answer, values: Vectors, finding: Finding) -> None:
+def _check_average(question: Question, answer: Answer, values: Vectors, finding: Finding) -> None:
     given, promises = question.honest(question.given or {}), question.promises
+    values = v.without_rounding(given, values) if question.is_usual else values
     if "agreement" in promises and "tolerance" not in promises:
         in_range = finding.require("range", v.check_in_range(given, values))
         agree = finding.measure(question, "agreement", v.check_agreement(values, question.accuracy))
@@ -169,12 +172,13 @@ def _check_average(question: Question, _: Answer, values: Vectors, finding: Find
         finding.within_tolerance = not v.check_average(given, values, question.accuracy)
         return
     if question.tolerance is None:
-        for name, check in (("range", v.check_in_range), ("mean-kept", v.check_mean_kept)):
-            if not (problems := check(given, values)) or name in promises:
+        moved = v.check_mean_kept(given, values, answer.iterations or 0)
+        for name, problems in ("range", v.check_in_range(given, values)), ("mean-kept", moved):
+            if not problems or name in promises:
                 finding.require(name, problems)
     misses = v.check_average(given, values, question.accuracy)
     finding.within_tolerance = finding.measure(question, "tolerance", misses)
-    finding.conclusive = finding.within_tolerance or "mean-kept" in finding.checked
+    finding.conclusive = finding.within_tolerance or {"range", "mean-kept"} <= {*finding.checked}
 
 
 def _check_minimum(question: Question, answer: Answer, values: Vectors, finding: Finding) -> None:

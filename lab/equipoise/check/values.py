@@ -3,6 +3,7 @@
 That is slow, so long vectors are first narrowed to the positions that could decide the check.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
@@ -66,13 +67,42 @@ def check_in_range(given: Vectors, found: Vectors) -> list[str]:
     return []
 
 
-def check_mean_kept(given: Vectors, found: Vectors) -> list[str]:
-    """However few the iterations, doubly stochastic weights move the mean by rounding alone."""
-    scale = max(max(map(abs, vector)) for vector in given.values())
-    given, found = _narrowed(1e-9 * scale, lambda a, b: abs(a.mean(0) - b.mean(0)), given, found)
-    pairs = zip(exact_mean(given.values()), exact_mean(found.values()), strict=True)
-    drift = max(abs(before - after) for before, after in pairs)
-    return [] if drift <= 1e-9 * scale else [f"the mean has moved by {float(drift):.3g}"]
+def check_mean_kept(given: Vectors, found: Vectors, iterations: int) -> list[str]:
+    """However few the iterations, doubly stochastic weights move the mean by rounding alone.
+
+    Each number is judged by its own spread and size, so that a large one excuses no other.
+    """
+
+    def slack(low: Any, high: Any) -> Any:
+        rounding = min((iterations + 16) * 2**-50, 1e-9)
+        return 1e-9 * (high - low) + rounding * (abs(low) + abs(high)) / 2 + 1e-300
+
+    def excess(before: Any, after: Any) -> Any:
+        return abs(before.mean(0) - after.mean(0)) - slack(before.min(0), before.max(0))
+
+    given, found = _narrowed(0, excess, given, found)
+    means = exact_mean(given.values()), exact_mean(found.values())
+    columns = zip(*given.values(), strict=True)
+    drifts = [
+        abs(before - after)
+        for before, after, column in zip(*means, columns, strict=True)
+        if abs(before - after) > slack(min(column), max(column))
+    ]
+    return [f"the mean has moved by {float(max(drifts)):.3g}"] if drifts else []
+
+
+def without_rounding(given: Vectors, found: Vectors) -> Vectors:
+    """A number on which all agents began equal is put back, where only rounding has moved it."""
+    same = {
+        at: (column[0], min(1e-6, 2**-36 * abs(column[0])))
+        for at, column in enumerate(zip(*given.values(), strict=True))
+        if column[0] and min(column) == max(column)
+    }
+    mended = {name: list(vector) for name, vector in found.items()} if same else {}
+    for vector, (at, (number, rounding)) in itertools.product(mended.values(), same.items()):
+        if abs(vector[at] - number) <= rounding:
+            vector[at] = number
+    return {name: tuple(vector) for name, vector in mended.items()} or found
 
 
 def check_agreement(found: Vectors, tolerance: float) -> list[str]:

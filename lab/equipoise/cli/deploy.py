@@ -47,7 +47,7 @@ def deploy(
             deployment = with_collector(loaded, settings, collecting, stopping, note)
         deployment = replace(deployment, watch=page)
         manifest = writing.write(deployment, folder, target, inventory, broker, note)
-    steps = writing.next_steps(manifest, out)
+    steps = writing.next_steps(manifest, out, inventory.readings)
     steps += [f"# watch it at http://{page.replace('0.0.0.0', '127.0.0.1')}/"] if page else []
     if json:
         say_json(manifest | {"folder": str(out), "next": steps})

@@ -41,7 +41,7 @@ def serve(
     from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
 
     def ready(manifest: dict[str, Any]) -> None:
-        steps = next_steps(manifest, out)
+        steps = next_steps(manifest, out, sources)
         if page := start_page(out):
             manifest = manifest | {"watch": page}
             steps.append(f"# watch it at {page}")

@@ -70,6 +70,8 @@ def apply(
         say_json({"format": 1, "epoch": census.epoch, "components": components})
     else:
         say(f"In force, as {in_words(census)}.")
+        if census.lost:
+            note("an agent that is missing is let in by itself, once its service runs again")
     raise Exit(UNFINISHED if any(each.failure for each in census.components) else DONE)
 
 
@@ -81,7 +83,13 @@ def _show(found: dict[str, Any]) -> None:
         columns[3:] = ["estimate", "low", "high", "remark"]
         for row in rows.values():
             stale = "it is not iterating" if row.get("stale") else None
-            row["remark"] = "; ".join(filter(None, [row.get("lost") or stale, row.get("problem")]))
+            unread = (
+                "nobody has a reading"
+                if row.get("stale") is False and row["estimate"] is None
+                else None
+            )
+            remarks = [row.get("lost") or stale, row.get("problem") or unread]
+            row["remark"] = "; ".join(filter(None, remarks))
     lines = [["service", *columns]]
     lines += [[title, *(_cell(row.get(key)) for key in columns)] for title, row in rows.items()]
     lines = [list(map(one_line, line)) for line in lines]

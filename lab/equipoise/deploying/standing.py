@@ -11,11 +11,13 @@ from equipoise.graphs.topology import Topology
 from equipoise.graphs.values import values_for
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
+from equipoise.wording import listing
 from equipoise_deploy.deployment import Deployment
 from equipoise_node.algorithms.metropolis import Metropolis
 from equipoise_node.algorithms.uniform import Uniform
 from equipoise_node.program.numbers import ALIGNMENT
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source
+from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.names import escape
 from equipoise_node.protocol.readings import LARGEST
 from equipoise_node.protocol.standing import Want
@@ -24,6 +26,8 @@ _MOST_NUMBERS = 10_000
 _ENVELOPE_BYTES = 256
 """What a packet holds besides a piece and two names."""
 _KEEP_BOUNDS_TRUE = {"drop", "duplicate", "corrupt", "delay", "partition"}
+_FAULT_FIELDS = LinkFault._fields.index("during")
+"""The later fields serve only faults that a standing network refuses."""
 
 
 class Network:
@@ -58,6 +62,8 @@ class Network:
             )
         _check_baseline(job)
         _check_faults(job.faults)
+        if parted := apart(topology):
+            note(f"warning: {parted}; `equipoise analyze` says why")
         self._first: Mapping[str, tuple[float, ...]] = {}
         if values:
             self._first = values_for(loaded, values, note=note, partial=True)
@@ -108,7 +114,7 @@ class Network:
             ),
             agents={
                 name: common._replace(
-                    faults=faults[name],
+                    faults=tuple(each[:_FAULT_FIELDS] for each in faults[name]),
                     first_reading=self._first.get(name),
                     source=self._sources.get(name),
                 )
@@ -127,6 +133,14 @@ class Network:
 
 def wanted(topology: Topology) -> Want:
     return Want(topology.vertices, topology.successors)
+
+
+def apart(topology: Topology) -> str:
+    """In words, if the graph is in parts."""
+    if len(groups := topology.components) < 2:
+        return ""
+    named = listing([f"{{{listing(group, 4)}}}" for group in groups], 4)
+    return f"not all agents can reach each other, so each of the groups {named} is on its own"
 
 
 def _check_baseline(job: Job) -> None:

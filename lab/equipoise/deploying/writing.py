@@ -162,7 +162,8 @@ def _broker(target: Target, inventory: Inventory, note: Note) -> Endpoint:
     return Endpoint(host.lower(), port, tls=tls)
 
 
-def next_steps(manifest: dict[str, Any], out: Path) -> list[str]:
+def next_steps(manifest: dict[str, Any], out: Path, sensed: Collection[str]) -> list[str]:
+    """The agents that are `sensed` fetch their own readings."""
     kind, is_standing = manifest["kind"], manifest.get("standing")
     steps = [f"cd {shlex.quote(str(out.absolute() if str(out).startswith('-') else out))}"]
     if kind == "compose":
@@ -181,15 +182,19 @@ def next_steps(manifest: dict[str, Any], out: Path) -> list[str]:
             f"# copy {folders} and each of hosts/* to its machine; there: sudo sh install.sh"
         )
     if is_standing or kind == "systemd":
-        steps.append("equipoise status --deployment .")
+        steps.append("equipoise status --deployment ." + " --timeout 60" * (kind != "local"))
+    if kind == "compose" and manifest.get("program"):
+        steps[-1] = "docker compose logs --follow    # what the copies print"
+    if kind == "compose" and is_standing:
+        steps.append("# to stop it all: docker compose down --volumes")
     if kind == "systemd" and not is_standing:
         steps.append("./collect.sh")
     if is_standing and not manifest["program"] and "username" not in manifest:
-        steps += _client_commands(manifest)
+        steps += _client_commands(manifest, sensed)
     return steps
 
 
-def _client_commands(manifest: dict[str, Any]) -> list[str]:
+def _client_commands(manifest: dict[str, Any], sensed: Collection[str]) -> list[str]:
     name, broker = manifest["name"], Endpoint.from_url(manifest["broker"])
 
     def client(program: str, role: str, topic: Topic) -> str:
@@ -197,8 +202,8 @@ def _client_commands(manifest: dict[str, Any]) -> list[str]:
         who = f'-u {account(name, role)} -P "$(cat credentials/{role})"'
         return f"{program} {where} {who} -t {topic.spell(name)}"
 
+    agent = min(manifest["agents"], key=sensed.__contains__)
     return [
-        client("mosquitto_pub", "sensor", Topic(STANDING, "reading", manifest["agents"][0]))
-        + " -m 21.5",
+        client("mosquitto_pub", "sensor", Topic(STANDING, "reading", agent)) + " -m 21.5",
         client("mosquitto_sub", "dashboard", Topic(STANDING, "estimate", ANY)) + " -v",
     ]

@@ -29,6 +29,7 @@ class Average(Task):
         is_long = max(map(len, values.values())) >= LONG
         self.needs_newer_agents = is_long and issubclass(self.algorithm, Method)
         self.tolerance = stopping.tolerance or _usual_tolerance(values)
+        self._is_usual = not stopping.tolerance
         largest = max(max(map(abs, vector)) for vector in values.values())
         if largest > 1e300:
             raise InputError(f"a value of {largest:g} is too large to average in floating point")
@@ -43,7 +44,8 @@ class Average(Task):
         return Floats.of(own) if self.needs_newer_agents else own
 
     def question(self, topology: Topology) -> dict[str, Any]:
-        return super().question(topology) | {"given": {v: self.data[v] for v in topology.vertices}}
+        given = {v: self.data[v] for v in topology.vertices}
+        return super().question(topology) | {"given": given, "is_usual": self._is_usual}
 
     def values_file(self) -> bytes:
         text = io.StringIO()

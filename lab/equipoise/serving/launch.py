@@ -15,10 +15,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from equipoise.deploying.standing import Network
+from equipoise.deploying.standing import Network, apart
 from equipoise.errors import InputError
 from equipoise.faults.plan import Service
 from equipoise.graphs.load import Note
+from equipoise.graphs.topology import Topology
 from equipoise.serving.local import Local
 from equipoise.wording import one_line
 from equipoise_deploy.deployment import service_name
@@ -41,7 +42,11 @@ class Copies(Local):
         keep_going: bool,
     ) -> None:
         if not command or not shutil.which(command[0]):
-            found = f"there is no program {command[0]!r}" if command else "no command was given"
+            found = (
+                f"{command[0]!r} is no program that can be run"
+                if command
+                else "no command was given"
+            )
             raise InputError(f"{found}; write, for example, `launch GRAPH -- python train.py`")
         super().__init__(network, name, folder, note)
         self.deployment = replace(self.deployment, program=b"")
@@ -112,8 +117,12 @@ class Copies(Local):
             )
             then = "the rest go on" if self._keep_going else "stopping the rest"
             self._note(f"{service} {how}; {then}")
+            rest = set(self.deployment.vertices) - self.down
+            graph = Topology.of(dict.fromkeys(self.deployment.links, 1)).restricted_to(rest)
             if not self._keep_going:
                 self._stop(signal.SIGTERM)
+            elif parted := apart(graph):
+                self._note(f"warning: {parted}")
         self._running.discard(service)
 
     def goes_on(self, *, is_interrupted: bool) -> bool:

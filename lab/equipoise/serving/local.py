@@ -2,6 +2,7 @@
 
 import math
 import signal
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -91,7 +92,10 @@ class Local(Processes):
         return not is_interrupted
 
     def keep_up(self, beat: Callable[[Census | None], bool], started: Callable[[], None]) -> None:
-        """Serve until `beat` returns false. Raises FleetError or Unreachable."""
+        """Serve until `beat` returns false. Raises FleetError or Unreachable.
+
+        `started` is called once the agents are there, since a reading sent earlier would be lost.
+        """
         faults = self._network.job.faults.faults
         due = [fault for fault in faults if not fault.on_letters and fault.kind != "cut"]
         with lab_driver(self.observer, self.endpoint, wait=self.broker_wait, logs=self.logs) as lab:
@@ -99,9 +103,13 @@ class Local(Processes):
                 if not self._attend(lab, lambda _: beat(None)):
                     return
             self.start_services()
-            started()
+            tell_by = time.monotonic() + self._network.job.settings.timeout
             while self._attend(lab, beat):
                 census = self.observer.census
+                has_all = census and census.epoch and dict(census.lost).keys() <= self.down
+                if tell_by and (has_all or time.monotonic() > tell_by):
+                    tell_by = 0
+                    started()
                 for fault in [
                     f for f in due if census and census.epoch and f.round <= census.round
                 ]:

@@ -16,7 +16,7 @@ from equipoise_node.protocol.standing import Census
 
 
 def serve(fleet: Local, note: Note, ready: Callable[[dict[str, Any]], None]) -> None:
-    """Until SIGINT or SIGTERM. `ready` gets the manifest, once the services have been started."""
+    """Until SIGINT or SIGTERM. `ready` gets the manifest, once the agents are there."""
     folder, path = fleet.folder, fleet.folder.path
     told = 0
 

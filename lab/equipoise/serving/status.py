@@ -95,7 +95,7 @@ def checked_weights(
 ) -> tuple[dict[Edge, Weight], list[str]]:
     """The weights that the agents use, and what keeps them from being verified."""
     weights: dict[Edge, Weight] = {}
-    doubts = [] if census and census.components else ["no epoch yet"]
+    doubts = [] if census and census.components else ["no agent is in the network"]
     for component in census.components if census else ():
         assert census is not None
         around = f"the component of agent {component.agents[0]}"

@@ -92,6 +92,7 @@ def open_run(folder: str | os.PathLike[str]) -> StoredRun:
             weights=weights,
             regularity=None if result["regularity"] is None else exact_number(result["regularity"]),
             values=_vectors(result.get("values")),
+            iterations=int(result.get("iterations") or 0),
             gradients=_vectors(result.get("gradients")),
             points=points,
             recomputed=recomputed,

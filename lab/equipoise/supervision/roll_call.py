@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.messages import Block, Blocked, Foreign, Hello, Message, RollCall
-from equipoise_node.protocol.standing import Census, Ended, Report, Want
+from equipoise_node.protocol.standing import UNHEARD, Census, Ended, Report, Want
 from equipoise_node.protocol.topics import STANDING, Topic
 
 _REPEAT_SECONDS = 0.5
@@ -14,7 +14,7 @@ _TO_COORDINATOR = Topic(STANDING, "request")
 
 
 class Caller(Machine):
-    """Asks everyone once."""
+    """Asks everyone once, or until a standing network has started or healed."""
 
     def __init__(self, agents: Sequence[str], seconds: float) -> None:
         super().__init__()
@@ -33,11 +33,16 @@ class Caller(Machine):
     def on_time(self, now: float) -> None:
         silent = {name for name, answers in self.answers.items() if not answers}
         awaited = silent
-        if self.census:  # nobody waits for an agent that is known to be lost
-            silent |= {*self.census.wanted.vertices} - self.reports.keys()
-            awaited = (
-                silent.intersection(self.census.wanted.vertices) - dict(self.census.lost).keys()
-            )
+        if census := self.census:  # nobody waits for an agent that is known to be lost
+            runs = {name: each.run for each in census.components for name in each.agents}
+            silent |= {*census.wanted.vertices} - self.reports.keys()
+            if not census.settled or UNHEARD in dict(census.lost).values():
+                silent.add("")
+            else:
+                said = self.reports.items()
+                silent |= {name for name, each in said if each.run != runs.get(name, each.run)}
+            awaited = silent.intersection(["", *census.wanted.vertices]) - dict(census.lost).keys()
+            silent |= {""} if awaited else set()
         self.finished = not awaited or now >= self._give_up_at
         for name in silent:
             self.publish(Topic(STANDING, "input", name) if name else _TO_COORDINATOR, RollCall())

@@ -74,6 +74,8 @@ def _reasons(analysis: Analysis) -> Iterator[str]:
             yield f"A self-loop at agent {loops[0]} would mend it."
         else:
             yield f"Self-loops at agents {listing(loops, 12)} would mend it."
+    if analysis.strongly_connected and not analysis.doubly_stochasticable:
+        yield "So `equipoise run` will find weights, as it lets each agent weigh its own value too."
     if analysis.periodic and analysis.doubly_stochasticable:
         yield "Without self-loops the weights are periodic, so averaging would never settle."
 

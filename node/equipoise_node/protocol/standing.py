@@ -135,6 +135,10 @@ class Component(NamedTuple):
     failure: str
 
 
+UNHEARD = "it has not answered yet"
+"""Why an agent is missing that may only be slow to start."""
+
+
 class Census(NamedTuple):
     """The network as the coordinator sees it."""
 

@@ -133,10 +133,10 @@ def test_the_bytes_are_checked_and_read_like_a_tuple():
 def test_narrowing_long_vectors_changes_no_verdict(miss, monkeypatch):
     given = {str(k): tuple([k + 0.5] * 100) for k in range(2)}
     found = dict.fromkeys(given, (1.0,) * 37 + (1 + miss,) + (1 - 2 ** (-31),) * 62)
-    quick = checks.check_average(given, found, 2**-30), checks.check_mean_kept(given, found)
+    quick = checks.check_average(given, found, 2**-30), checks.check_mean_kept(given, found, 9)
     assert bool(quick[0]) == (miss > 2**-30)
     monkeypatch.setattr(checks, "_FEW", 1000)
     assert quick == (
         checks.check_average(given, found, 2**-30),
-        checks.check_mean_kept(given, found),
+        checks.check_mean_kept(given, found, 9),
     )

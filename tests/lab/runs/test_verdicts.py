@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import equipoise
-from equipoise_node import Algorithm, Outbox, Sequence
+from equipoise_node import Algorithm, Method, Outbox, Sequence
 from tests.released import stored
 from tests.services import CHORD, FIVE
 from tests.support import EXAMPLES, cli
@@ -150,6 +150,37 @@ def test_the_usual_tolerance_is_tight_against_the_spread(beside):
     assert [v[0] if beside else v for v in result.values.values()] == pytest.approx(
         [6e-9] * 3, 1e-5, 0
     )
+
+
+@pytest.mark.parametrize("method", ["consensus", "push-sum", "ratio-consensus"])
+@pytest.mark.parametrize("beside", [101325.3, 1234567.1])
+def test_rounding_in_a_constant_number_spoils_no_verdict(method, beside):
+    values = {name: (beside, x * 1e-9) for name, x in zip("abc", (2, 5, 11), strict=True)}
+    result = equipoise.average(CHORD, values, method=method, backend="lockstep")
+    assert result.verified, result.reason
+    assert result.values["a"] == pytest.approx((beside, 6e-9), 1e-5, 0)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("length", [2, 100])
+@pytest.mark.parametrize("shift", [lambda x: (x, 2e9), lambda x: (1.7e9 + x, 0)])
+def test_a_large_number_hides_no_moved_mean(shift, length):
+    values = {name: shift(float(x)) * (length // 2) for name, x in NINE.items()}
+    drop = {"kind": "drop", "probability": 0.5, "during": "task"}
+    options = {"method": "push-sum", "iterations": 20, "backend": "lockstep"}
+    lossy = {"delivery": "best-effort", "fault": [drop]}
+    assert not equipoise.average(CHORD, values, faults=lossy, **options).verified
+    assert equipoise.average(CHORD, values, iterations=3, backend="lockstep").verified
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_method_that_diverges_around_the_mean_is_not_verified():
+    class Away(Method):
+        def update(self, heard):
+            self.state = [x + 4 * (m - x) for x, m in zip(self.state, self.mix(heard), strict=True)]
+
+    result = equipoise.average(CHORD, NINE, method=Away, iterations=6, backend="lockstep")
+    assert "mean-kept" in result.checked and not result.verified
 
 
 @pytest.mark.parametrize("backend", ["simulate", "processes"])
