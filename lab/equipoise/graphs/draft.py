@@ -14,6 +14,7 @@ from equipoise.wording import arrow, counted, one_line
 from equipoise_node.protocol.names import MAX_NAME_LENGTH
 
 _PUNCTUATION = " .,:;'\"()[]{}"
+_TORN = re.compile(r"[(\[{][^)\]}]+")
 _SEPARATORS = re.compile(r"[,;|\t] ?")
 
 
@@ -180,6 +181,8 @@ def _odd_names(names: set[str]) -> Iterator[tuple[set[str], str]]:
     pieces = ((name, _SEPARATORS.split(name)) for name in ordered)
     if joined := next((name for name, each in pieces if each[1:] and names.issuperset(each)), None):
         yield {joined}, f"{shown(joined)} is taken for one vertex's name, not for several"
+    if torn := next(filter(_TORN.fullmatch, ordered), None):
+        yield {torn}, f"{shown(torn)} is taken for a vertex's name, though its bracket stays open"
     seen: dict[str, str] = {}
     for name in ordered:
         loose = normalize("NFKC", name).casefold().strip().removesuffix(".0")

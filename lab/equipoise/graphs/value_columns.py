@@ -125,8 +125,9 @@ def _why_unsure(
             return "may hold times"
         if column.rises and column.at < key.at:
             return "may merely number the rows"
+        apart = not column.title and column.at < key.at < values[-1].at
         return "may label the rows" * (
-            says(words.LABEL, column.title) or says(words.TIME, column.title)
+            apart or says(words.LABEL, column.title) or says(words.TIME, column.title)
         )
     if column.is_time or column.numeric or all(map(_ADDRESS.fullmatch, column.filled)):
         return ""

@@ -1,6 +1,5 @@
 """The values in a table. The graph's own vertices show where they stand, and which way round."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
@@ -19,8 +18,6 @@ from equipoise.graphs.tables.titles import says
 from equipoise.graphs.topology import Weight
 from equipoise.graphs.value_columns import FLAG, find_value_columns
 from equipoise_node.protocol.names import in_order
-
-_SUMMARY = re.compile(r"total|sum|mean|average")
 
 
 class Entry(NamedTuple):
@@ -64,7 +61,7 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
     body, header = rows[len(above) :], titled or max(above[::-1], key=_as_header, default=None)
     titles = _titles(table, header, body)
     findings.remarks += [f"line {r.line} skipped as a title or header" for r in above if r.line]
-    body = [row for row in body if row.cells[0] in known or not says(_SUMMARY, row.cells[0])]
+    body = [row for row in body if row.cells[0] in known or not says(words.SUMMARY, row.cells[0])]
     columns = columns_of(table, titles, body) or columns_of(table, ["", ""], [])
     key: Column | None
     if wanted:
@@ -88,7 +85,7 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
         if titles and header and cells == header.cells and table.titled is None and key:
             continue
         name = known.name("".join(cells[key.at :][:1])) if key else next(places, "")
-        if name not in known and says(_SUMMARY, name or cells[0]):
+        if name not in known and says(words.SUMMARY, name or cells[0]):
             findings.remarks.append(f"line {line} skipped as a summary")
             continue
         try:
@@ -126,11 +123,19 @@ def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
     enough = across > 1 if known.partial else 2 * across > len(known.wanted)
     if across <= down or not enough or len(table.sample) < 2:
         return table
+    below = [row.cells for row in table.sample if row.line > top.line]
+    if below and all(len(cells) == len(top.cells) + 1 for cells in below):
+        labels = Column(0, "", [cells[0] for cells in below], 1)
+        if labels.counts or labels.cells in (["0"], ["1"]) or not labels.numeric:
+            top = Row(top.line, ["", *top.cells])  # R gives the index no title at all.
     rows = [top.cells]
     first = next(at for at, cell in enumerate(top.cells) if cell in known)
     for row in table.rows(tops[0].line if table.titled or first else top.line):
         beside = len(row.cells) == len(top.cells) and not _is_labels(row.cells[1:])
         if not row.commented and (row.line > top.line or (row.line < top.line and beside)):
+            if any(map(is_number, row.cells[len(top.cells) :])):
+                cause = f"{len(row.cells)} columns, where the header has {len(top.cells)}"
+                raise Unreadable(cause, row.line)
             rows.append(row.cells)
             check_cells(len(rows) * max(len(row.cells), len(top.cells)))
     lines = [list(cells) for cells in zip_longest(*rows, fillvalue="")]

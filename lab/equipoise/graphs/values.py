@@ -18,6 +18,7 @@ from equipoise.graphs.source import name_of, plain_lines
 from equipoise.graphs.tables.cells import (
     array_table,
     cell_text,
+    check_cells,
     frame_table,
     is_frame,
     is_instance,
@@ -126,7 +127,11 @@ def _from_parts(
 
 
 def _as_columns(arrays: Mapping[str, Any], known: Vertices) -> Table | None:
-    """A file's vectors side by side, if one of them names the vertices."""
+    """A file's vectors side by side, if one of them names the vertices, or they bear the names."""
+    dense = all(is_instance(each, "numpy", "ndarray") for each in arrays.values())
+    if dense and known.among(list(arrays)) == len(arrays) > 1:
+        check_cells(sum(each.size for each in arrays.values()))
+        return table_of([name, *each.ravel()] for name, each in arrays.items())
     vectors = {
         title: each.ravel()
         for title, each in arrays.items()

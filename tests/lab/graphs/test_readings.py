@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from equipoise.errors import InputError
@@ -74,6 +75,22 @@ def values(file):
         ("| from | to |\n|---|---|\n| a | b |\n", "", "a>b"),
         ("s,b,c\na,1,1\nb,0,1\nc,1,\n", "", "a>b a>c b>c c>b"),
         ("node,parent\na,b\n", "", "a>b"),
+        ("listener,talker,rssi\nb,a,-60\n", "", "a>b"),
+        ("daddr,saddr\nb,a\n", "", "a>b"),
+        ("Ziel;Quelle\nb;a\n", "", "a>b"),
+        ("0 1 2\na b 0.5\nb a 1\n", "", "a>b b>a"),
+        ("from,to\na,b\nb,a\n(2 rows)\n", "", "a>b b>a"),
+        ("1. a -> b\n2. b -> c\n- c -> a\n* a -> c\n", "", CHORD),
+        ("a->b; b->c; c->a; a->c;\n", "", CHORD),
+        ("a -> b [weight=0.9]\nb -> c pdr=0.8\nc -> a: 0.1\n", "--min-weight 0.5", "a>b b>c"),
+        ("a -> b -60 dBm\nb -> a: -93 dBm\n", "--min-weight -85", "a>b"),
+        ('     [,1] [,2]\n[1,] "a"  "b"\n[2,] "b"  "c"\n', "", "a>b b>c"),
+        ("A = [0 1 1; 0 0 1; 1 0 0];\n", "", "0>1 0>2 1>2 2>0"),
+        ("  (1,2)  1\n  (2,3)  1\n  (3,1)  1\n  (1,3)  1\n", "", NUMBERED),
+        ("n,a,b,c\na,N,Y,Y\nb,N,N,Y\nc,Y,N,N\n", "", CHORD),
+        ("  a b c\na . 1 1\nb . . 1\nc 1 . .\n", "", CHORD),
+        ("src,a,b,c,All\na,0,1,1,2\nb,0,0,1,1\nc,1,0,0,1\nAll,1,1,2,4\n", "", CHORD),
+        ("src,a,b,c,Total\na,0,1,1,2\nb,0,0,1,1\nc,1,0,0,1\n", "", CHORD),
         ("node1,node2,w\nnode2,node1,4\n", "", "node2>node1"),
         ("1714946400 1 2\n1714946401 2 3\n1714946402 3 1\n1714946409 1 3\n", "", NUMBERED),
         ("Table: HNA\nNet\tGateway\nx\ty\n\nTable: Topology\nDest\tLast hop\nb\ta\n", "", "a>b"),
@@ -98,6 +115,9 @@ def test_a_graph_with_one_plausible_reading(graph, source, flags, edges):
         ("1 2 3\n2 3\n3 1\n", "", "--format edgelist", "1>2 2>3 3>1"),
         ("Talker,Hearer\na,b\nb,a\n", "", "--header yes", "a>b b>a"),
         ("1,2,3\na,b,0.5\nb,a,1\n", "", "--header yes", "a>b b>a"),
+        ("node,n1,n2\na,b,c\nb,c,\nc,a,\n", "", "--format adjlist --header yes", CHORD),
+        ("a -> b c\nb -> a\n", "", "--format arrows", "a>b c b>a"),
+        (",a,b,sum\na,0,1,0\nb,0,0,1\nsum,1,0,0\n", "", "--format matrix", "a>b b>sum sum>a"),
         ("0 3\n4 0\n", "", "--format matrix", "0>1 1>0"),
         ("a - b\nb - c\n", "", "--undirected", "a>b b>a b>c c>b"),
         ("to\\from,a,b\na,0,1\nb,0,0\n", "", "--format matrix", "a>b"),
@@ -116,6 +136,7 @@ def test_a_doubt_about_a_graph_names_the_option_that_settles_it(graph, source, f
     [
         ("chord.edges", "--min-weight 0.5", "no weights to act on"),
         ("src,dst,etx\na,b,1\nb,a,9\n", "--min-weight 2", "dropped the best links"),
+        ("(a,b) x\n(b,a) y\n", "", "its bracket stays open"),
         ("a b\nb c\nc A\n", "", "'A' and 'a' look alike"),
         ("a,b\nb,c\nc,a\nc,a;b\n", "", "'a;b' is taken for one vertex's name"),
     ],
@@ -137,6 +158,11 @@ def test_a_likely_slip_is_warned_of(graph, source, flags, doubt):
         ("frost.csv", "abc", [(-3.5, 40), (-2, 41), (-5, 45)]),
         ("a=18\nb=21\nc=24\n", "abc", TEMPERATURES),
         ("18,21,24\n", "012", TEMPERATURES),
+        ('"a","b","c"\n"1",18,21,24\n', "abc", TEMPERATURES),
+        ("a    18\nb    21\nc    24\nName: t, dtype: int64\n", "abc", TEMPERATURES),
+        ("created,node,x\n1714946400,a,18\n1714946401,b,21\n", "ab", TEMPERATURES[:2]),
+        ("node,x\na,18 deg C\nb,21 deg C\n", "ab", TEMPERATURES[:2]),
+        ("node,x\na,1 250 lx\nb,980 lx\n", "ab", [(1250,), (980,)]),
         (
             "day,node,t\n20240505,a,18\n20240505,b,21\n20240506,c,24\nTotal,,63\n",
             "abc",
@@ -157,6 +183,8 @@ def test_values_with_one_plausible_reading(values, source, vertices, expected):
         ("lux.csv", "abc", "--decimal point", [(1.25,), (980,), (2.1,)]),
         ("1,3,24\n2,1,18\n3,2,21\n", "123", "--value-columns 2,3", TEMPERATURES),
         ("a,1714946400,18\nb,1714946401,21\n", "ab", "--value-columns 1,3", TEMPERATURES[:2]),
+        ("May 5 a 18\nMay 5 b 21\n", "ab", "--value-columns 3,4", TEMPERATURES[:2]),
+        ("a\t1.253\nb\t98\n", "ab", "--decimal comma", [(1253,), (98,)]),
         ("node,t,v\na,<5,18\nb,<5,21\n", "ab", "--value-columns node,v", TEMPERATURES[:2]),
     ],
 )
@@ -165,6 +193,16 @@ def test_a_doubt_about_values_names_the_option_that_settles_it(
 ):
     assert cure in values(source, vertices)[1]
     assert values(source, vertices, cure) == (expected, "")
+
+
+def test_more_numbers_than_vertices_along_the_top_are_refused(values):
+    with pytest.raises(InputError, match="line 2: 6 columns, where the header has 3"):
+        values("a,b,c\n18,5,21,5,24,5\n")
+
+
+def test_arrays_may_bear_the_names_of_the_vertices(tmp_path):
+    np.savez(path := tmp_path / "values.npz", c=24, a=18, b=21)
+    assert list(load_values(path, "abc").values()) == TEMPERATURES
 
 
 @pytest.mark.parametrize("source", ["a,1.5k\nb,900\n", "a,18°C\nb,70°F\n"])

@@ -11,11 +11,13 @@ from equipoise.graphs.numerals import all_numbers, is_entry
 from equipoise.graphs.tables.columns import is_index
 from equipoise.graphs.tables.decimals import Decimals
 from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Row, Table
-from equipoise.graphs.tables.titles import as_head
+from equipoise.graphs.tables.titles import SUMMARY, as_head, says
+from equipoise.graphs.topology import Weight
 
 ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
-_TICKS = ("x", "X", "✓", "✔")
-GAPS = ("", "-", "–", "—", "NA", "NaN", "nan")
+GAPS = ("", "-", "–", "—", ".", "NA", "NaN", "nan")
+# Under matching labels, a link may be ticked, and a missing one struck out.
+_TICKS = dict.fromkeys("xX✓✔TYy", 1) | dict.fromkeys((*"FNn", *GAPS), 0)
 
 
 class Layout(NamedTuple):
@@ -78,10 +80,9 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
         doubt_corner(corner, draft)
     sample = {cell for cells in layout.entries()[:50] for cell in cells}
     decimals = Decimals(table, sample, draft)
-    # Under matching labels, a link may be ticked, and a missing one struck out.
     marks = dict.fromkeys(GAPS if layout.matching else ("",), 0) | {"0": 0, "0.0": 0}
-    if layout.matching and sample <= {*_TICKS, *GAPS}:
-        marks |= dict.fromkeys(_TICKS, 1)
+    if layout.matching and sample <= _TICKS.keys():
+        marks |= _TICKS
     tails: set[str] = set()
     for at, row in enumerate(_rows(table, layout)):
         draft.line, entries = row.line, row.cells[layout.row_labels :]
@@ -100,6 +101,26 @@ def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
                 draft.add_edge(tail, head, weight)
     if len(tails) < layout.side:
         raise Unreadable(f"the matrix ends after {len(tails)} of its {layout.side} rows")
+    drop_margins(heads[-1], draft)
+
+
+def drop_margins(last: str, draft: Draft) -> None:
+    """A last column such as `Total` is no vertex if it adds up each row, nor is its row."""
+    if not says(SUMMARY, last) or len(draft.vertices) < 3:
+        return
+    rest: dict[str, Weight] = dict.fromkeys(draft.vertices, 0)
+    for (tail, head), weight in draft.edges.items():
+        rest[tail] += -weight if head == last else weight
+    if any(rest.values()):
+        if not draft.reading.format:
+            draft.doubts.append(
+                f"{shown(last)} was read as a vertex, but may sum up the others; remove it, "
+                "or confirm with --format matrix"
+            )
+        return
+    draft.vertices.discard(last)
+    draft.edges = {edge: weight for edge, weight in draft.edges.items() if last not in edge}
+    draft.remarks.append(f"the sums under {shown(last)} skipped")
 
 
 def doubt_corner(corner: str, draft: Draft) -> None:
@@ -181,6 +202,6 @@ def _fits(table: Table, layout: Layout) -> bool:
         return False
     return all(
         (layout.matching or len(cells) == layout.side)
-        and _all_entries(set(cells) - {*(GAPS if layout.matching else [""])})
+        and _all_entries(set(cells) - {*(_TICKS if layout.matching else [""])})
         for cells in layout.entries()[:50]
     )

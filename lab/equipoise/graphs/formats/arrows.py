@@ -13,7 +13,11 @@ from equipoise.graphs.tables.titles import end_titles
 
 _ARROW = re.compile(r"(<[-=]{1,3}>?|[-=]{1,3}>|[→⟶⇒←↔⇄⇔]|(?<=\s)(?:-{2,3}|>)(?=\s))")
 _QUOTED = re.compile(r'"[^"]*"')
-_WEIGHT = re.compile(r"(?:[\s,;]|[:=] ?|[(\[])([-+]?[0-9][0-9.,/eE+%-]{0,99}+)[)\]]?$")
+_WEIGHT = re.compile(
+    r"(?:[ (\[]{1,2}[a-zA-Z]{1,12} ?= ?|[\s,;]|[:=] ?|[(\[])"
+    r"([-+]?[0-9][0-9.,/eE+%-]{0,99}+)(?: ?dBm?| ?ms)?[)\]]?$"
+)
+_BULLET = re.compile(r"^(?:[-*•]|[0-9]{1,6}[.)])\s++(?=[\w\"])")
 _EDGE = " \t,;|"
 
 
@@ -34,14 +38,15 @@ def read_arrows(text: str, draft: Draft) -> None:
     for count, line in enumerate(filled_lines(text, draft)):
         if line.startswith(COMMENT_MARKS) or not line.strip(_EDGE):
             continue
-        parts = [part.strip(_EDGE) for part in _ARROW.split(REMARK.sub("", line))]
+        line = _BULLET.sub("", REMARK.sub("", line))
+        parts = [part.strip(_EDGE) for part in _ARROW.split(line)]
         titles = len(parts) == 3 and min(map(len, parts)) > 1 and end_titles(parts[::2])
         if not rows and (len(parts) == 1 or titles) and count <= MAX_TITLE_ROWS:
             draft.remarks.append(f"line {draft.line} skipped as a title")
         elif len(parts) == 1:
             raise Unreadable(f"the other lines have an arrow, but {shown(line)} has none")
         else:
-            rows.append((draft.line, parts))
+            rows += [(draft.line, each) for each in _statements(parts)]
             check_size(edges=len(rows))
     # In `a -> pi 2` the 2 is part of a name, if that name also stands before an arrow.
     tails = {part for _, parts in rows for part in parts[:-1:2]}
@@ -56,6 +61,30 @@ def read_arrows(text: str, draft: Draft) -> None:
             for u, v in product(_names(left), _names(right)):
                 ends = (v, u) if back and not forth else (u, v)
                 draft.add_edge(*ends, weight, directed=back != forth)
+    _doubt_phrases(draft)
+
+
+def _statements(parts: list[str]) -> list[list[str]]:
+    """A line's chains of arrows, where a semicolon ends each: `a -> b; c -> a`."""
+    chains = [[parts[0]]]
+    for part in parts[1:-1]:
+        end, *start = [part] if '"' in part else part.split(";", 1)
+        chains[-1].append(end.strip())
+        chains += [[each.strip()] for each in start]
+    chains[-1].append(parts[-1])
+    return chains
+
+
+def _doubt_phrases(draft: Draft) -> None:
+    """Whatever else stands beside an arrow ends up in a name, which then only sends or hears."""
+    sound = {u for u, _ in draft.edges} & {v for _, v in draft.edges}
+    for name in sorted(draft.vertices - sound) if not draft.reading.format else ():
+        if known := draft.vertices.intersection(re.split(r"[\s:;|(\[]+", name)) - {name}:
+            draft.doubts.append(
+                f"{shown(name)} was read as one name, but may mean {shown(min(known))}; "
+                "mend the line, or confirm with --format arrows"
+            )
+            return
 
 
 def _is_name(last: str, found: re.Match[str], tails: set[str], stems: set[str]) -> bool:

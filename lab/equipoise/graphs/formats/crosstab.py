@@ -1,7 +1,7 @@
 """Cross tables: labelled matrices in which a vertex may lack its row or its column."""
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.adjacency import GAPS, doubt_corner
+from equipoise.graphs.formats.adjacency import GAPS, doubt_corner, drop_margins
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import all_numbers, is_entry
 from equipoise.graphs.tables.decimals import Decimals
@@ -41,3 +41,4 @@ def read_crosstab(table: Table, draft: Draft) -> None:
         for head, cell in zip(heads, entries, strict=False):
             if cell not in GAPS and (weight := decimals.parse(cell, "the entry")):
                 draft.add_edge(tail, head, weight)
+    drop_margins(heads[-1], draft)

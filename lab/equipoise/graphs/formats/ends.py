@@ -45,6 +45,7 @@ def find_roles(columns: Sequence[Column], draft: Draft, *, plain: bool = False) 
             f"{flag_for('--columns', other)}"
         )
     _doubt_dashes(columns, ends, draft)
+    _doubt_lists(columns, ends, draft)
     if draft.reading.unweighted:
         return Roles(*ends, None)
     if bounds(draft.reading) and not plain:
@@ -213,6 +214,18 @@ def _doubt_dashes(columns: Sequence[Column], ends: Pair, draft: Draft) -> None:
         draft.doubts.append(
             "a dash was read as an arrow, but may mean both ways; say --directed or --undirected"
         )
+
+
+def _doubt_lists(columns: Sequence[Column], ends: Pair, draft: Draft) -> None:
+    """With one row for each vertex, a further column of vertices may hold further neighbours."""
+    (tail, head), names = ends, {cell for each in ends for cell in each.cells}
+    for more in columns[head.at + 1 : head.at + 2] if tail.distinct and tail.at == 0 else ():
+        alike = not more.numeric or words.stem(head.title, more.title)
+        if alike and more.title and more.filled and names.issuperset(more.filled):
+            draft.doubts.append(
+                f"the column {more} gave no edges, but may hold further neighbours; "
+                f"say {flag_for('--columns', ends)} or --format adjlist --header yes"
+            )
 
 
 def _doubt_flags(columns: Sequence[Column], roles: Roles, draft: Draft) -> None:

@@ -161,7 +161,9 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
         if not strangers and _closes_the_graph(row, below):
             return as_edge
         what, likely = "the numbers of vertices and edges", bool(strangers) or len(first) > 2
-    elif cells == list(map(str, range(len(first)))) and table.separator != BLANK:
+    elif cells == list(map(str, range(len(first)))) and (
+        table.separator != BLANK or not any(map(is_number, names))
+    ):
         # These are the titles that pandas gives to columns that have none.
         if not any(map(is_number, names)):
             return as_header

@@ -71,7 +71,8 @@ class Decimals:
                 f"{cell.replace(mark, '')}, or --decimal comma"
             )
         # Whoever writes 1.250 for 1.25 also writes 980.000. Semicolons come with decimal commas.
-        uneven = any(small >= 100 or cell.endswith("0") for small in self._small)
+        far = min(100, 20 * int(cell.lstrip("+-−").partition(mark)[0]))
+        uneven = any(small >= far or cell.endswith("0") for small in self._small)
         if uneven or (mark == "." and self._separator == ";"):
             self._doubt(cell, mark, grouped=False)
         return False

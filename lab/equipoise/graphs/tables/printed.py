@@ -8,6 +8,11 @@ _LIST_OF_ROWS = re.compile(rf"\s*+[\w.]{{0,30}}\(?[\[{{]\s*+(?:{_ROW},?\s*+)++[\
 _NOT_JSON = re.compile(r"[(']|True|False|[0-9.][ \t]+[-0-9]")
 _DICTIONARY = re.compile(r"\s*+\{\s*+(?:'[^'\n]*+'|[0-9]++):")
 _RULE = re.compile(r"^[ \t|+:=-]{3,}+$", re.MULTILINE)
+_FOOTER = re.compile(r"^(?:(?:Name: .*, )?dtype: \w+|\([0-9]+ rows?\))\s*+\Z", re.MULTILINE)
+_R_COLUMNS = re.compile(r"\s*+(?:\[,[0-9]++\][ \t]*+)++(?=\n *+\[1,\])")
+_R_ROW = re.compile(r"^ *+\[[0-9]++,\]", re.MULTILINE)
+_MATLAB = re.compile(r"\s*+(?:\w++\s*+=\s*+)?\[([-+0-9.eE,;\s]++)\];?\s*+")
+_SPARSE_ROW = re.compile(r"\(([0-9]++), ?([0-9]++)\)[ \t]++([-+0-9.eE]++)")
 _SECTION = re.compile(r"^Table: (\w+)[ \t]*$", re.MULTILINE)
 _MOST_SECTIONS = 20
 
@@ -15,8 +20,15 @@ _MOST_SECTIONS = 20
 def unbracketed(text: str) -> str:
     """Plain rows for what Python prints of tuples, of a list of them or of an array.
 
-    A dictionary becomes JSON.
+    So too for R's and MATLAB's matrices, and for sparse ones. A dictionary becomes JSON.
     """
+    text = _FOOTER.sub("", text) if _FOOTER.search(text[-300:]) else text
+    if (top := _R_COLUMNS.match(text)) and "[," not in text[top.end() :]:
+        return _R_ROW.sub("", text[top.end() :])
+    if (matrix := _MATLAB.fullmatch(text)) and re.search(r"[;=]|[0-9] +[0-9].*\n", text[:1000]):
+        return re.sub(r";[ \t]*+\n?", "\n", matrix[1])
+    if _SPARSE_ROW.match(text.lstrip()) and not _SPARSE_ROW.sub("", text).strip():
+        return _SPARSE_ROW.sub(r"\1 \2 \3", text)
     if _DICTIONARY.match(text) and '"' not in text and text.rstrip().endswith("}"):
         return re.sub(r"([{,]\s*+)([0-9]++):", r'\1"\2":', text).replace("'", '"')
     printed = _ROW_ON_EACH_LINE.fullmatch(text) or _LIST_OF_ROWS.fullmatch(text)

@@ -4,18 +4,25 @@ import re
 from collections.abc import Sequence
 
 # Each in order of preference. The short and the common words often mean something else.
-_TAILS = ("source", "src", "from", "tail", "sender", "transmitter", "origin", "lasthop")
+_TAILS = (
+    *("source", "src", "from", "tail", "sender", "transmitter", "origin", "lasthop", "sending"),
+    *("sentby", "talker", "caller", "publisher", "predecessor", "saddr"),
+    *("von", "quelle", "origen", "origem", "origine"),
+)
 _WEAK_TAILS = ("tx", "pre", "presynaptic", "init", "start", "parent", "ego", "u", "i")
 _HEADS = (
     *("target", "dst", "dest", "destination", "tgt", "trg", "to", "head", "receiver"),
-    "recipient",
+    *("recipient", "receiving", "receivedby", "heardby", "listener", "callee", "subscriber"),
+    *("successor", "daddr", "nach", "ziel", "empfänger", "destino", "destinazione", "cible"),
 )
 _WEAK_HEADS = ("rx", "sink", "post", "postsynaptic", "term", "end", "child", "alter", "v", "j")
 _WEIGHTS = (
     *("weight", "weights", "w", "wt", "pdr", "prr", "deliveryratio", "quality", "capacity"),
     *("strength", "value", "count", "cost"),
 )
-_AFFIX = re.compile(r"nodes?|vertex|agent|station|neuron|edge|link|name|label|addr(?:ess)?|id$|^id")
+_AFFIX = re.compile(
+    r"nodes?|vertex|agent|station|neuron|edge|link|name|label|(?<!^[sd])addr(?:ess)?|id$|^id"
+)
 _ADDRESS = re.compile(r"^(?:mac|ip)|(?:mac|ip|eui(?:64)?|ieee|host|device|mote|router)$")
 _TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
 
@@ -26,10 +33,15 @@ VERTEX = re.compile(
 ROW_NAMES = re.compile(r"|unnamed[0-9]+|index|level0|rownames?")
 """What programs call the index that they add."""
 INDEX = re.compile(rf"{ROW_NAMES.pattern}|idx|(?:edge|link|row)?(?:id|no|nr|number)?")
-TIME = re.compile(r".*(?:time|date|stamp|epoch).*|ts?|day|last(?:changed|updated|seen)|.+edat|when")
+TIME = re.compile(
+    r".*(?:time|date|stamp|epoch|unix|zeit).*|ts?|day|.+edat|when|utc|datum|fecha|hora"
+    r"|(?:last)?(?:changed|updated|seen|heard|created|recorded|modified)"
+)
+SUMMARY = re.compile(r"(?:grand)?total|sum|mean|average|all")
+"""What spreadsheets and pandas call the row or the column that they add at the end."""
 LABEL = re.compile(
     r".*(?:time|date|year|stamp|id|key|type|label|name|channel|colou?r)"
-    r"|ts?|day|week|month|hour|seq(?:uence)?(?:no|num|number)?"
+    r"|ts?|day|week|month|hour|room|floor|seq(?:uence)?(?:no|num|number)?"
 )
 """Numbers that name or date a thing, and measure nothing."""
 COST = re.compile(r".*(?:cost|etx|metric|dist|distance|length|delay|latency|rtt|loss|hops)(?:ms)?")
