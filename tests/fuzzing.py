@@ -64,11 +64,13 @@ def samples():
     documents = [records, {"a": ["b"], "b": {"a": 2}}, {"columns": [1, 2], "data": [[1, 2]]}]
     own["edgelist"] += cases("olsr.txt", "packets.csv", "pandas-index.csv", "counts-first.txt")
     own["edgelist"] += [*cases("rssi.csv"), b"% sym x\n% 2 3 3\n1 2\n2 3\n", b"[(0, 1), (1, 0)]"]
+    own["edgelist"] += [b'  [,1] [,2]\n[1,] "a" "b"\n', b"(1,2) 1\n(2,1) 3\ndtype: int64\n"]
+    own["matrix"] += [b"A = [0 1 1; 0 0 1; 1 0 0];", b"src,a,b,All\na,0,1,1\nb,1,.,1\nAll,1,1,2\n"]
     own["matrix"] += [*cases("booleans.csv"), b"0 1 1\n0 0 1\n1 0 0\n"]
     own["json"] += [*cases("mesh.json"), *(json.dumps(each).encode() for each in documents)]
     return own | {
         "adjlist": [*cases("adjacency-list.txt", "multiline.adjlist"), b"a: b, c\nb: c\nc: a\n"],
-        "arrows": [*cases("arrows.txt"), b"a <-> b: 0.5\nb -> c, a -> d\n"],
+        "arrows": [*cases("arrows.txt"), b"1. a <-> b: 5 ms\nb -> c, a -> d; d -> a\n"],
         "export": [b"from,to,weight,numerator,denominator\r\n'=a,b,0.5,1,2\r\nb,'=a,1,1,1\r\n"],
         "containers": [
             saved(np.save, edges),

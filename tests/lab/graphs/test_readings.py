@@ -76,6 +76,8 @@ def values(file):
         ("s,b,c\na,1,1\nb,0,1\nc,1,\n", "", "a>b a>c b>c c>b"),
         ("node,parent\na,b\n", "", "a>b"),
         ("listener,talker,rssi\nb,a,-60\n", "", "a>b"),
+        ("0,1B,2B,5\n1,2B,3B,3\n2,3B,1B,5\n", "", "1B>2B 2B>3B 3B>1B"),
+        ("1 2 5ms\n2 3 7ms\n3 4 9ms\n4 1 5ms\n", "", "1>2 2>3 3>4 4>1"),
         ("daddr,saddr\nb,a\n", "", "a>b"),
         ("Ziel;Quelle\nb;a\n", "", "a>b"),
         ("0 1 2\na b 0.5\nb a 1\n", "", "a>b b>a"),
@@ -161,6 +163,7 @@ def test_a_likely_slip_is_warned_of(graph, source, flags, doubt):
         ('"a","b","c"\n"1",18,21,24\n', "abc", TEMPERATURES),
         ("a    18\nb    21\nc    24\nName: t, dtype: int64\n", "abc", TEMPERATURES),
         ("created,node,x\n1714946400,a,18\n1714946401,b,21\n", "ab", TEMPERATURES[:2]),
+        ("node,x,date\na,18,45417\nb,21,45428\n", "ab", TEMPERATURES[:2]),
         ("node,x\na,18 deg C\nb,21 deg C\n", "ab", TEMPERATURES[:2]),
         ("node,x\na,1 250 lx\nb,980 lx\n", "ab", [(1250,), (980,)]),
         (
@@ -193,6 +196,15 @@ def test_a_doubt_about_values_names_the_option_that_settles_it(
 ):
     assert cure in values(source, vertices)[1]
     assert values(source, vertices, cure) == (expected, "")
+
+
+def test_no_other_column_stands_in_for_an_empty_end(graph):
+    with pytest.raises(InputError, match="line 2: a vertex has an empty name"):
+        graph("source,target,weight\n,b,0.5\n,c,1\n")
+
+
+def test_a_short_path_is_not_taken_for_counts_in_reverse(graph):
+    assert graph("2 3\n1 2\n0 1\n")[0] == "0>1 1>2 2>3"
 
 
 def test_more_numbers_than_vertices_along_the_top_are_refused(values):

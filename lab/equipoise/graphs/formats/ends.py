@@ -62,7 +62,9 @@ def find_roles(columns: Sequence[Column], draft: Draft, *, plain: bool = False) 
 def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
     titled = [each for each in columns[_CANDIDATES:] if as_tail(each.title) or as_head(each.title)]
     candidates = [
-        each for each in (*columns[:_CANDIDATES], *titled[:_CANDIDATES]) if any(each.cells)
+        each
+        for each in (*columns[:_CANDIDATES], *titled[:_CANDIDATES])
+        if any(each.cells) or max(as_tail(each.title), as_head(each.title)) > 3
     ]
     if len(candidates) < 3:
         one, other = candidates if len(candidates) == 2 else columns[:2]
@@ -77,11 +79,11 @@ def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
     scores = {}
     for pair in combinations(candidates, 2):
         # In rows of bare numbers, a weight that happens to be a vertex's name shows nothing.
-        place = 6.0 if untitled and all(each.numeric for each in free[:2]) else 2.5
+        place = 6.0 if untitled and all(each.unitless for each in free[:2]) else 2.5
         ends = _directed(*pair)
         scores[ends] = _as_pair(*ends) + sum(map(alone.__getitem__, pair)) + place * (pair in usual)
     best, rival = weigh(scores, _same_graph)
-    if untitled and len(usual) > 1 and best in usual and free[0].numeric == free[1].numeric:
+    if untitled and len(usual) > 1 and best in usual and free[0].unitless == free[1].unitless:
         shifted = usual[best == usual[0]]
         # Only a first column whose vertices all send and hear is beyond doubt.
         if best != usual[0] or _overlap(*best) < 1:
@@ -94,9 +96,9 @@ def _may_be_index(first: Column, second: Column, third: Column) -> bool:
         return False
     if not first.counts and len(first.cells) < 4:
         return False
-    if second.numeric != third.numeric or len(set(third.cells)) < 2:
+    if second.unitless != third.unitless or len(set(third.cells)) < 2:
         return False
-    return not second.numeric or (_is_whole(third) and _overlap(second, third) > 0)
+    return not second.unitless or (_is_whole(third) and _overlap(second, third) > 0)
 
 
 def _is_whole(column: Column) -> bool:
@@ -112,7 +114,7 @@ def _as_names(column: Column, untitled: bool) -> float:
         return -8 if column.at > 1 else 0
     if column.at == 1 and not title and {*column.cells} <= _DASHES:
         return -8
-    if column.at > 1 and untitled and column.numeric and not _is_whole(column):
+    if column.at > 1 and untitled and column.unitless and not _is_whole(column):
         return -3
     if column.at == 0 and column.distinct and says(words.INDEX, title) and not untitled:
         return -3
@@ -133,7 +135,7 @@ def _directed(one: Column, other: Column) -> Pair:
 def _as_pair(tail: Column, head: Column) -> float:
     roles, shared = (as_tail(tail.title), as_head(head.title)), _overlap(tail, head)
     titles = sum(roles) + (3 if all(roles) else 2 if words.stem(tail.title, head.title) else 0)
-    unlike = tail.numeric != head.numeric and not shared
+    unlike = tail.unitless != head.unitless and not shared
     return titles + 3 * shared + 1.5 * (shared == 1) - 2 * unlike - (tail.at + head.at) / 1000
 
 

@@ -160,7 +160,9 @@ def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -
             return as_header
         if not strangers and _closes_the_graph(row, below):
             return as_edge
-        what, likely = "the numbers of vertices and edges", bool(strangers) or len(first) > 2
+        # It takes more to believe that the number of edges comes first.
+        strange = len(strangers) > (size != int(cells[0]))
+        what, likely = "the numbers of vertices and edges", strange or len(first) > 2
     elif cells == list(map(str, range(len(first)))) and (
         table.separator != BLANK or not any(map(is_number, names))
     ):

@@ -30,6 +30,8 @@ _EPOCH = re.compile(
     r"1[0-9]{9}(?:[0-9]{3}){0,3}(?:[.,][0-9]+)?|1\.[0-9]+[eE]\+(?:09|12|15|18)"
     r"|20[0-3][0-9][01][0-9][0-3][0-9](?:[0-9]{2}){0,3}"
 )
+# A date as a spreadsheet holds it: the days since 1900.
+_SERIAL = re.compile(r"[34][0-9]{4}(?:[.,][0-9]+)?")
 _QUANTITY = re.compile(
     r"([$€£¥]?)\s?([+\-−–]?(?:[0-9]{1,3}[\s'’](?=[0-9]{3}))*+[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?)"
     r"\s?((?:deg\w{0,4} |° )?(?:[^\W\d_]|[%°℃℉‰$€£¥])\S{0,7})?"
@@ -79,6 +81,11 @@ class Column:
     def numeric(self) -> bool:
         return bool(self.filled) and all(is_number(self.bare(cell)) for cell in self.filled)
 
+    @property
+    def unitless(self) -> bool:
+        """Whether it holds only numbers. With a letter, as in `2B`, they may be names."""
+        return self.numeric and not self.units
+
     @cached_property
     def distinct(self) -> bool:
         return len(set(self.cells)) == len(self.cells)
@@ -107,6 +114,9 @@ class Column:
     @cached_property
     def is_time(self) -> bool:
         if self.filled and all(map(_DATE.fullmatch, self.filled)):
+            return True
+        serial = self.filled and all(map(_SERIAL.fullmatch, self.filled))
+        if word(self.title).startswith(("date", "datum")) and serial:
             return True
         return says(TIME, self.title) and (self.like_epoch or "stamp" in word(self.title))
 
