@@ -1,4 +1,4 @@
-"""A stack, deployed on a swarm of one node that the test makes and leaves."""
+"""Stacks, deployed on swarms that the tests make and leave."""
 
 import json
 
@@ -7,6 +7,7 @@ import pytest
 from equipoise.backends.brokers import free_port
 from tests.deploy import rigs
 from tests.deploy.rigs import answer, deploy, docker, eventually, inspect, sh, simulated
+from tests.deploy.testbed import Machines
 from tests.standing.served import Deployed
 from tests.support import require
 
@@ -80,3 +81,31 @@ def test_a_standing_stack_tracks_the_mean(stack, tmp_path):
         network.listen().holds("abc", 3)
     finally:
         network.close()
+
+
+def test_a_stack_spans_two_engines(tmp_path):
+    rigs.require_docker()
+    hosts = {"1": "one", "2": "two", "3": "one", "4": "two", "5": "two"}
+    lines = ['broker = "one"', "[agents]", *(f'{name} = "{host}"' for name, host in hosts.items())]
+    (inventory := tmp_path / "inventory.toml").write_text("\n".join(lines))
+    options = "--inventory", inventory, "--timeout=200"
+    image = deploy("swarm", rigs.FIVE, out := tmp_path / "out", *options)["image"]
+    docker("build", "--tag", image, out / "image")
+    docker("save", "--output", images := tmp_path / "images.tar", image, "eclipse-mosquitto:2")
+    with Machines(tmp_path) as machines:
+        address = machines.add("one")
+        machines.add("two")
+        with machines.engine("one") as one, machines.engine("two") as two:
+            for engine in one, two:
+                engine("load", "--input", images)
+            images.unlink()
+            one("swarm", "init", "--advertise-addr", address)
+            two("swarm", "join", "--token", one("swarm", "join-token", "-q", "worker"), address)
+            one("stack", "deploy", "--resolve-image", "never", "-c", out / "stack.yml", "both")
+            ended = "--filter=name=both_collector", "--filter=status=exited"
+            collector = eventually(lambda: one("ps", "-aq", *ended))
+            one("cp", f"{collector}:/home/equipoise/runs", tmp_path / "runs")
+    (file,) = tmp_path.glob("runs/*/result.json")
+    result = json.loads(file.read_text())
+    assert answer(result) == simulated(tmp_path, rigs.FIVE)
+    assert {name: agent["host"] for name, agent in result["agents"].items()} == hosts

@@ -4,14 +4,16 @@ They hang on a bridge in a namespace of its own, so no packet can leave. Each ha
 /run, /var/lib and /sys/class, and knows the others as NAME.local.
 """
 
+import json
 import os
 import pwd
 import re
 import shutil
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
-from tests.deploy.rigs import CACHE, sh, unique
+from tests.deploy.rigs import CACHE, eventually, sh, unique
 from tests.support import BIN, require
 
 ARM_ROOT = CACHE / "armhf"
@@ -122,6 +124,33 @@ class Machines:
             self.processes[service] = subprocess.Popen(
                 command, env={"PATH": os.environ["PATH"], **variables}, stdout=log, stderr=log
             )
+
+    @contextmanager
+    def engine(self, host):
+        """A Docker engine of this machine's own. It yields a `docker` command that talks to it."""
+        root = self.folder / host
+        root.mkdir()
+        driver = sh("docker", "info", "--format", "{{.Driver}}").stdout.strip()
+        config = {"data-root": f"{root}/docker", "storage-driver": driver}
+        (root / "daemon.json").write_text(json.dumps(config))
+        # `ip netns exec` would hide the cgroups. A new /run hides the real engine's sockets.
+        enter = ["nsenter", f"--net=/run/netns/{self.prefix}-{host}", "unshare", "--uts", "--mount"]
+        start = 'hostname "$1" && mount -t tmpfs none /run && exec dockerd --config-file "$2"'
+        with (root / "dockerd.log").open("w") as log:
+            command = [*enter, "sh", "-c", start, "sh", host, root / "daemon.json"]
+            process = subprocess.Popen(command, stdout=log, stderr=log)
+        socket = f"unix:///proc/{process.pid}/root/run/docker.sock"
+
+        def docker(*arguments, check=True):
+            return sh("docker", "--host", socket, *arguments, check=check).stdout.strip()
+
+        try:
+            eventually(lambda: docker("info", "--format", "{{.Name}}", check=False) == host)
+            yield docker
+        finally:
+            process.terminate()
+            process.wait()
+            shutil.rmtree(root / "docker", ignore_errors=True)
 
     def kill(self, service):
         process = self.processes.pop(service)
