@@ -90,15 +90,17 @@ class Injector:
             else:  # nothing else happens to a letter that is dropped
                 fate = Fate(copies=0, fired=(fault.entry,))
         for entry in fate.fired:
-            self.counts[entry] = self.counts.get(entry, 0) + 1
+            self.count(entry)
         return fate
+
+    def count(self, entry: int) -> None:
+        self.counts[entry] = self.counts.get(entry, 0) + 1
 
     def lies(self, reader: str, round: int) -> dict[int, Lie]:
         """Those that this agent now tells this out-neighbour, by their entry."""
         told = {}
         for fault, channel in self._lies.get(reader, ()):
             if counted := self._counted(fault, round):
-                self.counts[fault.entry] = self.counts.get(fault.entry, 0) + 1
                 told[fault.entry] = _lie(Random(b"%b%d" % (channel, counted)), *unpack(fault.lie))
         return told
 

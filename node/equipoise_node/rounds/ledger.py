@@ -192,8 +192,11 @@ class Ledger:
             forward = dict(forward)
             for reader in forward:
                 for entry, lie in self.injector.lies(reader, self.round).items():
+                    truth = pack_checked(forward[reader], "a message")
                     forward[reader] = self.stages.falsified(forward[reader], lie)
-                    self.fired += (entry,)
+                    if pack_checked(forward[reader], "a message") != truth:
+                        self.injector.count(entry)
+                        self.fired += (entry,)
         letters = self.stages.packed("forward", forward)
         if outbox.reverse:
             letters |= self.stages.packed("reverse", outbox.reverse)
