@@ -124,7 +124,7 @@ class Job:
 
     def _check_promises(self) -> None:
         last = self.acting[-1]
-        if not set(last.algorithm.promises) <= set(PROMISES):
+        if self.task and not set(last.algorithm.promises) <= set(PROMISES):
             raise InputError(f"{last.title}: `promises` is a tuple of some of {listing(PROMISES)}")
 
     def _check_graph(self) -> None:

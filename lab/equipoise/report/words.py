@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from equipoise.backends.catalogue import backend_of
 from equipoise.check.claim import in_words, regularity_bound
-from equipoise.check.evidence import explain_no
 from equipoise.jobs.settings import Settings
 from equipoise.report.record import Event, Record
 from equipoise.report.style import plain
 from equipoise.store.stored import reading
+from equipoise.supervision.verdict import why_not
 from equipoise.wording import arrow, counted, named
 
 
@@ -36,7 +36,9 @@ def verdict(record: Record) -> Headline:
             limit = ""
         elif question.regularity and question.regularity < regularity_bound(question.topology):
             limit = f" with C = {question.regularity}"
-        detail = explain_no(question.topology, evidence)
+        detail = why_not(question, evidence)
+        if question.goal == "values":
+            return Headline(status, "The agents cannot agree, and the proof holds.", detail)
         return Headline(status, f"No {goal} weights{limit} exist, and the proof holds.", detail)
     deeds = [f"found {status.replace('-', ' ')} weights"] if record.has_weights else []
     if question.task and question.tolerance is None:

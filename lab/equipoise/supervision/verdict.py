@@ -24,8 +24,18 @@ def refusal(question: Question, evidence: dict[str, Any]) -> Verdict | None:
     """The verdict "no", if the evidence holds."""
     if not (finding := check_refusal(question, evidence)).verified:
         return None
-    reason = explain_no(question.topology, evidence)
-    return Verdict("infeasible", reason, finding, evidence=evidence)
+    return Verdict("infeasible", why_not(question, evidence), finding, evidence=evidence)
+
+
+def why_not(question: Question, evidence: Mapping[str, Any]) -> str:
+    """Verified evidence in words. A method that needs no weights is not told of any."""
+    if question.goal != "values":
+        return explain_no(question.topology, evidence)
+    tail, head = evidence["edge"]
+    return (
+        f"Values cannot reach every agent, because no path leads from agent {head} to agent "
+        f"{tail}; add one, or use --largest-component."
+    )
 
 
 def verdict_on(job: Job, epoch: Epoch) -> Verdict:
@@ -52,7 +62,14 @@ def verdict_on(job: Job, epoch: Epoch) -> Verdict:
     added = (u == v and (u, v) not in epoch.topology.edges for u, v in weights or ())
     if job.weights.user_code and not question.may_add_loops and any(added):
         finding.problems.append("an algorithm that adds loops must declare `adds_loops = True`")
-    return Verdict("invalid", "; ".join(finding.problems), finding, answer)
+    problems = "; ".join(finding.problems)
+    if all(output.get("stood_still") for output in outputs.values()):
+        return Verdict(
+            "unfinished",
+            f"the values stopped changing under {job.acting[-1].title}, so more rounds would not "
+            f"help: {problems}",
+        )
+    return Verdict("invalid", problems, finding, answer)
 
 
 def _at_limit(job: Job, epoch: Epoch) -> str:
@@ -61,10 +78,20 @@ def _at_limit(job: Job, epoch: Epoch) -> str:
     advice = stage.advice.rstrip(".") or "Raise --max-rounds"
     if not stage.advice and job.user_code.get("algorithm"):
         advice += ", and check that it ever stops sending: only then does a run end"
-    if stage.goal == "values":
+    during = "task" if stage.goal == "values" else "weights"
+    striking = {f.kind for f in job.faults.faults if f.probability and f.during in ("", during)}
+    iterations = job.task.stopping.iterations if job.task else None
+    if during == "task":
         left, advice = ", before the agents agreed", "Raise --max-rounds or --tolerance"
-    if stage.goal == "values" and job.faults.liars:
+    if during == "task" and iterations is not None:
+        left = f", before its {iterations:,} iterations were made"
+        advice = "Raise --max-rounds, which counts the rounds of the whole run"
+    elif during == "task" and job.faults.liars:
         advice = "Agents who hear a liar may never agree; give --iterations"
+    elif "late" in striking:
+        advice = "Late messages can keep it from ever ending"
+        if job.task and during == "weights":
+            advice += '; to spare the search for weights, give the fault during = "task"'
     elif not job.faults.reliable:
         advice = "Under best-effort delivery, a lost message can keep it from ever ending"
     name = (

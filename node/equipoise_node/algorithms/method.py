@@ -2,6 +2,10 @@
 
 After a burst the agents flood the least and the greatest of each number. When that flood falls
 quiet they all hold the same ranges, so they all take the same decision, with no message more.
+
+An agent whose numbers a long burst has left as they were asks for no further one, but joins in if
+another asks. So a run also ends when nobody moves. Unchanged ranges would not show that: on a long
+ring they stay the same while the agents in between move.
 """
 
 import math
@@ -38,7 +42,7 @@ class Method(Algorithm):
     promises: ClassVar[Collection[str]] = ("tolerance",)
     remembers: ClassVar[Collection[str]] = (
         "state", "iterations", "_incoming", "_left", "_next_sample", "_low", "_high", "_checked",
-        "_repeats",
+        "_repeats", "_burst_began_at",
     )  # fmt: skip
 
     def __init__(self, view: View) -> None:
@@ -53,6 +57,8 @@ class Method(Algorithm):
         self._high: Vector = ()
         self._checked = (0, math.inf)
         self._repeats = 0
+        self._burst_began_at: Vector | None = None
+        """What it watched as this burst began, if to end there again would be a standstill."""
         # Agents who lost part of a flood may be out of step, and must tell states from ranges.
         self._may_stray = not view.reliable and view.parameters["iterations"] is None
 
@@ -89,6 +95,7 @@ class Method(Algorithm):
     def falsified(self, message: Any, lie: Lie) -> Any:
         if self._low is not None:  # a liar is truthful about when to stop
             return message
+        self._burst_began_at = None  # the others may move again once the lie ends
         state = self.false_state(lie)
         return message | {"state": state} if type(message) is dict else state
 
@@ -113,15 +120,14 @@ class Method(Algorithm):
         return self._send(may_be_first=not self.view.reliable)
 
     def next_phase(self) -> Outbox:
-        if not self.wants_phase:
+        if self._low is None:
             return Outbox()
-        assert self._low is not None
         error, scale = self.error(self._low, self._high), max(map(largest, (self._low, self._high)))
         self._low = None
         tolerance = self.view.parameters["tolerance"]
         then, before = self._checked
-        stuck = before <= error < scale * 2**-40  # rounding errors are all that is left
-        if error <= tolerance or scale == math.inf or stuck:
+        only_rounding = error < scale * 2**-40
+        if error <= tolerance or scale == math.inf or (only_rounding and before <= error):
             self.wants_phase = False
             self.output["diverged"] = scale == math.inf
             return Outbox()
@@ -129,11 +135,15 @@ class Method(Algorithm):
         if error < before < math.inf:  # aim a little past where the decay so far would reach it
             needed = (self.iterations - then) * _log2(error / tolerance) / _log2(before / error)
             burst = min(burst, int(1.05 * needed) + 2)
-        self._checked = (self.iterations, error)
+        self._checked, self.wants_phase = (self.iterations, error), True
+        is_telling = burst > _FIRST_BURST and self.view.reliable and not only_rounding
+        self._burst_began_at = self.watched() if is_telling else None
         return self._burst(burst)
 
     def finish(self) -> None:
         self.output |= {"value": as_vector(self.estimate()), "iterations": self.iterations}
+        if self._low is not None and not self.wants_phase:
+            self.output["stood_still"] = True
 
     def _burst(self, iterations: int) -> Outbox:
         self._left = iterations
@@ -177,6 +187,8 @@ class Method(Algorithm):
 
     def _flood(self) -> Outbox:
         self._low = self._high = vectors.without_nan(self.watched())
+        self.wants_phase = self._burst_began_at is None or self._low != self._burst_began_at
+        self._burst_began_at = None
         outbox = self._say_ranges(are_new=True)
         outbox.sample = self._sample()
         return outbox
