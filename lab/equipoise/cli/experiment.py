@@ -31,6 +31,7 @@ def experiment(
     json: Json = False,
 ) -> None:
     """Sweep graphs, algorithms, methods, faults and seeds, and compare the results."""
+    from equipoise.experiments.comparison import cautions
     from equipoise.experiments.reading import load_experiment
     from equipoise.experiments.sweep import carry_out
     from equipoise.report.html import check_formats
@@ -38,9 +39,11 @@ def experiment(
     formats = check_formats(figures or ())
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         experiment = load_experiment(file)
-    doubts = [str(each.message) for each in caught]
+    doubts = list(dict.fromkeys(str(each.message) for each in caught))
     for doubt in doubts:
         note(f"warning: {doubt}")
+    for caution in cautions(experiment):
+        note(f"note: {caution}")
     folder = out or Path("runs", file.stem)
     with _progress() as watch:
         summary = carry_out(
@@ -61,10 +64,13 @@ def experiment(
                 "warnings": doubts,
             }
         )
+        for failure in summary.failures:
+            note(failure)
     else:
-        tally = ", ".join(f"{n:,} {status}" for status, n in summary.statuses.most_common())
         done = f"{summary.statuses.total():,} of {summary.planned:,} runs are done"
-        say(f"{done}, {summary.made:,} of them just now{': ' if tally else ''}{tally}.")
+        say(f"{done}, {summary.made:,} of them just now: {summary.tally}.")
+        for failure in summary.failures:
+            say(f"  {failure}")
         say(f"Table: {summary.csv}\nReport: {summary.report}")
         for path in summary.figures:
             say(f"Figure: {path}")

@@ -45,7 +45,7 @@ def write_comparison(
     """The page, and then the figures in these formats."""
     found = cells(done)
     algorithms = list(dict.fromkeys(trial.series for trial in experiment.trials))
-    notes = remarks(experiment, curves)
+    notes = cautions(experiment) + remarks(curves)
     if experiment.work and experiment.work.shows_best:
         found = best_of_sweeps(found, curves)
         algorithms = list(dict.fromkeys(trial.family for trial in experiment.trials))
@@ -112,16 +112,12 @@ def _curve_charts(
     return charts
 
 
-def remarks(experiment: Experiment, curves: Mapping[str, Array]) -> list[str]:
-    """What may leave the author of a task puzzled by its figures."""
+def cautions(experiment: Experiment) -> list[str]:
+    """What the author of a task may not have meant, as far as the file shows it."""
     if not experiment.work:
         return []
-    drops = [
-        (trial, fault)
-        for trial in experiment.trials
-        for fault in trial.faults.plan.faults
-        if fault.kind == "drop" and fault.probability
-    ]
+    faults = [(t, f) for t in experiment.trials for f in t.faults.plan.faults if f.probability]
+    drops = [(trial, fault) for trial, fault in faults if fault.kind == "drop"]
     notes = []
     if any(trial.faults.plan.reliable for trial, _ in drops):
         notes.append(
@@ -130,12 +126,22 @@ def remarks(experiment: Experiment, curves: Mapping[str, Array]) -> list[str]:
         )
     if any(t.algorithm.label and not (t.faults.plan.reliable or f.during) for t, f in drops):
         notes.append('Loss also strikes the search for weights. To spare it, add during = "task".')
-    if lacking := sum(not len(curve) for curve in curves.values()):
+    if any(t.algorithm.label and f.kind == "late" and not f.during for t, f in faults):
         notes.append(
-            f"{lacking:,} of {len(curves):,} runs have no curve. Either they failed before the "
-            "task, or their class is no subclass of equipoise_node.Method."
+            "Late messages also strike the search for weights, which may then never end. "
+            'To spare it, add during = "task".'
         )
     return notes
+
+
+def remarks(curves: Mapping[str, Array]) -> list[str]:
+    """What may leave the author of a task puzzled by its figures."""
+    if not (lacking := sum(not len(curve) for curve in curves.values())):
+        return []
+    return [
+        f"{lacking:,} of {len(curves):,} runs have no curve. Either they failed before the "
+        "task, or their class is no subclass of equipoise_node.Method."
+    ]
 
 
 def _panels(found: list[Cell]) -> dict[Panel, Placed]:

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from equipoise.check.values import Vectors
 from equipoise.experiments.problems import Problem
 from equipoise.experiments.sweeping import in_words
 from equipoise.faults.plan import FaultPlan
+from equipoise.graphs.load import Loaded
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.average import Average
 from equipoise.jobs.job import Job
@@ -43,9 +44,17 @@ AXES = {"iterations": "iteration", "messages": "messages sent", "bytes": "bytes 
 @dataclass(frozen=True)
 class Graph:
     label: str
-    topology: Topology
+    loaded: Loaded
     is_generated: bool
-    dropped: Collection[str] = ()
+
+    @property
+    def topology(self) -> Topology:
+        return self.loaded.topology
+
+    @cached_property
+    def values_key(self) -> str:
+        """Graphs that share it read the same from a values file."""
+        return _digest([self.topology.vertices, self.loaded.dropped, repr(self.loaded.for_values)])
 
     @cached_property
     def digest(self) -> str:
@@ -80,14 +89,16 @@ class Work:
 
     problem: Problem
     given: Mapping[str, Vectors]
-    """The agents' data from a file, by their graph's digest. Without any, it is random."""
+    """The agents' data from a file, by their graph's `values_key`. Without any, it is random."""
     stopping: Stopping
     axes: list[str]
     shows_best: bool
+    doubts: Mapping[str, list[str]] = field(default_factory=dict)
+    """About how `given` was read, by the same keys."""
 
     def data(self, graph: Graph, seed: int) -> Mapping[str, Any]:
         if self.given:
-            return self.given[graph.digest]
+            return self.given[graph.values_key]
         return {name: self.problem.random_data(name, seed) for name in graph.topology.vertices}
 
     def task(self, method: Method, graph: Graph, seed: int) -> Task:
@@ -103,7 +114,7 @@ class Work:
 
     def identity(self, graph: Graph) -> object:
         problem = asdict(self.problem) | {"gradient": short_name(self.problem.gradient or "")}
-        return [problem, self.given.get(graph.digest), self.stopping.changed()]
+        return [problem, self.given.get(graph.values_key), self.stopping.changed()]
 
 
 class Faults(NamedTuple):
@@ -139,6 +150,12 @@ class Trial:
     def job(self) -> Job:
         task = self.work and self.method and self.work.task(self.method, self.graph, self.seed)
         return Job(self.graph.topology, self.settings, task or None)
+
+    @property
+    def doubts(self) -> list[str]:
+        """About how its graph and its values were read."""
+        of_values = self.work.doubts.get(self.graph.values_key, []) if self.work else []
+        return [*self.graph.loaded.doubts, *of_values]
 
     @property
     def params(self) -> dict[str, Any]:

@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from equipoise.errors import InputError
 from equipoise.experiments.experiment import Faults, Graph
 from equipoise.experiments.section import Section
 from equipoise.experiments.sweeping import combinations, in_words
 from equipoise.faults.plan import FaultPlan
-from equipoise.faults.reading import load_faults
+from equipoise.faults.reading import FaultError, load_faults
 from equipoise.tomlfile import read_toml
 
 
@@ -35,10 +34,11 @@ def read_setting(section: Section) -> list[Faults]:
     label, entries = section.one("label", str, default=usual), document.get("fault")
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         return [Faults(label, document or None)]
+    parts = [replace(section, table=e, place=(*section.place, "file")) for e in entries]
     lists = {
-        (at, key): replace(section, table=entry).many(key, float, str)
-        for at, entry in enumerate(entries)
-        for key, value in entry.items()
+        (at, key): part.many(key, float, str)
+        for at, part in enumerate(parts if "file" in section.table else section.sections("fault"))
+        for key, value in part.table.items()
         if isinstance(value, list) and key not in ("agents", "edges")
     }
     names = {(at, key): f"{entries[at].get('kind')} {key}" for at, key in lists}
@@ -57,15 +57,16 @@ def read_setting(section: Section) -> list[Faults]:
 
 def checked(section: Section, faults: Faults, graphs: Iterable[Graph]) -> Faults:
     """Faults may name agents that only some graphs have. To fit none is a mistake."""
-    causes = []
+    errors = []
     for graph in graphs:
         try:
             plan = load_faults(faults.document, graph.topology)
-        except InputError as error:
-            causes.append(str(error).removeprefix("the faults: "))
+        except FaultError as error:
+            errors.append(error)
         else:
             return faults._replace(plan=plan, identity=_identity(faults.document, plan))
-    raise section.mistake("file", causes[0])
+    key, *within = ("file",) if "file" in section.table else errors[0].place
+    raise section.mistake(str(key), str(errors[0]).removeprefix("the faults: "), *within)
 
 
 def _anchored(entry: dict[str, Any], folder: Path) -> dict[str, Any]:

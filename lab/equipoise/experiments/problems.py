@@ -3,7 +3,7 @@
 The answers of the ready problems share no code with the gradients that the agents follow.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from random import Random
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from equipoise.check.values import exact_mean
 from equipoise.errors import InputError
 from equipoise.graphs.values import Vector
+from equipoise.wording import counted
 from equipoise_node.algorithms.catalogue import load_function
 from equipoise_node.algorithms.gradients import bound
 
@@ -54,6 +55,13 @@ class Problem:
             rows.append((*features, target))
         return tuple(rows)
 
+    def check(self, data: Mapping[str, Any]) -> None:
+        """Raises InputError if the gradient fails at the start, or there is no true answer."""
+        if self.gradient and not self.rows:
+            for own in data.values():
+                _slope(bound(load_function(self.gradient), own), self.start)
+        self.true_answer(data)
+
     def true_answer(self, data: Mapping[str, Any]) -> Array:
         """For these agents alone. Raises InputError if there is none to be found."""
         if self.gradient is None:
@@ -75,10 +83,7 @@ class Problem:
         slopes = [bound(load_function(gradient), own) for own in data.values()]
 
         def mean_slope(x: Array) -> Array:
-            try:
-                return np.asarray(np.mean([tuple(each(tuple(x.tolist()))) for each in slopes], 0))
-            except (Exception, SystemExit) as error:
-                raise InputError(f"the gradient fails: {type(error).__name__}: {error}") from None
+            return np.asarray(np.mean([_slope(each, tuple(x.tolist())) for each in slopes], 0))
 
         x = np.array(self.start)
         first = slope = mean_slope(x)
@@ -96,6 +101,18 @@ class Problem:
         if not abs(slope).max() <= 1e-10 * max(1.0, abs(first).max()):
             raise InputError("found no point where the gradients cancel; give it as `answer`")
         return x
+
+
+def _slope(gradient: Callable[[Vector], Iterable[float]], x: Vector) -> Vector:
+    try:
+        slope = tuple(gradient(x))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the gradient fails: {type(error).__name__}: {error}") from None
+    if len(slope) != len(x):
+        raise InputError(
+            f"the gradient returns {counted(len(slope), 'number')}, but start has {len(x)}"
+        )
+    return slope
 
 
 def _logistic_minimum(features: Array, labels: Array) -> Array:

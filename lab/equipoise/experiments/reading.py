@@ -1,11 +1,14 @@
 """Reads an experiment file, and refuses every mistake in it before any run starts."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from equipoise.backends.catalogue import BACKENDS, completed, quickest
+from equipoise.errors import InputError
 from equipoise.experiments import fault_settings
 from equipoise.experiments.experiment import (
     CURVED,
@@ -20,17 +23,22 @@ from equipoise.experiments.experiment import (
     Work,
 )
 from equipoise.experiments.section import Section
-from equipoise.experiments.sweeping import MOST_RUNS, combinations, swept_params
+from equipoise.experiments.sweeping import MOST_RUNS, combinations, share_of, swept_params
 from equipoise.experiments.task_reading import read_methods, read_work
 from equipoise.graphs.families import generate
-from equipoise.graphs.load import load_with_dropped
+from equipoise.graphs.load import Loaded, load_with_dropped
 from equipoise.graphs.options import Reading
 from equipoise.jobs.job import Job
+from equipoise.jobs.parameters import declared_by
 from equipoise.jobs.settings import Settings
 from equipoise.jobs.weights import Weights
 from equipoise.options import positive_number
-from equipoise.tomlfile import read_toml
-from equipoise_node.algorithms.catalogue import short_name
+from equipoise.supervision.lockstep import in_lock_step
+from equipoise.theory.cycles import acyclic_evidence
+from equipoise.tomlfile import Lines, read_toml
+from equipoise.wording import suggestion
+from equipoise_node.algorithm import CannotContinue, View
+from equipoise_node.algorithms.catalogue import WEIGHTS, short_name
 
 _OF_ALGORITHMS = Settings.declared("run")
 _OF_THE_WHOLE = Settings.declared("run", "place", "broker", "credential")
@@ -39,6 +47,8 @@ _TOP = (
     "graphs", "algorithms", "faults", "task", *_OF_THE_WHOLE,
 )  # fmt: skip
 _OF_THE_PROTOCOL = {"resends", "turn_seconds"}
+_AMPLE_ROUNDS = 1000
+"""If the iterations leave fewer for the search for weights, that is rehearsed."""
 
 _Entrant = tuple[Algorithm, Method | None]
 
@@ -46,7 +56,7 @@ _Entrant = tuple[Algorithm, Method | None]
 def load_experiment(source: str | os.PathLike[str]) -> Experiment:
     path = Path(source)
     document, text = read_toml(path)
-    top = Section(path, text.split("\n"), document, outer_keys=_TOP)
+    top = Section(path, Lines(text), document, outer_keys=_TOP)
     if (format := top.one("format", int, default=FORMAT)) != FORMAT:
         raise top.mistake("format", f"format {format} needs a newer Equipoise")
     top.allow(_TOP)
@@ -74,6 +84,8 @@ def load_experiment(source: str | os.PathLike[str]) -> Experiment:
     if task:
         work = read_work(task, distinct)
         entrants = _entrants(task, work, algorithms, common, distinct[0])
+        _check_rounds(task, work, {id(a): a for a, _ in entrants}.values(), distinct)
+    _check_params(top, common, entrants, work, distinct[0])
     if len(graphs) * len(entrants) * len(faults) > MOST_RUNS:
         raise top.mistake("seeds", f"that makes more runs than the limit of {MOST_RUNS:,}")
 
@@ -112,7 +124,7 @@ def _algorithms(section: Section, common: Settings) -> list[Algorithm]:
     label, table = section.one("label", str, default=short_name(name)), section.table
     with section.blamed("name"):
         algorithm = Weights(Settings(algorithm=name)).algorithm
-    params = {**(common.params or {}), **section.one("params", dict, default={})}
+    params = share_of(common.params or {}, algorithm) | section.one("params", dict, default={})
     lists = {
         key: section.many(key, *option.kinds)
         for key, option in _OF_ALGORITHMS.items()
@@ -122,7 +134,7 @@ def _algorithms(section: Section, common: Settings) -> list[Algorithm]:
     for options in combinations(section, lists):
         for values in combinations(section, swept_params(section, params, algorithm)):
             one = replace(section, table=table | options | {"params": params | values})
-            settings = one.options(_OF_ALGORITHMS, replace(common, algorithm=name))
+            settings = one.options(_OF_ALGORITHMS, replace(common, algorithm=name, params=None))
             with section.blamed("params" if "params" in table else "name"):
                 Job(generate("ring", 2), settings)
             found.append(Algorithm(label, settings, code, options | values))
@@ -133,24 +145,79 @@ def _entrants(
     task: Section, work: Work, algorithms: list[Algorithm], common: Settings, graph: Graph
 ) -> list[_Entrant]:
     """Each method on each algorithm's weights, or once if it needs none."""
-    if (work.stopping.iterations or 0) >= common.max_rounds:
-        raise task.mistake("iterations", f"that needs a max_rounds above {common.max_rounds:,}")
-    if work.problem.gradient:
-        with task.blamed("problem" if work.problem.rows else "gradient"):
-            work.problem.true_answer(work.data(graph, 0))
-    entries = read_methods(task, work, graph)
+    shared, common = common.params or {}, replace(common, params=None)
+    entries = read_methods(task, work, graph, shared)
     _distinct([section for section, _ in entries], [each[0].label for _, each in entries])
     usual = [Algorithm(str(common.algorithm), common, "", is_named=False)]
-    none = [Algorithm("", replace(common, params=None) if algorithms else common, "")]
+    none = [Algorithm("", common, "")]
     entrants: list[_Entrant] = []
     for section, methods in entries:
         for algorithm in (algorithms or usual) if methods[0].needs_weights else none:
             for method in methods:
+                if _at_odds(algorithm, method, shared):
+                    continue
                 trial = Trial(graph, algorithm, Faults(""), 0, common.backend, work, method)
                 with section.blamed("params" if "params" in section.table else "name"):
-                    BACKENDS[common.backend].check_code(trial.job())
+                    BACKENDS[common.backend].check_code(job := trial.job())
+                    _try_method(job)
                 entrants.append((algorithm, method))
     return entrants
+
+
+def _at_odds(algorithm: Algorithm, method: Method, shared: Mapping[str, Any]) -> bool:
+    """Where both take their values from one list of the whole file, a run has one value."""
+    for name in shared.keys() & algorithm.swept.keys() & method.swept.keys():
+        one, other, values = algorithm.swept[name], method.swept[name], shared[name]
+        if isinstance(values, list) and one != other and one in values and other in values:
+            return True
+    return False
+
+
+def _try_method(job: Job) -> None:
+    """A built-in method checks its parameters as it is made. A user's runs only in a worker."""
+    if job.task and not job.task.user_code:
+        name, parameters = job.topology.vertices[0], job.parameters(job.topology)
+        try:
+            job.task.algorithm(View(name, (), (), {}, parameters, 0, 1, job.task.data[name], True))
+        except CannotContinue as error:
+            raise InputError(str(error)) from None
+
+
+def _check_rounds(
+    task: Section, work: Work, algorithms: Iterable[Algorithm], graphs: list[Graph]
+) -> None:
+    """The search for weights and the iterations share `max_rounds`."""
+    if (iterations := work.stopping.iterations) is None:
+        return
+    largest = max((graph.topology for graph in graphs), key=lambda each: len(each.vertices))
+    for algorithm in algorithms:
+        settings, spent = algorithm.settings, 0
+        is_tight = 0 < settings.max_rounds - iterations < _AMPLE_ROUNDS
+        if is_tight and algorithm.label and settings.algorithm in WEIGHTS:
+            with suppress(InputError, CannotContinue):  # the run itself will say why
+                if not acyclic_evidence(largest):
+                    ledgers = in_lock_step(Job(largest, settings), largest) or {}
+                    spent = max((ledger.round for ledger in ledgers.values()), default=0)
+        if spent + iterations >= settings.max_rounds:
+            why = f", since {algorithm.label} first takes {spent:,} rounds" if spent else ""
+            cause = f"that needs a max_rounds above {spent + iterations:,}{why}"
+            raise task.mistake("iterations", cause)
+
+
+def _check_params(
+    top: Section, common: Settings, entrants: list[_Entrant], work: Work | None, graph: Graph
+) -> None:
+    """Each of the whole file's parameters must be of use to some algorithm or method."""
+    if not common.params:
+        return
+    classes = [Weights(algorithm.settings).algorithm for algorithm, _ in entrants]
+    classes += [work.task(m, graph, 0).algorithm for _, m in entrants if work and m]
+    declared = dict(declared_by(classes))
+    for name in common.params:
+        if name not in declared:
+            advice = suggestion(name, declared) if declared else "none declares any"
+            cause = f"no algorithm or method has a parameter {name!r}; {advice}"
+            raise top.mistake("params", cause, name)
 
 
 def _all_graphs(top: Section, runs_each: int) -> list[tuple[Graph, int]]:
@@ -177,8 +244,10 @@ def _faults(top: Section, graphs: list[Graph], common: Settings, *, has_task: bo
             found.append(setting := fault_settings.checked(section, each, graphs))
             with section.blamed("file"):
                 BACKENDS[common.backend].check_protocol(setting.plan)
-            if not has_task and any(fault.during == "task" for fault in setting.plan.faults):
-                raise section.mistake("file", "this strikes during the task, so it needs a [task]")
+            for at, fault in enumerate(setting.plan.faults):
+                if fault.during == "task" and not has_task:
+                    cause = "this strikes during the task, so it needs a [task]"
+                    raise section.mistake("file" if "file" in section.table else "fault", cause, at)
     return found or [Faults("none")]
 
 
@@ -203,7 +272,7 @@ def _graphs(section: Section, common_seeds: Sequence[int]) -> Iterator[tuple[Gra
         with section.blamed("file"):
             loaded = load_with_dropped(file, reading)
         label = section.one("label", str, default=file.stem)
-        graph = Graph(label, loaded.topology, is_generated=False, dropped=loaded.dropped)
+        graph = Graph(label, loaded, is_generated=False)
         yield from ((graph, seed) for seed in seeds)
         return
     section.allow(["file", "family", "n", "degree", "graph_seed", "label", "seeds"])
@@ -220,7 +289,7 @@ def _graphs(section: Section, common_seeds: Sequence[int]) -> Iterator[tuple[Gra
                     family, n, seed=seed if pinned is None else pinned, degree=degree
                 )
             if last is None or last.topology != topology:
-                last = Graph(label, topology, is_generated=True)
+                last = Graph(label, Loaded(topology, ()), is_generated=True)
             yield last, seed
 
 

@@ -10,12 +10,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from equipoise.errors import InputError
+from equipoise.graphs.options import Reading
+from equipoise.jobs.settings import Settings, Stopping
 from equipoise.options import Option, Options
+from equipoise.tomlfile import Lines, Place
 from equipoise.wording import suggestion
 from equipoise_node.algorithms.catalogue import source_file
 
 _Options = TypeVar("_Options", bound=Options)
-_TOKEN = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|[\[\]{}]""")
+_FLAG = re.compile(r"(?<![^\s(])--[a-z-]+")
+_KEYS = {
+    option.flag: key
+    for options in (Settings, Stopping, Reading)
+    for key, option in options.declared().items()
+}
 
 _KINDS = {
     str: "text",
@@ -29,17 +37,16 @@ _KINDS = {
 @dataclass(frozen=True)
 class Section:
     path: Path
-    lines: list[str]
+    lines: Lines
     table: dict[str, Any]
-    start: int = 0
-    """The line of its header, or 0 for the top of the file."""
-    is_inline: bool = False
-    """Whether it is written in braces, on that one line."""
+    place: Place = ()
     outer_keys: Collection[str] = ()
     """Those of the whole file, which TOML gives to this table if they stand below its header."""
 
-    def mistake(self, key: str, cause: str) -> InputError:
-        line = self._line_of(key)
+    def mistake(self, key: str, cause: str, *within: str | int) -> InputError:
+        """It calls an option by its key in this file, and not by its flag."""
+        line = self.lines.of(*self.place, key, *within)
+        cause = _FLAG.sub(lambda flag: _KEYS.get(flag[0], flag[0]), cause)
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
 
     @contextmanager
@@ -102,7 +109,7 @@ class Section:
         """The table under `[key]`."""
         if not isinstance(self.table[key], dict):
             raise self.mistake(key, f"write it under [{key}], with single brackets")
-        return replace(self, table=self.table[key], start=self._line_of(key))
+        return replace(self, table=self.table[key], place=(*self.place, key))
 
     def sections(self, key: str, shorthand: str | None = None) -> list["Section"]:
         """The tables under `[[key]]`. Plain text in their place is the value of `shorthand`."""
@@ -112,26 +119,7 @@ class Section:
         tables = [{shorthand: t} if shorthand and isinstance(t, str) else t for t in given]
         if not all(isinstance(table, dict) for table in tables):
             raise self.mistake(key, f"each entry of {key} must be a table")
-        header = re.compile(rf"\s*\[\[\s*(task\.)?{key}\s*\]\]")
-        starts = [number for number, line in enumerate(self.lines, 1) if header.match(line)]
-        if is_inline := len(starts) != len(tables):
-            starts = self._entry_lines(self._line_of(key))
-        if len(starts) != len(tables):
-            starts = [self._line_of(key)] * len(tables)
-        pairs = zip(tables, starts, strict=True)
-        return [replace(self, table=t, start=start, is_inline=is_inline) for t, start in pairs]
-
-    def _entry_lines(self, first: int) -> list[int]:
-        """Where each text or table begins, in the list that opens on this line."""
-        starts, depth = [], 0
-        for number, line in enumerate(self.lines[max(first - 1, 0) :], first):
-            for token in _TOKEN.findall(line):
-                if depth == 1 and token[0] in "\"'{":
-                    starts.append(number)
-                depth += (token in ("[", "{")) - (token in ("]", "}"))
-            if depth <= 0:
-                break
-        return starts
+        return [replace(self, table=t, place=(*self.place, key, i)) for i, t in enumerate(tables)]
 
     def _checked(self, key: str, value: Any, kinds: tuple[type, ...]) -> Any:
         if type(value) not in kinds and not (type(value) is int and float in kinds):
@@ -140,14 +128,3 @@ class Section:
         if isinstance(value, str) and "\0" in value:
             raise self.mistake(key, f"{key} holds a null character")
         return value
-
-    def _line_of(self, key: str) -> int:
-        if self.is_inline:
-            return self.start
-        name = re.escape(key)
-        for number, line in enumerate(self.lines[self.start :], self.start + 1):
-            if re.match(rf"\s*({name}\s*=|\[+\s*{name}\s*\])", line):
-                return number
-            if self.start and re.match(r"\s*\[\[?\s*[a-z]", line):
-                break
-        return self.start

@@ -14,6 +14,7 @@ from equipoise.experiments.comparison import remarks, write_comparison
 from equipoise.experiments.experiment import Experiment
 from equipoise.experiments.store import Outcome, Store
 from equipoise.experiments.table import curves_csv, results_csv
+from equipoise.experiments.tally import failures, tally
 from equipoise.experiments.workers import run_all
 from equipoise.files import save
 
@@ -26,6 +27,8 @@ class Summary(NamedTuple):
     csv: Path
     report: Path
     figures: list[Path]
+    tally: str
+    failures: list[str]
     remarks: list[str]
 
     @property
@@ -89,8 +92,8 @@ def carry_out(
         report, *figures = write_comparison(experiment, done, curves, folder, formats)
     made = len({trial.id for trial, _ in done} - found.keys())
     statuses = Counter(outcome.status for _, outcome in done)
-    notes = remarks(experiment, curves)
-    return Summary(len(experiment.trials), made, statuses, csv, report, figures, notes)
+    words = tally(done), failures(done), remarks(curves)
+    return Summary(len(experiment.trials), made, statuses, csv, report, figures, *words)
 
 
 def _cores() -> int:

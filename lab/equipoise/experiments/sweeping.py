@@ -21,6 +21,12 @@ def combinations(section: Section, lists: Mapping[_Key, list[Any]]) -> list[dict
     return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
 
 
+def share_of(common: Mapping[str, Any], algorithm: type[Algorithm]) -> dict[str, Any]:
+    """Of the whole file's `params`, those that this algorithm or method declares."""
+    declared = dict(declared_by([algorithm]))
+    return {name: value for name, value in common.items() if name in declared}
+
+
 def swept_params(
     section: Section, params: Mapping[str, Any], algorithm: type[Algorithm]
 ) -> dict[str, list[Any]]:

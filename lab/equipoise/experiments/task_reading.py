@@ -1,6 +1,7 @@
 """Reads the `[task]` of an experiment file."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +9,18 @@ from equipoise.errors import InputError
 from equipoise.experiments.experiment import AXES, Graph, Method, Work
 from equipoise.experiments.problems import Problem
 from equipoise.experiments.section import Section
-from equipoise.experiments.sweeping import combinations, swept_params
-from equipoise.graphs.values import Vector, load_values
+from equipoise.experiments.sweeping import combinations, share_of, swept_params
+from equipoise.graphs.load import silent, warn
+from equipoise.graphs.options import Reading
+from equipoise.graphs.values import Vector, values_for
+from equipoise.jobs.average import Average
 from equipoise.jobs.settings import Stopping
 from equipoise.options import named_values, positive_number
 from equipoise.wording import suggestion
 from equipoise_node.algorithms import catalogue
 
 _COMMON = ("kind", "methods", "iterations", "tolerance", "length", "against", "show")
+_OF_THE_FILE = {key: Reading.declared()[key] for key in ("value_columns", "value_sheet", "decimal")}
 _KEYS = {
     "average": ("values",),
     "minimise": ("problem", "rows", "gradient", "data", "start", "answer", "step_size"),
@@ -28,18 +33,26 @@ def read_work(section: Section, graphs: list[Graph]) -> Work:
     if "kind" not in section.table:
         raise section.mistake("", 'a task needs a kind: "average" or "minimise"')
     kind = _choice(section, "kind", section.one("kind", str), list(_KEYS))
-    section.allow([*_COMMON, *_KEYS[kind]])
+    section.allow([*_COMMON, *_KEYS[kind], *_OF_THE_FILE])
     stopping = section.options(
         {key: each for key, each in Stopping.declared().items() if key != "method"}, Stopping()
     )
     key = "values" if kind == "average" else "data"
     name = section.one(key, str, default="random")
+    if name == "random":
+        _refuse(section, list(_OF_THE_FILE), f"is for reading a file, so it needs one as {key}")
     given = {}
+    doubts: dict[str, list[str]] = {}
     for graph in graphs if name != "random" else ():
-        if graph.digest not in given:
+        if graph.values_key not in given:
+            reading = section.options(_OF_THE_FILE, graph.loaded.for_values)
+            loaded, told = (
+                graph.loaded._replace(for_values=reading),
+                doubts.setdefault(graph.values_key, []),
+            )
             with section.blamed(key):
-                file, vertices = section.file(name), graph.topology.vertices
-                given[graph.digest] = load_values(file, vertices, dropped=graph.dropped)
+                given[graph.values_key] = values_for(loaded, section.file(name), doubt=told.append)
+            warn(told, silent)
     if kind == "minimise":
         problem = _minimum(section, has_data=bool(given))
     elif given:
@@ -50,10 +63,26 @@ def read_work(section: Section, graphs: list[Graph]) -> Work:
     against = section.many("against", str) if "against" in section.table else list(AXES)
     show = _choice(section, "show", section.one("show", str, default="all"), ["all", "best"])
     axes = [_choice(section, "against", axis, list(AXES)) for axis in against]
-    return Work(problem, given, stopping, axes, shows_best=show == "best")
+    work = Work(problem, given, stopping, axes, shows_best=show == "best", doubts=doubts)
+    _check_data(section, work, graphs)
+    return work
 
 
-def read_methods(task: Section, work: Work, graph: Graph) -> list[tuple[Section, list[Method]]]:
+def _check_data(section: Section, work: Work, graphs: list[Graph]) -> None:
+    """For each reading of a file. Random data is scarcest on the smallest graph."""
+    smallest = min(graphs, key=lambda graph: len(graph.topology.vertices))
+    causes = ("gradient", "rows", "problem", "tolerance", "values")
+    with section.blamed(next((key for key in causes if key in section.table), "")):
+        for data in work.given.values() or [work.data(smallest, 0)]:
+            if work.problem.gradient:
+                work.problem.check(data)
+            else:
+                Average(data, work.stopping)
+
+
+def read_methods(
+    task: Section, work: Work, graph: Graph, common: Mapping[str, Any]
+) -> list[tuple[Section, list[Method]]]:
     """Each entry, with a method for each combination of the values that it sweeps."""
     if "methods" not in task.table:
         usual = next(iter(catalogue.MINIMISING if work.problem.gradient else catalogue.AVERAGING))
@@ -61,10 +90,12 @@ def read_methods(task: Section, work: Work, graph: Graph) -> list[tuple[Section,
     if not (sections := task.sections("methods", "name")):
         raise task.mistake("methods", "methods is an empty list")
     steps = _steps(task) or [_STEP_SIZE] if work.problem.gradient else []
-    return [(section, _methods(section, work, graph, steps)) for section in sections]
+    return [(section, _methods(section, work, graph, steps, common)) for section in sections]
 
 
-def _methods(section: Section, work: Work, graph: Graph, steps: list[float]) -> list[Method]:
+def _methods(
+    section: Section, work: Work, graph: Graph, steps: list[float], common: Mapping[str, Any]
+) -> list[Method]:
     section.allow(["name", "label", "params", *(["step_size"] if steps else [])])
     if not section.one("name", str):
         raise section.mistake("name", "a method needs a name")
@@ -78,7 +109,7 @@ def _methods(section: Section, work: Work, graph: Graph, steps: list[float]) -> 
     with section.blamed("name"):
         algorithm = work.task(method, graph, 0).algorithm
     with section.blamed("params"):
-        params = named_values("the parameter", params) or {}
+        params = share_of(common, algorithm) | (named_values("the parameter", params) or {})
     lists = swept_params(section, params, algorithm) | ({"step_size": steps} if steps[1:] else {})
     return [
         method._replace(

@@ -129,7 +129,9 @@ def _follow(parent: int) -> None:
 def attempt(trial: Trial, store: Store) -> Outcome:
     folder = store.run_folder(trial)
     shutil.rmtree(folder, ignore_errors=True)  # what an interrupted attempt left
-    result = execute(job := trial.job(), out=folder)
+    result = execute(
+        job := trial.job(), out=folder, doubts=trial.doubts, caveat=trial.graph.loaded.caveat
+    )
     error = spread = None
     if trial.work and job.task:
         honest = [name for name in result.vertices if name not in job.faults.liars]

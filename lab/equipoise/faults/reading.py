@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from equipoise.errors import InputError
 from equipoise.faults.plan import Fault, FaultPlan, trace_name
 from equipoise.faults.traces import read_measurements
 from equipoise.graphs.topology import Edge, Topology
-from equipoise.tomlfile import read_toml
+from equipoise.tomlfile import Lines, Place, read_toml
 from equipoise.wording import amount, arrow, suggestion
 
 FORMAT = 1
@@ -47,11 +46,17 @@ _RANGES = {
     "offset": (-1e100, 1e100),
     "noise": (0, 1e100),
 }
-_HEADER = re.compile(r"\s*\[\[\s*fault\s*\]\]")
+
+
+class FaultError(InputError):
+    place: Place = ()
+    """Of the mistake, in the fault file."""
 
 
 class _Mistake(Exception):
-    pass
+    def __init__(self, cause: str, key: str = "") -> None:
+        super().__init__(cause)
+        self.key = key
 
 
 def load_faults(
@@ -65,7 +70,8 @@ def load_faults(
     given = isinstance(source, Mapping)
     document, text = (dict(source), "") if isinstance(source, Mapping) else read_toml(source)
     name = "the faults" if given else str(source)
-    lines = [number for number, line in enumerate(text.split("\n"), 1) if _HEADER.match(line)]
+    lines = Lines(text)
+    place: Place = ()
     where, folder = name, Path() if given else Path(name).parent
     try:
         if not document and not given:
@@ -73,16 +79,19 @@ def load_faults(
         entries, reliable = _top_level(document)
         faults: list[Fault] = []
         for number, entry in enumerate(entries, 1):
-            line = f", line {lines[number - 1]}" if len(lines) == len(entries) else ""
+            place = ("fault", number - 1)
+            line = f", line {lines.of(*place)}" if text else ""
             where = f"{name}{line}: fault {number}"
             faults.append(_fault(number, entry, topology, folder))
-        where = name
+        where, place = name, ()
         if {f.agents[0] for f in faults if f.kind == "leave"} == set(topology.vertices):
             raise _Mistake("every agent leaves")
         if {f.agents[0] for f in faults if f.kind in ("leave", "lie")} == set(topology.vertices):
             raise _Mistake("no honest agent is left")
     except (_Mistake, InputError) as mistake:
-        raise InputError(f"{where}: {mistake}") from None
+        error = FaultError(f"{where}: {mistake}")
+        error.place = (*place, mistake.key if isinstance(mistake, _Mistake) else "")
+        raise error from None
     if any(fault.trace for fault in faults):  # so that a run folder holds all that it refers to
         pairs = zip(faults, entries, strict=True)
         document["fault"] = [
@@ -96,7 +105,7 @@ def _top_level(document: Mapping[str, Any]) -> tuple[list[Any], bool]:
     if document.get("format", FORMAT) != FORMAT:
         raise _Mistake(f"format {document['format']!r} needs a newer Equipoise")
     for key in document:
-        _choose("key", key, ("format", "delivery", "fault"))
+        _choose("key", key, ("format", "delivery", "fault"), key)
     delivery = _choose(
         "delivery", document.get("delivery", "reliable"), ("reliable", "best-effort")
     )
@@ -114,7 +123,7 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology, folder: Pa
     for key in entry:
         if key in ("delivery", "format"):  # TOML gives a key to the table above it
             raise _Mistake(f"{key} is for the whole file; put it above the first [[fault]]")
-        _choose(f"key for a {kind}:", key, ["kind", "during", *sorted(required | optional)])
+        _choose(f"key for a {kind}:", key, ["kind", "during", *sorted(required | optional)], key)
     if lacking := sorted(required - set(entry)):
         raise _Mistake(f"a {kind} needs {' and '.join(lacking)}")
 
@@ -125,7 +134,9 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology, folder: Pa
     fields |= {key: _number(key, numbers[key]) for key in _RANGES if key in numbers}
     fields["rounds"] = entry.get("rounds", 0)
     if "during" in entry or kind == "lie":
-        fields["during"] = _choose("stage", entry.get("during", "task"), ("weights", "task"))
+        fields["during"] = _choose(
+            "stage", entry.get("during", "task"), ("weights", "task"), "during"
+        )
     if "trace" in entry:
         if not isinstance(entry["trace"], str | os.PathLike):
             raise _Mistake(f"trace is the name of a k7 file, not {entry['trace']!r}")
@@ -162,7 +173,7 @@ def _fault(number: int, entry: Mapping[str, Any], topology: Topology, folder: Pa
 def _rounds(kind: str, entry: Mapping[str, Any]) -> tuple[int, int | None]:
     for key in ("round", "first_round", "last_round", "rounds"):
         if key in entry and not (type(entry[key]) is int and 1 <= entry[key] < 2**63):
-            raise _Mistake(f"{key} must be a whole number from 1 up, not {entry[key]!r}")
+            raise _Mistake(f"{key} must be a whole number from 1 up, not {entry[key]!r}", key)
     first, last = entry.get("first_round", entry.get("round", 1)), entry.get("last_round")
     if "round" in entry and "first_round" in _KEYS[kind][1]:
         if "first_round" in entry or last is not None:
@@ -202,11 +213,11 @@ def _check_bursts(fault: Fault, entry: Mapping[str, Any]) -> None:
         raise _Mistake(f"to lose this share of the messages, burst must be at least {shortest:.3g}")
 
 
-def _choose(what: str, value: object, choices: Iterable[str]) -> str:
+def _choose(what: str, value: object, choices: Iterable[str], key: str = "") -> str:
     known = list(choices)
     if isinstance(value, str) and value in known:
         return value
-    raise _Mistake(f"unknown {what} {value!r}; {suggestion(value, known)}")
+    raise _Mistake(f"unknown {what} {value!r}; {suggestion(value, known)}", key or what)
 
 
 def _number(key: str, value: Any) -> float:
@@ -217,12 +228,12 @@ def _number(key: str, value: Any) -> float:
     hint = f"; for {value}% write {value / 100:g}" if numeric and 1 == high < value <= 100 else ""
     if key == "probability" and isinstance(value, str):
         hint = '; or write "graph"'
-    raise _Mistake(f"{key} must be a number from {low} to {high}, not {value!r}{hint}")
+    raise _Mistake(f"{key} must be a number from {low} to {high}, not {value!r}{hint}", key)
 
 
 def _items(key: str, entry: Mapping[str, Any]) -> list[Any]:
     if not isinstance(entry[key], list | tuple) or not entry[key]:
-        raise _Mistake(f"{key} must be a list that is not empty")
+        raise _Mistake(f"{key} must be a list that is not empty", key)
     return list(entry[key])
 
 

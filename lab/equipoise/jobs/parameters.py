@@ -41,8 +41,8 @@ def settled(
         if name in options:
             raise InputError(f"{name} is set by an option of its own, and not by --param")
         if name not in defaults:
-            advice = suggestion(name, defaults) if defaults else "the algorithm declares none"
-            raise InputError(f"no stage has a parameter {name!r}; {advice}")
+            advice = suggestion(name, defaults) if defaults else "none declares any"
+            raise InputError(f"no algorithm or method has a parameter {name!r}; {advice}")
         for default in defaults[name]:
             kinds, words = _KINDS.get(type(default), ((type(value),), ""))
             if type(value) not in kinds:

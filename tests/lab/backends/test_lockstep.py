@@ -9,6 +9,7 @@ from equipoise.backends.runner import execute
 from equipoise.experiments.experiment import Graph, Method, Work
 from equipoise.experiments.problems import Problem
 from equipoise.graphs.families import generate
+from equipoise.graphs.load import Loaded
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings, Stopping
 from equipoise_node.algorithms.catalogue import AVERAGING, MINIMISING
@@ -22,7 +23,9 @@ def outcome(backend, method, stopping, topology, **options):
     """All of a result that does not depend on where it ran, and what each agent sampled."""
     problem = Problem(gradient="logistic", length=2, rows=3, start=(0.0, 0.0))
     work = Work(problem if method in MINIMISING else Problem(), {}, stopping, [], False)
-    task = work.task(Method("", method, "", {}, 0.1, {}, True), Graph("", topology, True), 0)
+    task = work.task(
+        Method("", method, "", {}, 0.1, {}, True), Graph("", Loaded(topology, ()), True), 0
+    )
     result = execute(Job(topology, Settings(backend=backend, max_rounds=400, **options), task))
     local = dict.fromkeys(("backend", "seconds", "agents"))
     return result.to_json() | local, result._samples

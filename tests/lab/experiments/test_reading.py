@@ -4,12 +4,16 @@ import pytest
 
 from equipoise.errors import InputError
 from equipoise.experiments.reading import load_experiment
+from equipoise.tomlfile import Lines
 from equipoise_node.algorithms.catalogue import BUILT_IN
 from tests.support import EXAMPLES, ROOT
 
 TOP = 'algorithms = ["tree-balancing"]\n'
 RING = '[[graphs]]\nfamily = "ring"\nn = 3\n'
 AVERAGE = f'{RING}[task]\nkind = "average"\n'
+MINIMISE = '[task]\nkind = "minimise"\n'
+FAULTS = f'{TOP}{RING}[[faults]]\n[[faults.fault]]\nkind = "drop"\n[[faults.fault]]\n'
+OWN = f'{RING}{MINIMISE}data = "v.csv"\nstart = [0, 0]\ngradient = "short.py:gradient"\n'
 
 
 def plan_of(tmp_path, text):
@@ -107,11 +111,11 @@ def test_a_run_is_known_by_what_it_depends_on(tmp_path):
         (f'{TOP}{RING}[[graphs]]\nfamily = "torus"', 5, "a family and n"),
         (f'{TOP}{RING}[[graphs]]\nfamily = "torus"\nn = "9"', 7, "whole number"),
         (f"{TOP}{RING}{RING}", 5, "twice"),
-        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", probability = [0, 30]}}]', 5, "0.3"),
-        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "crash", agent = "z", round = 1}}]', 5, "'z'"),
-        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "delay", seconds = []}}]', 5, "empty"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", probability = [0, 30]}}]', 6, "0.3"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "crash", agent = "z", round = 1}}]', 6, "'z'"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "delay", seconds = []}}]', 6, "empty"),
         (f'{TOP}measures = ["error"]\n{RING}', 2, "needs a [task]"),
-        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", during = "task"}}]', 5, "a [task]"),
+        (f'{TOP}{RING}[[faults]]\nfault = [{{kind = "drop", during = "task"}}]', 6, "a [task]"),
         (f'{RING}[task]\nvalues = "random"', 4, "needs a kind"),
         (f'{RING}[task]\nkind = "minimize"', 5, "did you mean 'minimise'"),
         (f'{RING}[[task]]\nkind = "average"', 4, "single brackets"),
@@ -130,11 +134,48 @@ def test_a_run_is_known_by_what_it_depends_on(tmp_path):
         (f'{AVERAGE}methods = [\n{{name = "trimmed", params = {{liar = [1]}}}}]', 7, "'liars'"),
         (f'{AVERAGE}[[task.methods]]\nname = "trimmed"\nparams = {{liars = [1, 0.5]}}', 8, "whole"),
         (f"{TOP}{AVERAGE}", 5, "only balances"),
+        (f'{FAULTS}kind = "drop"\nprobability = [0, 10, 30]', 10, "fault 2: probability"),
+        (f'{FAULTS}kind = "crash"', 8, "fault 2: a crash needs"),
+        (f'{TOP}{RING}[[faults]]\nfault = [\n{{kind = "drop"}},\n{{kind = "dorp"}}]', 8, "'drop'"),
+        (f'task.kind = "average"\ntask.iterations = -5\n{RING}', 2, ": iterations must"),
+        (f"{AVERAGE}tolerance = 1e-20", 6, "use a tolerance above"),
+        (f'{AVERAGE}value_columns = "a,b"', 6, "needs one as values"),
+        (f"max_rounds = 100\n{AVERAGE}iterations = 50", 7, "fast-mixing first takes"),
+        (
+            f'{AVERAGE}methods = [{{name = "trimmed", params = {{liars = [0, -1]}}}}]',
+            6,
+            "0 or more",
+        ),
+        (
+            f'params.lairs = 1\n{AVERAGE}methods = ["trimmed"]',
+            1,
+            "or method has a parameter 'lairs'",
+        ),
+        (OWN, 8, "returns 1 number, but start has 2"),
+        (f"{OWN}answer = [0, 0]", 8, "returns 1 number, but start has 2"),
+        (
+            f'graphs = [{{family = "ring", n = [8, 3]}}]\n{MINIMISE}'
+            'problem = "least-squares"\nrows = 1',
+            5,
+            "3 rows in all",
+        ),
         (f'backend = "lockstep"\n{AVERAGE}[[faults]]\nfault = [{{kind = "drop"}}]', 7, "simulate"),
     ],
 )
 def test_mistakes_name_their_line(tmp_path, text, line, cause):
+    (tmp_path / "short.py").write_text("def gradient(x, own):\n    return [x[0]]\n")
+    (tmp_path / "v.csv").write_text("0,5\n1,6\n2,7\n")
     with pytest.raises(InputError) as caught:
         plan_of(tmp_path, text)
     assert str(caught.value).startswith(f"{tmp_path / 'e.toml'}, line {line}: ")
     assert cause in str(caught.value)
+
+
+def test_lines_are_found_whatever_the_text_around_them():
+    lines = Lines(
+        'a = """\n[b]\nc = "1" \\"""""  # ]\n'
+        "'d.e' . f = [ 1979-05-27 07:32:00, [], # {\n  { g = '''[\n''', h = '' }, ]\n"
+        "[[b]]\n[[b.c]]\n[[b]]\n[[ b.c ]]\n[[b.c]]\nx = 1.5\n"
+    )
+    places = [("b",), ("c",), ("d.e", "f", 2), ("d.e", "f", 2, "h"), ("b", 1, "c", 1, "x")]
+    assert [lines.of(*place) for place in places] == [7, 0, 5, 6, 12]

@@ -3,18 +3,21 @@
 import csv
 import json
 import math
+import re
 import shutil
 
 import numpy as np
 import pytest
 
+from equipoise.errors import InputError
+from equipoise.experiments.comparison import cautions
 from equipoise.experiments.curve_charts import best_of_sweeps
 from equipoise.experiments.curves import band
 from equipoise.experiments.reading import load_experiment
 from equipoise.experiments.store import Store
 from equipoise.experiments.table import cells
 from equipoise.experiments.workers import attempt
-from tests.support import EXAMPLES, cli, data
+from tests.support import EXAMPLES, ROOT, cli, data
 
 GRAPH = f'graphs = ["{EXAMPLES / "five-agents.edges"}"]\n'
 MINE = """
@@ -199,3 +202,111 @@ def test_the_shipped_experiments_are_sound(tmp_path):
     (tmp_path / "grenoble44.k7").symlink_to(data("graphs/published/grenoble44.k7"))
     radios = load_experiment(tmp_path / "radios.toml").trials
     assert {(len(t.graph.topology.links), t.backend) for t in radios} == {(241, "lockstep")}
+
+
+def test_the_summary_says_what_is_verified_and_where_a_method_failed(tmp_path):
+    methods = '["mine.py:Mine", "push-sum", "consensus"]'
+    task = f'[task]\nkind = "average"\niterations = 3\nagainst = ["bytes"]\nmethods = {methods}'
+    trials_of(tmp_path, f"seeds = 2\n{GRAPH}{task}")
+    (tmp_path / "mine.py").write_text(MINE.replace("x + gain", "x + gian"))
+    done = cli("experiment", "e.toml", "--figures=svg", cwd=tmp_path)
+    tally, failure, table = done.stdout.splitlines()[:3]
+    assert tally.endswith(
+        "2 verified (2 doubly-stochastic), 4 not verified (2 unfinished, 2 averaged)."
+    )
+    place = f"{tmp_path / 'mine.py'}, line 9"
+    assert failure.startswith(f"  2 unfinished, of mine.py:Mine: {place}: NameError: name 'gian'")
+    assert table.startswith("Table") and done.returncode == 0
+
+
+def test_values_are_read_with_the_options_of_their_graph_or_of_the_task(tmp_path):
+    (tmp_path / "g.edges").write_text("a b\nb a\n")
+    (tmp_path / "v.csv").write_text("agent,temp,battery\na,1,90\nb,2,80\n")
+    graphs = """graphs = [
+        { file = "g.edges", value_columns = "agent,temp" },
+        { file = "g.edges", value_columns = "agent,battery", label = "other" },
+    ]"""
+    text = f'{graphs}\n[task]\nkind = "average"\nvalues = "v.csv"\n'
+    one, other = trials_of(tmp_path, text)
+    assert [t.job().task.data["a"] for t in (one, other)] == [(1,), (90,)]
+    assert {t.id for t in trials_of(tmp_path, f'{text}value_columns = "agent,temp"')} == {one.id}
+
+
+def test_doubts_about_the_graph_and_the_values_reach_each_result(tmp_path):
+    shutil.copy(ROOT / "tests/lab/graphs/cases/mesh.json", tmp_path / "g.json")
+    (tmp_path / "v.csv").write_text("sensor;lux\na;1.250\nb;980\nc;2.100\nd;5\n")
+    with pytest.warns(UserWarning) as told:
+        outcomes_of(tmp_path, 'graphs = ["g.json"]\n[task]\nkind = "average"\nvalues = "v.csv"')
+    assert len(told) == 2
+    (result,) = tmp_path.glob("out/runs/*/result.json")
+    assert json.loads(result.read_text())["warnings"] == [str(each.message) for each in told]
+
+
+@pytest.mark.parametrize("algorithms", ["", 'algorithms = ["fast-mixing"]\n'])
+def test_the_whole_files_params_go_to_the_methods_that_declare_them(tmp_path, algorithms):
+    text = f"""params = {{ gain = [0.3, 0.6], liars = 2 }}\n{algorithms}{GRAPH}[task]
+        kind = "average"
+        methods = [
+            "mine.py:Mine", "consensus", "trimmed",
+            {{ name = "mine.py:Mine", label = "own", params = {{ gain = 0.9 }} }},
+        ]
+    """
+    found = [trial.params for trial in trials_of(tmp_path, text)]
+    assert found == [{"gain": 0.3}, {"gain": 0.6}, {}, {"liars": 2}, {"gain": 0.9}]
+
+
+def test_the_max_rounds_that_a_refusal_asks_for_is_just_enough(tmp_path):
+    text = f'{GRAPH}[task]\nkind = "average"\niterations = 50'
+    with pytest.raises(InputError) as caught:
+        trials_of(tmp_path, f"max_rounds = 100\n{text}")
+    above = int(re.search(r"above (\d+)", str(caught.value))[1])
+    (outcome,) = outcomes_of(tmp_path, f"max_rounds = {above + 1}\n{text}")
+    assert (outcome.verified, outcome.rounds) == (True, above + 1)
+
+
+def test_late_messages_in_the_search_for_weights_are_noted_beforehand(tmp_path):
+    faults = 'faults = [{ fault = [{ kind = "late", rounds = 3 }] }]'
+    (outcome,) = outcomes_of(
+        tmp_path, f'max_rounds = 200\n{GRAPH}{faults}\n[task]\nkind = "average"'
+    )
+    (caution,) = cautions(load_experiment(tmp_path / "e.toml"))
+    for text in (caution, outcome.reason):
+        assert "Late messages" in text and 'during = "task"' in text
+
+
+GUIDE = (ROOT / "docs/guides/experiment.md").read_text()
+DROP = '{ kind = "drop", probability = [0, 0.1, 0.3], during = "task" }'
+ROWS = {  # what each piece of code in a row takes the place of, in variants that stand alone
+    "use your own network": [{0: "graphs = .*"}],
+    "lose what each link really lost": [
+        {0: r"probability = \[.*?\]"},
+        {1: r"probability = \[.*?\]"},
+    ],
+    "add late messages": [{0: re.escape(DROP)}],
+    "add a liar": [{0: re.escape(DROP)}],
+    "minimise instead": [{0: 'kind = "average"', 1: "values = .*", 3: r"(?s)methods = .*?\n\]"}],
+    "name a curve": [{0: "params = .*?}"}],
+    "run each agent as a process, over MQTT": [{0: r"\A"}],
+}
+
+
+@pytest.mark.parametrize("row", GUIDE.split("| to | write |\n|---|---|\n")[1].splitlines())
+def test_each_way_in_which_the_guide_goes_on(tmp_path, row):
+    code = re.findall("`(.*?)`", row)
+    (tmp_path / "mine.py").write_text(GUIDE.split("```python\n")[1].split("```")[0])
+    links = ["1,2,0.9", "2,3,0.8", "3,1,0.9", "1,3,0.7"]
+    (tmp_path / "links.csv").write_text("\n".join(["from,to,weight", *links]))
+    measured = [f"2020-01-01 00:00:00,{link}" for link in links]
+    (tmp_path / "links.k7").write_text("\n".join(["datetime,src,dst,pdr", *measured]))
+    for changes in ROWS[row.split("|")[1].strip()]:
+        text = GUIDE.split("<<'END'\n")[1].split("END")[0].replace("seeds = 10", "\nseeds = 1")
+        text = re.sub("graphs = .*", 'graphs = ["links.csv"]', text)
+        for at, old in changes.items():
+            text, count = re.subn(old, code[at], text)
+            assert count == 1
+        (tmp_path / "e.toml").write_text(text)
+        experiment, store = load_experiment(tmp_path / "e.toml"), Store(tmp_path / "out")
+        assert not cautions(experiment)
+        with store.held():
+            outcome = attempt(experiment.trials[-1], store)
+        assert outcome.status != "unfinished" and math.isfinite(outcome.error)

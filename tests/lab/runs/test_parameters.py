@@ -59,7 +59,7 @@ def test_a_value_comes_back_from_its_flag(value):
 @pytest.mark.parametrize(
     ("params", "words"),
     [
-        ({"gian": 1}, "no stage has a parameter 'gian'; did you mean 'gain'"),
+        ({"gian": 1}, "no algorithm or method has a parameter 'gian'; did you mean 'gain'"),
         ({"weight": 0.5}, "weight is a whole number"),
         ({"gain": "high"}, "gain is a number"),
         ({"gain": float("nan")}, "finite numbers"),
@@ -103,7 +103,10 @@ def test_an_experiment_takes_them_for_all_and_for_one(here):
     (folder,) = here.glob("e/runs/*")
     assert list(csv.reader((folder / "weights.csv").read_text().splitlines()))[1][2] == "3"
     (here / "e.toml").write_text("\n".join(lines).replace("gain", "pain"))
-    assert "e.toml, line 5: no stage has a parameter 'pain'" in cli("experiment", "e.toml").stderr
+    assert (
+        "e.toml, line 5: no algorithm or method has a parameter 'pain'"
+        in cli("experiment", "e.toml").stderr
+    )
 
 
 def test_a_deployment_hands_them_to_its_collector(here):
