@@ -53,7 +53,6 @@ bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.analysis
 	$(BIN)/python -m benchmarks.algorithms
-	$(BIN)/python -m benchmarks.methods
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
@@ -125,4 +126,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # a fixed count of iterations may end short of agreement
     main()
