@@ -54,11 +54,11 @@ def mix(graph: Path, jobs: Jobs, broker: str) -> list[float]:
     return np.max(each, axis=0).tolist()
 
 
-def average(graph: Path, agents: int, jobs: Jobs) -> list[float]:
+def average(graph: Path, agents: int, jobs: Jobs, broker: str) -> list[float]:
     seconds = []
     for length, iterations in jobs.items():
         values = {str(i): np.arange(float(length)) + i for i in range(agents)}
-        result = equipoise.average(graph, values, iterations=iterations, timeout=600)
+        result = equipoise.average(graph, values, iterations=iterations, broker=broker, timeout=600)
         seconds.append(result.to_json()["seconds"]["averaging"])
     return seconds
 
@@ -117,7 +117,8 @@ def main() -> None:
                 "bare paho on Mosquitto": partial(bare, agents, jobs),
                 "mix on NATS": partial(mix, graph, jobs, "nats"),
                 "mix on Mosquitto": partial(mix, graph, jobs, "mosquitto"),
-                "average on NATS": partial(average, graph, agents, jobs),
+                "average on NATS": partial(average, graph, agents, jobs, "nats"),
+                "average on Mosquitto": partial(average, graph, agents, jobs, "mosquitto"),
             }
             timed = take_turns(contenders)
         for at, (length, iterations) in enumerate(jobs.items()):

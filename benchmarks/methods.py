@@ -1,6 +1,6 @@
-"""Tasks: lock step against the simulator, a sweep beside decent-bench, and long vectors.
+"""Tasks: lock step against the simulator, a sweep beside decent-bench, and an older release.
 
-    python -m benchmarks.methods [lockstep] [decent-bench] [vectors]
+    python -m benchmarks.methods [lockstep] [decent-bench] [release]
 
 decent-bench needs Python 3.13, which EQUIPOISE_PYTHON_313 may name. With EQUIPOISE_RELEASE, the
 folder of an earlier release's source, that release averages 4 numbers too.
@@ -17,20 +17,13 @@ from functools import partial
 from pathlib import Path
 
 import networkx as nx
-import numpy as np
 
 import equipoise
-from benchmarks.measuring import DATA, HERE, cpu_seconds, family, scratch, show, take_turns
-from equipoise.backends.runner import execute
+from benchmarks.measuring import DATA, HERE, scratch, show, take_turns
 from equipoise.experiments.experiment import Trial
 from equipoise.experiments.reading import load_experiment
 from equipoise.experiments.store import Store
 from equipoise.experiments.workers import attempt
-from equipoise.graphs.families import generate
-from equipoise.jobs.average import Average
-from equipoise.jobs.job import Job
-from equipoise.jobs.settings import Settings, Stopping
-from equipoise.supervision.supervisor import Supervisor
 
 ENVIRONMENT = HERE / ".decent-bench"
 LOSSES = [0, 0.1]
@@ -125,7 +118,7 @@ def _describe(trial: Trial, path: Path) -> None:
     path.write_text(json.dumps(job))
 
 
-def vectors() -> None:
+def release() -> None:
     def rate(source: str = "") -> float:
         parts = ("lab", "node", "coordinator", "deploy") if source else ()
         environment = os.environ | {"PYTHONPATH": ":".join(f"{source}/{p}" for p in parts)}
@@ -133,38 +126,13 @@ def vectors() -> None:
         return float(subprocess.check_output(command, env=environment))
 
     short = {"now": partial(rate)}
-    if release := os.environ.get("EQUIPOISE_RELEASE"):
-        short = {"the release": partial(rate, release), **short}
+    if folder := os.environ.get("EQUIPOISE_RELEASE"):
+        short = {"the release": partial(rate, folder), **short}
     show("Iterations a second, 8 processes, 4 numbers", take_turns(short))
-    long = {"20,000": partial(_long, 20_000, 300), "250,000": partial(_long, 250_000, 40)}
-    figures = take_turns(long)
-    for at, title in enumerate(("Iterations a second", "CPU milliseconds for an iteration")):
-        chosen = {name: [each[at] for each in runs] for name, runs in figures.items()}
-        show(f"{title}, 8 processes and their broker, long vectors", chosen)
-
-
-def _long(length: int, iterations: int) -> tuple[float, float]:
-    """The rate over the whole task, and the CPU time of an iteration once it is under way."""
-    topology = generate("chords", 8)
-    values = {name: tuple(np.random.rand(length).tolist()) for name in topology.vertices}
-    used: dict[int, float] = {}
-
-    def watch(supervisor: Supervisor) -> None:
-        status = supervisor.epoch.status
-        if status.state == "running" and status.round > 8 and status.round not in used:
-            used[status.round] = sum(map(cpu_seconds, family(os.getpid())))
-
-    task = Average(values, Stopping(iterations=iterations))
-    result = execute(Job(topology, Settings(algorithm="uniform"), task), watch=watch)
-    assert result.verified, result.reason
-    first, last = min(used), max(used)
-    return iterations / result.seconds["averaging"], 1000 * (used[last] - used[first]) / (
-        last - first
-    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    benchmarks = {"lockstep": lockstep, "decent-bench": decent_bench, "vectors": vectors}
+    benchmarks = {"lockstep": lockstep, "decent-bench": decent_bench, "release": release}
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()

@@ -1,3 +1,4 @@
+import random
 from fractions import Fraction
 from zlib import crc32
 
@@ -27,6 +28,15 @@ def sealed(content, topic="t"):
 @given(values)
 def test_values_come_back_exactly(value):
     assert repr(unpack_shallow(pack(value))) == repr(value)
+
+
+@pytest.mark.parametrize("size", [100, 2**14, 2**20 + 3])
+def test_a_device_with_only_zlib_gets_the_same_checksums(size):
+    letter, encoder = messages.Letter(3, random.Random(size).randbytes(size)), codec.Encoder()
+    for topic in ("one", "another"):
+        checksum, content = encoder.parts(topic, letter)
+        assert checksum + content == sealed(content, topic)
+        assert codec.decode(topic, "forward", sealed(content, topic)) == letter
 
 
 def test_the_wire_format_stays_as_released():

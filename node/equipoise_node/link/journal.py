@@ -9,8 +9,8 @@ import os
 import struct
 from pathlib import Path
 from typing import NamedTuple
-from zlib import crc32
 
+from equipoise_node.protocol.checksum import crc32
 from equipoise_node.protocol.machine import Record
 from equipoise_node.protocol.values import Malformed, pack, unpack
 

@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 from typing import Any
-from zlib import crc32
 
+from equipoise_node.protocol.checksum import crc32
 from equipoise_node.protocol.messages import CARRIED, Letter, Message
 from equipoise_node.protocol.schema import Reader, reader_of
 from equipoise_node.protocol.standing import Piece
