@@ -16,6 +16,8 @@ _CANDIDATES = 50
 # What R calls the index when it reads its own file back: X, X.1, ...1.
 _REREAD = re.compile(r"X(?:\.[0-9]+)?|\.\.\.[0-9]+")
 _ADDRESS = re.compile(r"0x\w+|\w+(?:[.:-]\w+){2,}")
+_NO_READING = re.compile(r"unavailable|unknown|offline|error|failed|timeout", re.IGNORECASE)
+_FRACTIONAL = re.compile(r"[.,][0-9]*[1-9]")
 _NEARLY_A_NUMBER = re.compile(r"\W*[0-9]")
 
 
@@ -123,12 +125,15 @@ def _why_unsure(
             return ""
         if column.like_epoch:
             return "may hold times"
-        if column.rises and column.at < key.at:
+        if (column.rises and column.at < key.at) or _counts_among_measurements(column, values):
             return "may merely number the rows"
         apart = not column.title and column.at < key.at < values[-1].at
         return "may label the rows" * (
             apart or says(words.LABEL, column.title) or says(words.TIME, column.title)
         )
+    is_meant = bool(column.filled) or says(words.MEASURE, column.title)
+    if is_meant and all(map(_NO_READING.fullmatch, column.filled)):
+        return "may be of sensors that gave no reading"
     if column.is_time or column.numeric or all(map(_ADDRESS.fullmatch, column.filled)):
         return ""
     if all(map(_NEARLY_A_NUMBER.match, column.filled)):
@@ -136,3 +141,11 @@ def _why_unsure(
     follows = column.at > 0 and columns[column.at - 1] in values
     units = words.word(column.title).startswith("unit") or (follows and not column.title)
     return "may give the values in different units" * (units and len(set(column.filled)) > 1)
+
+
+def _counts_among_measurements(column: Column, values: Sequence[Column]) -> bool:
+    """Where all the numbers are whole, one column that counts is likelier a made-up example."""
+    if not column.counts or len(column.cells) < 3 or says(words.MEASURE, column.title):
+        return False
+    cells = (each.bare(cell) for each in values for cell in each.filled)
+    return any(_FRACTIONAL.search(cell) for cell in cells)

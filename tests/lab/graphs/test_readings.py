@@ -173,6 +173,9 @@ def test_a_likely_slip_is_warned_of(graph, source, flags, doubt):
         ),
         ("node,x,y\n,°C,%\na,1,40\nb,0,41\n", "ab", [(1, 40), (0, 41)]),
         ("node,°,%\na,1,40\nb,2,41\n", "ab", [(1, 40), (2, 41)]),
+        ("a 1 9\nb 2 0\nc 3 4\n", "abc", [(1, 9), (2, 0), (3, 4)]),
+        ("id,x,y\na,0,0.5\nb,1,7\nc,2,2\n", "abc", [(0, 0.5), (1, 7), (2, 2)]),
+        ("id,v,note,state\na,18,,ok\nb,21,,error\n", "ab", TEMPERATURES[:2]),
     ],
 )
 def test_values_with_one_plausible_reading(values, source, vertices, expected):
@@ -189,6 +192,9 @@ def test_values_with_one_plausible_reading(values, source, vertices, expected):
         ("May 5 a 18\nMay 5 b 21\n", "ab", "--value-columns 3,4", TEMPERATURES[:2]),
         ("a\t1.253\nb\t98\n", "ab", "--decimal comma", [(1253,), (98,)]),
         ("node,t,v\na,<5,18\nb,<5,21\n", "ab", "--value-columns node,v", TEMPERATURES[:2]),
+        ("a,1,0.5\nb,2,7\nc,3,2\n", "abc", "--value-columns 1,3", [(0.5,), (7,), (2,)]),
+        ("id,t,v\na,Unknown,18\nb,error,21\n", "ab", "--value-columns id,v", TEMPERATURES[:2]),
+        ("id,temp,v\na,,18\nb,,21\n", "ab", "--value-columns id,v", TEMPERATURES[:2]),
     ],
 )
 def test_a_doubt_about_values_names_the_option_that_settles_it(
