@@ -4,6 +4,7 @@ import logging
 import signal
 import socket
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -104,6 +105,24 @@ def test_a_port_that_never_answers_is_named_as_no_broker(monkeypatch):
         link = link_to(Endpoint(*mute.getsockname()), wait=0)
         with pytest.raises(Unreachable, match="does not answer as MQTT; check the port"):
             drive([link], lambda _: False)
+
+
+def test_a_slow_failure_does_not_lengthen_the_wait_for_the_next_try(monkeypatch):
+    clock, poller = Mock(return_value=100.0), Mock(**{"poll.return_value": []})
+
+    def look_up_for_ten_seconds(*_):
+        clock.return_value += 10
+        raise socket.gaierror(socket.EAI_AGAIN, "Temporary failure in name resolution")
+
+    monkeypatch.setattr(mqtt, "time", Mock(monotonic=clock))
+    monkeypatch.setattr(mqtt, "select", Mock(poll=lambda: poller))
+    monkeypatch.setattr(socket, "getaddrinfo", look_up_for_ten_seconds)
+    link = link_to(Endpoint("127.0.0.1", 1))
+    link.exchange(deadline=200)
+    link.close()
+    assert "name resolution" in link.outage
+    (milliseconds,) = poller.poll.call_args.args
+    assert 0 < milliseconds < 50
 
 
 def test_the_wait_grows_until_a_connection_lasts():

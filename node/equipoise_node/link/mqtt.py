@@ -101,6 +101,7 @@ class Link:
         now = time.monotonic()
         if self._socket is None and now >= self._retry_at:
             self._connect()
+            now = time.monotonic()  # a silent host or name server takes seconds to fail
         if self._socket is None:
             poller = select.poll()
             poller.register(self._bell, select.POLLIN)
