@@ -4,6 +4,7 @@ They hang on a bridge in a namespace of its own, so no packet can leave. Each ha
 /run, /var/lib and /sys/class, and knows the others as NAME.local.
 """
 
+import ctypes
 import json
 import os
 import pwd
@@ -81,6 +82,20 @@ class Machines:
 
     def on(self, host):
         return ["ip", "netns", "exec", f"{self.prefix}-{host}"]
+
+    @contextmanager
+    def inside(self, host):
+        """Put this thread, and the threads that it starts, on that machine's network."""
+        setns = ctypes.CDLL(None).setns
+        with (
+            open("/proc/thread-self/ns/net") as home,
+            open(f"/run/netns/{self.prefix}-{host}") as there,
+        ):
+            assert setns(there.fileno(), 0) == 0
+            try:
+                yield
+            finally:
+                assert setns(home.fileno(), 0) == 0
 
     def boot(self, host, bundle, *, python=None):
         install(bundle, self.folder / host)
