@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from tests.deploy import rigs
-from tests.deploy.rigs import answer, deploy, docker, eventually, simulated
+from tests.deploy.rigs import answer, deploy, docker, eventually, sh, simulated
 from tests.deploy.testbed import Machines
 from tests.standing.served import Deployed
 
@@ -39,7 +39,7 @@ def on_a_swarm(folder, hosts, graph, *options):
 def collected(manager, folder):
     ended = "--filter=name=lab_collector", "--filter=status=exited"
     collector = eventually(lambda: manager("ps", "-aq", *ended))
-    assert manager("wait", collector) == "0", manager("logs", collector)
+    assert manager("wait", collector) == "0", sh("docker", *manager.args, "logs", collector)
     manager("cp", f"{collector}:/home/equipoise/runs", folder / "runs")
     (file,) = folder.glob("runs/*/result.json")
     return json.loads(file.read_text())

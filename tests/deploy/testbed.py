@@ -12,9 +12,10 @@ import re
 import shutil
 import subprocess
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from tests.deploy.rigs import CACHE, eventually, sh, unique
+from tests.deploy.rigs import CACHE, docker, eventually, sh, unique
 from tests.support import BIN, require
 
 ARM_ROOT = CACHE / "armhf"
@@ -154,14 +155,11 @@ class Machines:
         with (root / "dockerd.log").open("w") as log:
             command = [*enter, "sh", "-c", start, "sh", host, root / "daemon.json"]
             process = subprocess.Popen(command, stdout=log, stderr=log)
-        socket = f"unix:///proc/{process.pid}/root/run/docker.sock"
-
-        def docker(*arguments, check=True):
-            return sh("docker", "--host", socket, *arguments, check=check).stdout.strip()
-
+        there = f"--host=unix:///proc/{process.pid}/root/run/docker.sock"
+        ask_name = "docker", there, "info", "--format", "{{.Name}}"
         try:
-            eventually(lambda: docker("info", "--format", "{{.Name}}", check=False) == host)
-            yield docker
+            eventually(lambda: sh(*ask_name, check=False).stdout.strip() == host)
+            yield partial(docker, there)
         finally:
             process.terminate()
             process.wait()
