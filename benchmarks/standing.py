@@ -3,6 +3,7 @@
 python -m benchmarks.standing [healing] [load] [flood] [uptime] [simulated] [cluster] [thousand]
 """
 
+import json
 import os
 import signal
 import subprocess
@@ -12,6 +13,8 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import networkx as nx
 
 from benchmarks import arrays
 from benchmarks.measuring import (
@@ -27,6 +30,7 @@ from benchmarks.measuring import (
 )
 from equipoise import read_graph
 from equipoise.deploying.options import Standing
+from equipoise_node.protocol.topics import ANY
 from tests.services import CHORD, FIVE, until
 from tests.standing.served import served
 from tests.standing.simulated import Sensing
@@ -107,11 +111,9 @@ def uptime() -> None:
     with scratch() as at, served(at, FIVE, "--period=0", values_for(at, "12345")) as network:
         network.holds("12345", 2)
         pids = [agent["pid"] for agent in network.verified()["agents"].values()]
-        fork_server = Path(f"/proc/{family(network.pid)[1]}/cmdline").read_text()
-        journals = Path(fork_server.split("\0")[-2])
         for mark in (2000, 50_000, 100_000):
             until(lambda mark=mark: network.estimates["1"]["iteration"] >= mark, 3600)
-            files = [*journals.glob("*.journal"), *network.out.glob("logs/*")]
+            files = [*network.scratch.glob("*.journal"), *network.out.glob("logs/*")]
             said, most = network.estimates["1"], max(memory(pid, "Rss") for pid in pids)
             stored = sum(file.stat().st_size for file in files)
             print(
@@ -127,7 +129,7 @@ def simulated() -> None:
     network.readings = {"a": (20.1,), "b": (17.3,), "c": (23.9,)}
     member = network.start_all().agents["a"].machine
     for mark in (10_000, 500_000, 1_000_000):
-        network.run_until(lambda mark=mark: member.iteration >= mark)
+        network.run_until(lambda mark=mark: member.rule.iteration >= mark)
         said, kept = network.estimates["a"], (len(network.coordinator.journal), len(network.log))
         size = memory(os.getpid(), "Rss")
         print(f"  {mark:>9,} {size:6.1f} {kept} {said['high'] - said['low']:.1e}", flush=True)
@@ -163,27 +165,52 @@ def cluster() -> None:
 
 
 def thousand() -> None:
-    options = "--period=2", "--publish-every=2", "--patience=60", "--algorithm=self-loop-addition"
+    """A client in Python would take a good part of the machine, so `mosquitto_sub` listens."""
     with scratch() as at:
-        graph = generated(at, "random", 1000)
-        with served(at, graph, *options, values_for(at, range(1000))) as network:
-            began = time.perf_counter()
-            until(
-                lambda: sum(x["agents"] == 1000 for x in list(network.estimates.values())) == 1000,
-                900,
-            )
-            seconds_until_iterating(network, 1000, 0)
-            print(
-                f"\n1,000 processes iterate after {time.perf_counter() - began:.0f} s", flush=True
-            )
-            status = until(lambda: (found := network.status(60))["ready"] and found, 900)
-            os.kill(status["agents"]["7"]["pid"], signal.SIGKILL)
-            seconds = seconds_until_iterating(network, 999, status["epoch"])
-            size, status = sum(map(memory, family(network.pid))), network.status(60)
-            print(f"  and {seconds:.0f} s after a death, in {size:,.0f} MB of PSS")
-            print(
-                f"  verified: {status['verified']}, components: {[*map(len, status['components'])]}"
-            )
+        graph, began = generated(at, "random", 1000), time.time()
+        links = read_graph(graph)
+        victim = next(v for v in links if nx.is_strongly_connected(links.subgraph({*links} - {v})))
+        options = "--period=1", "--publish-every=1", "--timeout=300", values_for(at, range(1000))
+        with served(at, graph, *options) as network, (at / "heard").open("w") as heard:
+            network.close()
+            until(lambda: ": 1000 of" in (at / "serve.log").read_text(), 900, 1)
+            print(f"\n1,000 processes iterate after {time.time() - began:.0f} s", flush=True)
+            status = until(lambda: (found := network.status(60))["final"] and found, 900)
+            secret = (network.out / "credentials/dashboard").read_text().strip()
+            command = ["mosquitto_sub", "-p", str(network.broker.port), "-F", "%U %t %p"]
+            command += [
+                "-u",
+                "default-dashboard",
+                "-P",
+                secret,
+                "-t",
+                network.topic("estimate", ANY),
+            ]
+            with subprocess.Popen(command, stdout=heard) as listener:
+                time.sleep(20)
+                killed_at = time.time()
+                os.kill(status["agents"][victim]["pid"], signal.SIGKILL)
+                until(
+                    lambda: "999 of 1,000 agents; without" in (at / "serve.log").read_text(), 900, 1
+                )
+                time.sleep(5)
+                listener.terminate()
+            size, after = sum(map(memory, family(network.pid))), network.status(60)
+        lines = [line.split(" ", 2) for line in (at / "heard").read_text().splitlines()[:-1]]
+    moved: dict[str, tuple[int, float]] = {}
+    first: dict[tuple[int, str], float] = {}
+    pause, stale = 0.0, 0
+    for stamp, topic, text in lines:
+        said, now = json.loads(text), float(stamp)
+        iteration, since = moved.setdefault(topic, (said["iteration"], now))
+        pause, stale = max(pause, now - since), stale + said["stale"]
+        moved[topic] = (said["iteration"], now) if said["iteration"] > iteration else moved[topic]
+        first.setdefault((said["epoch"] - status["epoch"], topic), now - killed_at)
+    for step, words in ((1, "exact weights"), (2, "the weights of a run")):
+        seconds = max(each for (epoch, _), each in first.items() if epoch == step)
+        print(f"  {seconds:.1f} s after a death, all have published with {words}")
+    print(f"  {stale} of {len(lines):,} estimates were stale; the longest step took {pause:.1f} s")
+    print(f"  {size:,.0f} MB of PSS; verified: {after['verified']}, final: {after['final']}")
 
 
 if __name__ == "__main__":

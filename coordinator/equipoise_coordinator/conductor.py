@@ -19,11 +19,23 @@ from equipoise_node.protocol.values import Malformed
 LEASE_SECONDS = 5.0
 """How long a run outlives its lab's last poll. Then the clock stands, and others may have it."""
 
+SECONDS_EACH = 0.001
+"""What each further request adds to the wait for all answers. To repeat a thousand too soon would
+only slow them more."""
+
 _STRAGGLERS_SHOWN = 200
 
 
 class Conductor:
-    def __init__(self, machine: Machine, run: str, start: m.Start, *, has_lab: bool = True) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        run: str,
+        start: m.Start,
+        *,
+        has_lab: bool = True,
+        is_set_up: bool = False,
+    ) -> None:
         """A standing network's search has no lab, and so no lease, no status and no journal."""
         self._has_lab = has_lab
         self.run = run
@@ -39,7 +51,7 @@ class Conductor:
         self._topics = {name: Topic(run, "tick", name) for name in self._views}
         self._clock = Clock(start)
         self._holds = frozenset(start.holds)
-        self._set_up = False
+        self._set_up = is_set_up
         self._released = 0
         self._pending: dict[str, m.Setup | m.Tick] = {}
         """What has been sent and not yet answered. Empty between rounds."""
@@ -178,7 +190,8 @@ class Conductor:
 
     def _wait(self) -> float:
         slow = not self._set_up or self._in_window()
-        return LONGEST if slow else self._patience.after(self._tries)
+        wait = LONGEST if slow else self._patience.after(self._tries)
+        return wait + SECONDS_EACH * len(self._pending)
 
     def _in_window(self) -> bool:
         tick = next(iter(self._clock.ticks.values()))

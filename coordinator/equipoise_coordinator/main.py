@@ -14,18 +14,23 @@ from equipoise_node.protocol.machine import Machine
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for("equipoise-coordinator", "Hands out the topology and clocks the rounds.")
-    options = parser.parse_args(arguments)
+    run(parser.parse_args(arguments))
+
+
+def run(options: argparse.Namespace) -> None:
     serve("coordinator", lambda: _connected(options))
 
 
 def _connected(options: argparse.Namespace) -> Driver:
     identity = new_identity()
-    journal = open_journal(options, "standing" if options.serve else "coordinator")
-    machine: Machine = (
-        Keeper(read_config(CoordinatorConfig, options.serve), identity, journal.records)
-        if options.serve
-        else Coordinator(identity, journal.records)
-    )
+    machine: Machine
+    if options.serve:
+        config = read_config(CoordinatorConfig, options.serve)
+        journal = open_journal(options, f"standing{config.rank or ''}")
+        machine = Keeper(config, identity, journal.records, journal.damage)
+    else:
+        journal = open_journal(options, "coordinator")
+        machine = Coordinator(identity, journal.records)
     return connect(options, "", identity, machine, journal)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from equipoise_deploy import containers as c
 from equipoise_deploy import mosquitto, sources
 from equipoise_deploy.composefile import MERGE, dump
-from equipoise_deploy.deployment import Deployment, digest, service_name
+from equipoise_deploy.deployment import Deployment, digest, holder_of
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.volumes import READY, VOLUMES
 
@@ -81,16 +81,12 @@ def _private(deployment: Deployment, folder: Folder) -> dict[str, bytes]:
     granted = deployment.accounts(folder.keep)
     broker = mosquitto.files(granted.values(), folder=c.PRIVATE, port=c.PORT)
     files = {f"broker/{name}": text.encode() for name, text in broker.items()}
-    for name, agent in _services(deployment).items():
-        files[f"{name}/secret"] = granted[name].secret.encode()
-        files[f"{name}/serve.json"] = deployment.config_of(agent, c.HOME)
+    for name, agent in deployment.services.items():
+        files[f"{name}/secret"] = granted[holder_of(name)].secret.encode()
+        files[f"{name}/serve.json"] = deployment.config_of(name, agent, c.HOME)
     if deployment.watch:
         files["watch/secret"] = granted["watcher"].secret.encode()
     return files
-
-
-def _services(deployment: Deployment) -> dict[str, str]:
-    return {"coordinator": ""} | {service_name("agent", name): name for name in deployment.vertices}
 
 
 def compose_file(
@@ -105,7 +101,7 @@ def compose_file(
     """A new `revision` makes `up` replace the containers, which read their files only once."""
     labels = {"labels": {"equipoise.revision": revision}} if revision else {}
     code_mounts = [f"./code:{c.HOME}/code:ro"] if deployment.code_files else []
-    names, environment = _services(deployment), c.environment(deployment)
+    names, environment = deployment.services, c.environment(deployment)
     common = {
         "image": image,
         "pull_policy": "never",

@@ -79,6 +79,18 @@ class Deployment:
             if "\0" in name:
                 raise DeployError(f"no process can be given the name {name!r}: it holds a NUL")
 
+    @property
+    def coordinators(self) -> list[str]:
+        """Their services, by rank. They share the first one's account."""
+        seats = self.coordinator.seats if self.coordinator else 1
+        return [coordinator_name(rank) for rank in range(seats)]
+
+    @property
+    def services(self) -> dict[str, str]:
+        """The name of the agent that each runs. A coordinator is the agent named ""."""
+        agents = {service_name("agent", name): name for name in self.vertices}
+        return dict.fromkeys(self.coordinators, "") | agents
+
     def accounts(self, keep: Callable[[str, str], str] | None = None) -> dict[str, Account]:
         """By service. `keep` gets a service and a new secret, and returns the one to use."""
         granted = accounts(self.name, self.vertices, self.links, mirror=not self.one_way)
@@ -113,11 +125,11 @@ class Deployment:
         standing = {"standing": True, "program": self.program is not None, "links": self.links}
         return facts | (standing if self.coordinator else {})
 
-    def config_of(self, agent: str, root: str = "") -> bytes:
-        """The coordinator is the agent named "". `root` is the folder that holds `sensor_files`."""
+    def config_of(self, service: str, agent: str, root: str = "") -> bytes:
+        """`root` is the folder that holds `sensor_files`."""
         assert self.coordinator is not None
         if not agent:
-            return as_json(self.coordinator)
+            return as_json(self.coordinator._replace(rank=self.coordinators.index(service)))
         config, files = self.agents[agent], self.sensor_files.get(agent, ())
         if source := config.source:
             command = tuple(f"{root}/{word}" if word in files else word for word in source.command)
@@ -161,6 +173,15 @@ def read_program(file: str) -> bytes:
 def service_name(role: str, agent: str = "") -> str:
     """Lower-case letters, digits and `-`: safe as a file, container, host or unit name."""
     return f"agent-{slug(agent)}" if agent else role
+
+
+def coordinator_name(rank: int) -> str:
+    return f"coordinator-{rank + 1}" if rank else "coordinator"
+
+
+def holder_of(service: str) -> str:
+    """The service whose account this one uses."""
+    return "coordinator" if service.startswith("coordinator-") else service
 
 
 def digest(files: Mapping[str, bytes]) -> str:

@@ -120,9 +120,19 @@ def write_file(path: Path, content: bytes, mode: int, *, owner: int | None = Non
             parent.mkdir()
             parent.chmod(0o755)  # containers read these folders as another user
     descriptor, draft = tempfile.mkstemp(dir=path.parent)
-    with open(descriptor, "wb") as file:
-        file.write(content)
-        os.fchmod(descriptor, mode)
-        if owner is not None:
-            os.fchown(descriptor, owner, owner)
-    os.replace(draft, path)
+    try:
+        with open(descriptor, "wb") as file:
+            file.write(content)
+            os.fchmod(descriptor, mode)
+            if owner is not None:
+                os.fchown(descriptor, owner, owner)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def keep_private(path: Path, content: bytes) -> None:
+    """Like `write_file`, in a private folder that must be there. What is right already stays."""
+    path.parent.stat()
+    if not path.exists() or path.read_bytes() != content:
+        write_file(path, content, SECRET)

@@ -17,7 +17,7 @@ HOST_ADVICE = "give a name such as pi-1.local, or an IP address, with no port"
 
 class Inventory(NamedTuple):
     broker: str | None = None
-    """The host of the broker and the coordinator."""
+    """The host of the broker, and by default of the first coordinator."""
     agents: Mapping[str, str] | None = None
     """Each agent's host."""
     readings: Mapping[str, Source] = MappingProxyType({})
@@ -25,6 +25,8 @@ class Inventory(NamedTuple):
     """What relative paths start from."""
     cluster: tuple[str, ...] = ()
     """The hosts of a cluster's three servers."""
+    coordinators: tuple[str, ...] = ()
+    """The host of each."""
 
 
 def is_host(text: object) -> bool:
@@ -56,11 +58,11 @@ def inventory_from(
         return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
 
     for key in document:
-        if key not in ("format", "broker", "cluster", "agents", "readings"):
+        if key not in ("format", "broker", "cluster", "coordinators", "agents", "readings"):
             raise refusal(
                 key,
-                f"unknown key {key!r}; an inventory has format, broker, cluster, [agents] and "
-                "[readings]",
+                f"unknown key {key!r}; an inventory has format, broker, cluster, coordinators, "
+                "[agents] and [readings]",
             )
     if document.get("format", 1) != 1:
         raise refusal("format", f"this release reads format 1, not {document['format']!r}")
@@ -75,6 +77,9 @@ def inventory_from(
         or len(cluster) not in (0, 3)
     ):
         raise refusal("cluster", 'a cluster is three different hosts, such as ["a", "b", "c"]')
+    coordinators = document.get("coordinators", [])
+    if not isinstance(coordinators, list) or not all(map(is_host, coordinators)):
+        raise refusal("coordinators", 'expected a list of hosts, such as ["hub", "pi-1"]')
     known, sources, entries = {*vertices, *dropped}, {}, document.get("readings", {})
     if not isinstance(entries, dict):
         raise refusal("readings", 'expected a table [readings], with lines like 1 = { file = "…" }')
@@ -86,8 +91,9 @@ def inventory_from(
         except ValueError as error:
             raise refusal(agent, str(error), "readings") from None
     readings = {name: sources[name] for name in vertices if name in sources}
-    inventory = Inventory(broker, None, readings, Path(file).absolute().parent, tuple(cluster))
-    if agents is None and (readings or cluster or not needs_hosts):
+    folder = Path(file).absolute().parent
+    inventory = Inventory(broker, None, readings, folder, tuple(cluster), tuple(coordinators))
+    if agents is None and (readings or cluster or coordinators or not needs_hosts):
         return inventory
     if not isinstance(agents, dict):
         raise refusal("agents", 'expected a table [agents], with lines such as "1" = "pi-1"')

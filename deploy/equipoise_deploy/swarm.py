@@ -8,7 +8,7 @@ from equipoise_deploy import containers as c
 from equipoise_deploy import mosquitto, nats, sources
 from equipoise_deploy.authority import certificates
 from equipoise_deploy.composefile import dump
-from equipoise_deploy.deployment import Deployment, digest, service_name
+from equipoise_deploy.deployment import Deployment, digest, holder_of, service_name
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import SECRET, Folder
 from equipoise_deploy.inventory import Inventory
@@ -69,7 +69,7 @@ def write(
 
     def credentials(service: str) -> list[dict[str, Any]]:
         return [
-            secrets.mount(service, granted[service].secret, c.SECRET_FILE, c.USER),
+            secrets.mount(service, granted[holder_of(service)].secret, c.SECRET_FILE, c.USER),
             secrets.mount("authority", tls.authority, c.CA_FILE, c.USER),
         ]
 
@@ -79,7 +79,8 @@ def write(
         )
         own = credentials(name) + (code if agent else [])
         if deployment.coordinator:
-            own += [secrets.mount(name, deployment.config_of(agent, c.HOME), c.CONFIG_FILE, c.USER)]
+            config = deployment.config_of(name, agent, c.HOME)
+            own += [secrets.mount(name, config, c.CONFIG_FILE, c.USER)]
         may_end = agent and deployment.program is not None
         return _service(image, c.USER, host, restart="on-failure" if may_end else "any") | {
             "command": c.command(deployment, agent),
@@ -94,7 +95,8 @@ def write(
             ],
         }
 
-    services = {"coordinator": service("coordinator", inventory.broker)}
+    places = zip_longest(deployment.coordinators, inventory.coordinators or [inventory.broker])
+    services = {name: service(name, host) for name, host in places}
     for agent in deployment.vertices:
         name = service_name("agent", agent)
         services[name] = service(name, (inventory.agents or {}).get(agent), agent)

@@ -9,7 +9,7 @@ from typing import Any
 from equipoise_deploy import mosquitto, nats, sources, units
 from equipoise_deploy.access import Account
 from equipoise_deploy.authority import Certificates, certificates
-from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, service_name
+from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, holder_of, service_name
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.inventory import Inventory
 from equipoise_node.link.endpoint import Endpoint
@@ -28,23 +28,26 @@ def write(
     tls = certificates([each.host for each in broker.servers], folder.keep) if broker.tls else None
     broker_name = f"equipoise-{deployment.name}-broker"
 
-    def add_machine(place: str, program: str, archive: bytes, agents: list[str]) -> str:
-        """The coordinator is the agent named "". Returns where the folder is installed."""
+    def add_machine(place: str, services: dict[str, str]) -> None:
+        """A coordinator is the agent named ""."""
         home = _home(deployment, place)
         own = [f"{broker_name}.service"] if place == "broker" and not broker.others else []
-        folder.add(f"{place}/{program}", archive, PROGRAM)
         common = deployment.common_variables(broker.url)
         if tls:
             folder.add(f"{place}/ca.pem", tls.authority)
             common["EQUIPOISE_CA_FILE"] = f"{home}/ca.pem"
-        for agent in agents:
-            service = service_name("agent" if agent else "coordinator", agent)
+        for service, agent in services.items():
+            package = "equipoise_node" if agent else "equipoise_coordinator"
+            program = f"{package.replace('_', '-')}.pyz"
+            folder.add(f"{place}/{program}", archives[package], PROGRAM)
+            folder.add_all(deployment.code_files if agent else {}, under=f"{place}/")
             name = f"equipoise-{deployment.name}-{service}"
             secrets = {"secret": f"{service}.secret"}
             variables = common | (deployment.variables(agent, home) if agent else {})
             if deployment.coordinator:  # it may hold the password of a sensor's own broker
                 secrets["serve"] = f"{service}.serve.secret"
-                folder.add(f"{place}/{secrets['serve']}", deployment.config_of(agent, home), SECRET)
+                config = deployment.config_of(service, agent, home)
+                folder.add(f"{place}/{secrets['serve']}", config, SECRET)
                 folder.add_all(
                     deployment.sensor_files.get(agent, {}), under=f"{place}/", mode=PROGRAM
                 )
@@ -58,27 +61,24 @@ def write(
                 source=deployment.sources.get(agent),
             )
             folder.add(f"{place}/{name}.service", unit)
-            folder.add(f"{place}/{service}.secret", granted[service].secret + "\n", SECRET)
+            secret = granted[holder_of(service)].secret
+            folder.add(f"{place}/{service}.secret", secret + "\n", SECRET)
             own += [f"{name}.service", *secrets.values()]
         _add_installer(deployment, folder, place, own)
-        return home
 
-    hosts: dict[str, list[str]] = defaultdict(list)
-    for agent in deployment.vertices:
-        # Host names ignore case, and so do some file systems.
-        host = inventory.agents[agent].lower() if inventory.agents else service_name("agent", agent)
-        hosts[host.replace(":", "-")].append(agent)
-    node = sources.single_file("equipoise_node")
-    for host, agents in hosts.items():
-        add_machine(f"hosts/{host}", "equipoise-node.pyz", node, agents)
-        folder.add_all(deployment.code_files, under=f"hosts/{host}/")
-
-    coordinator = sources.single_file("equipoise_coordinator")
-    home = add_machine("broker", "equipoise-coordinator.pyz", coordinator, [""])
+    archives = {x: sources.single_file(x) for x in ("equipoise_node", "equipoise_coordinator")}
+    places = _places(deployment, inventory, broker)
+    for place, services in places.items():
+        add_machine(place, services)
+    hosts = {
+        place.removeprefix("hosts/"): list(filter(None, services.values()))
+        for place, services in places.items()
+        if place != "broker"
+    }
     if broker.others:
         _add_servers(deployment, folder, broker, tls, list(granted.values()))
     else:
-        unit = units.broker_unit(broker_name, folder=f"{home}/mosquitto")
+        unit = units.broker_unit(broker_name, folder=f"{_home(deployment, 'broker')}/mosquitto")
         folder.add(f"broker/{broker_name}.service", unit)
         identity = tls.broker if tls else None
         files = mosquitto.files(granted.values(), folder=".", port=broker.port, identity=identity)
@@ -91,7 +91,28 @@ def write(
         folder.add("collect.sh", _COLLECT.format(command=command), PROGRAM)
     if tls:
         folder.add("ca.pem", tls.authority)
-    return folder.write(deployment.name, broker=broker.url, **deployment.facts, hosts=dict(hosts))
+    return folder.write(deployment.name, broker=broker.url, **deployment.facts, hosts=hosts)
+
+
+def _places(
+    deployment: Deployment, inventory: Inventory, broker: Endpoint
+) -> dict[str, dict[str, str]]:
+    """The services in each machine's folder, with their agents."""
+    hosts = {service_name("agent", name): host for name, host in (inventory.agents or {}).items()}
+    hosts |= dict(zip(deployment.coordinators, inventory.coordinators, strict=False))
+    brokers = [] if broker.others else [broker.host, inventory.broker or broker.host]
+    places: dict[str, dict[str, str]] = defaultdict(dict)
+    for service, agent in deployment.services.items():
+        # Host names ignore case, and so do some file systems.
+        host = hosts.get(service, service).lower()
+        is_at_broker = host == "coordinator" or any(_is_same(host, each) for each in brokers)
+        place = "broker" if is_at_broker and not agent else f"hosts/{host.replace(':', '-')}"
+        places[place][service] = agent
+    return dict(places) | ({"broker": places["broker"]} if brokers else {})
+
+
+def _is_same(host: str, other: str) -> bool:
+    return host.removesuffix(".local") == other.lower().removesuffix(".local")
 
 
 def _add_servers(

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from equipoise_node.link.driver import Driver
 from equipoise_node.link.endpoint import account
+from equipoise_node.link.journal import Journal, JournalError
 from equipoise_node.link.options import endpoint_of, read_config
 from equipoise_node.link.sensors import Sensors
-from equipoise_node.link.service import connect, new_identity, open_journal, serve
+from equipoise_node.link.service import connect, log, new_identity, open_journal, serve
 from equipoise_node.options import agent_parser, algorithms_of
 from equipoise_node.protocol.config import AgentConfig
 from equipoise_node.protocol.topics import STANDING, Topic
@@ -20,6 +21,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     if not options.name:
         parser.error("give the agent's name, by --name or EQUIPOISE_NAME")
+    run(options)
+
+
+def run(options: argparse.Namespace) -> None:
     serve(
         f"agent {options.name!r}", lambda: (_tracking if options.serve else _serving_runs)(options)
     )
@@ -38,8 +43,19 @@ def _tracking(options: argparse.Namespace) -> Driver:
     topic = Topic(STANDING, "reading", name).spell(options.deployment)
     client_id = f"{user}-{identity.instance}"
     sensors = Sensors(endpoint_of(options, user), client_id, topic, config.length, config.source)
-    member = Tracking(name, algorithms_of(options), config, identity, sensors.take)
-    return connect(options, name, identity, member)
+    journal = _spare_journal(options) if config.first_reading else None
+    records = journal.records if journal else None
+    member = Tracking(name, algorithms_of(options), config, identity, sensors.take, records)
+    return connect(options, name, identity, member, journal)
+
+
+def _spare_journal(options: argparse.Namespace) -> Journal | None:
+    """It only says that the first reading has been replaced, so the agent can go on without."""
+    try:
+        return open_journal(options, "tracker", options.name)
+    except JournalError as error:
+        log.warning("%s; so its first reading will count again after a restart", error)
+        return None
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What is searched: a run, and three ways for a standing network to change its epoch."""
+"""What is searched: a run, and the ways in which a standing network or a program changes epoch."""
 
 from fractions import Fraction
 from functools import cache, partial
@@ -14,6 +14,8 @@ from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise_coordinator.coordinator import Coordinator
 from equipoise_coordinator.standing.keeper import Keeper
+from equipoise_node.program.calling import Calling
+from equipoise_node.program.calls import Call
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.machine import Publish
@@ -116,7 +118,8 @@ class Part(NamedTuple):
     first: tuple
     row: dict
     column: dict
-    has_bounds: bool
+    is_done: bool
+    calls: tuple = ()
 
 
 class Change:
@@ -124,7 +127,8 @@ class Change:
 
     In every state, all bounds must hold the mean of their component, and the agents of an epoch
     must agree on its first iteration and its matrix. In the end every agent that lives must have
-    bounds again, in its true component, with the weights that a plain run finds for that.
+    bounds again, in its true component. Its weights must be those that a plain run finds for that,
+    unless they are a repair.
     """
 
     seconds = 15
@@ -133,38 +137,44 @@ class Change:
     def __init__(self, edges, algorithm, *acts):
         self.acts = acts
         self._algorithm, topology = algorithm, _topology(edges)
-        # The keeper also waits 0.05 s before a new epoch, so iterations race with its invitations.
-        standing = Standing(period=0.05, publish_every=100, patience=1)
+        # A step of the tracker falls due with the invitations after a death, and races with them.
+        standing = Standing(period=0.25, publish_every=100, patience=6)
         settings = Settings(algorithm=algorithm)
         network = Network(Loaded(topology, ()), settings, standing, note=print)
         self._catalogue, self._deployment = network.job.catalogue, network.deployment(topology)
 
     def build(self, name, identity, records, now):
         if name:
-            config = self._deployment.agents[name]._replace(first_reading=(READINGS[name],))
-            machine = Tracking(name, self._catalogue, config, identity, _no_news)
+            machine = self.member(name, self._catalogue, self._deployment.agents[name], identity)
         else:
             machine = Keeper(self._deployment.coordinator, identity, records)
         machine.connected(now)
         return machine
+
+    def member(self, name, catalogue, config, identity):
+        config = config._replace(first_reading=(READINGS[name],))
+        return Tracking(name, catalogue, config, identity, _no_news)
 
     def is_carried(self, topic, message):
         return topic.kind in (*_BETWEEN_SERVICES, "presence", "request") or type(message) is s.Echo
 
     def facts(self, machine):
         if isinstance(machine, Keeper):
-            return machine.census()
-        epoch, tracker = machine.latest, machine.tracker
-        if tracker.low:
-            invite = epoch.invite
+            return machine.census() if machine.leader else ()
+        epoch = machine.in_force
+        if not epoch:
+            return ()
+        expect(epoch.weights, epoch.failure)
+        return Part(epoch.run, epoch.first, *epoch.weights[1:], *self.progress(machine))
+
+    def progress(self, machine):
+        if bounds := machine.rule.belief(0.0).bounds:
+            invite = machine.in_force.invite
             members = {machine.name, *invite.in_neighbours, *invite.out_neighbours}
             members = NAMES[1:] if invite.size == 3 else members
             mean = Fraction(sum(map(READINGS.get, members)), len(members))
-            expect(tracker.low[0] <= mean <= tracker.high[0], f"a bound of {machine.name} is false")
-        if not epoch or not epoch.first:
-            return ()
-        expect(epoch.weights, epoch.failure)
-        return Part(epoch.run, epoch.first, *epoch.weights[1:], bool(tracker.low))
+            expect(bounds.low[0] <= mean <= bounds.high[0], f"a bound of {machine.name} is false")
+        return (bool(bounds),)
 
     def judge(self, facts):
         census, *rest = facts
@@ -174,7 +184,8 @@ class Change:
                 if one and other and one.run == other.run:
                     expect(one.first == other.first, "an epoch begins at two iterations")
                     expect(one.row.get(v) == other.column.get(u), "rows differ")
-        if not census or not census.settled:
+        self.judge_calls(parts)
+        if not census or not census.is_healed:
             return False
         found = {each.agents: each.run for each in census.components}
         rows = _true_rows(census.wanted, tuple(parts), self._algorithm)
@@ -182,10 +193,86 @@ class Change:
             return False
         for agents, run in found.items():
             for name in agents:
-                if not (part := parts[name]) or part.run != run or not part.has_bounds:
+                if not (part := parts[name]) or part.run != run or not part.is_done:
                     return False
-                expect(part.row == rows[agents][name], f"the weights of {name} are wrong")
+                is_right = part.row == rows[agents][name] or not census.final
+                expect(is_right, f"the weights of {name} are wrong")
         return True
+
+    def judge_calls(self, parts):
+        pass
+
+
+class Naming:
+    """A call that sends its agent's name. A generator could not be copied with the machine."""
+
+    def __init__(self, name, _place):
+        self.name = name
+
+    def __next__(self):
+        return [self.name.encode()]
+
+    def send(self, mail):
+        raise StopIteration("".join(sorted(each.read(1).decode() for each in mail.values())))
+
+
+class Looping(Calling):
+    """A copy that makes one call in each pass, from the time `at` on."""
+
+    PASSES = 3
+
+    def __init__(self, at, *arguments):
+        super().__init__(*arguments)
+        self.at, self.calls, self.last, self.is_done = at, (), None, False
+
+    def advance(self, now):
+        super().advance(now)
+        while self.may_start and not self.is_done and not self.turn:
+            if turn := self.last:
+                run = turn.epoch.run if turn.epoch else ""
+                heard = turn.epoch and "".join(turn.epoch.invite.in_neighbours)
+                expect(not turn.error, turn.error)
+                expect(turn.is_exact == (turn.result == heard), "a call is wrongly called exact")
+                self.calls, self.last = (*self.calls, (turn.label, run, turn.is_exact)), None
+            if not self.label[0]:
+                self.open_loop(now)
+            if now < self.at:
+                self.wake_at(self.at)
+                return
+            number = self.next_pass(self.label[1] + bool(self.calls))
+            if number is None:
+                return
+            self.is_done = number >= self.PASSES
+            if not self.is_done:
+                self.last = self.make(Call(["name"], partial(Naming, self.name)), now)
+
+
+class Program(Change):
+    """The same change strikes copies of a program, whose calls race with it.
+
+    All copies of an epoch must use it for the same calls, and every copy must come to its end.
+    Without a death or a crash, every call must be exact.
+    """
+
+    def __init__(self, edges, algorithm, at, *acts):
+        super().__init__(edges, algorithm, *acts)
+        self._at = at
+        self._has_loss = any(act.kills for act in acts)
+        self.survives = Change.survives if self._has_loss else ("loss", "delay", "repeat")
+
+    def member(self, *arguments):
+        return Looping(self._at, *arguments)
+
+    def progress(self, machine):
+        return machine.is_done, machine.calls
+
+    def judge_calls(self, parts):
+        used = {}
+        for name, part in parts.items():
+            for label, run, is_exact in part.calls if part else ():
+                expect(is_exact or self._has_loss, f"a call of {name} is inexact")
+                is_whole = is_exact and not self._has_loss
+                expect(not is_whole or used.setdefault(label, run) == run, "a call has two epochs")
 
 
 def _no_news():
@@ -205,14 +292,17 @@ def _true_rows(want, living, algorithm):
     return rows
 
 
-_LOOPS = "self-loop-addition"
-_EVERYONE, _DEATH = Act(0, starts=NAMES), Act(2, kills=("b",))
-_NEW_GRAPH = Publish(Topic(STANDING, "request"), wanted(_topology(RING)))
+_LOOPS, _REPAIRS = "self-loop-addition", "fast-mixing"
+_EVERYONE, _DEATH = Act(0, starts=NAMES), Act(3, kills=("b",))
+_NEW_GRAPH = Act(3, orders=(Publish(Topic(STANDING, "request"), wanted(_topology(RING))),))
 STORIES = {
     "run": partial(Run, CHORD, "imbalance-correcting"),
     "stages": partial(Run, CHORD, _LOOPS),
     "fast-mixing": partial(Run, CHORD, "fast-mixing"),
     "death": partial(Change, CHORD, _LOOPS, _EVERYONE, _DEATH),
-    "return": partial(Change, RING, _LOOPS, _EVERYONE, _DEATH, Act(3, starts=("b",))),
-    "apply": partial(Change, CHORD, _LOOPS, _EVERYONE, Act(2, orders=(_NEW_GRAPH,))),
+    "repair": partial(Change, CHORD, _REPAIRS, _EVERYONE, _DEATH),
+    "return": partial(Change, RING, _LOOPS, _EVERYONE, _DEATH, Act(4, starts=("b",))),
+    "apply": partial(Change, CHORD, _LOOPS, _EVERYONE, _NEW_GRAPH),
+    "program-death": partial(Program, CHORD, _LOOPS, 3, _EVERYONE, _DEATH),
+    "program-apply": partial(Program, CHORD, _LOOPS, 3.05, _EVERYONE, _NEW_GRAPH),
 }

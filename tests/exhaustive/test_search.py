@@ -3,14 +3,15 @@
 import pytest
 
 from equipoise_coordinator.conductor import Conductor
-from equipoise_coordinator.standing.muster import Muster
+from equipoise_coordinator.standing.changeover import Changeover
+from equipoise_node.edge.reader import Reader
+from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.messages import Tick
 from equipoise_node.rounds.exchange import Exchange
 from equipoise_node.rounds.ledger import Ledger
-from equipoise_node.rounds.mailbox import Mailbox
-from equipoise_node.standing.stream import Stream
-from equipoise_node.standing.tracker import Tracker
-from equipoise_node.standing.tracking import Tracking
+from equipoise_node.standing.free_running import FreeRunning
+from equipoise_node.standing.member import Member
+from equipoise_node.standing.outgoing import Outgoing
 from tests.exhaustive.bounds import SMALL, Bound
 from tests.exhaustive.essence import essence
 from tests.standing.simulated import Wrong
@@ -23,12 +24,10 @@ def test_every_order_ends_well(bound):
 
 
 def do_not_wait_for_mail(patch):
-    def lacking(self, channels, round):
-        for channel in channels:
-            self.letters[channel].setdefault(round, b"")
-        return set()
-
-    patch.setattr(Mailbox, "lacking", lacking)
+    expect = Reader.expect
+    patch.setattr(
+        Reader, "expect", lambda self, *given: (expect(self, *given), self.missing.clear())
+    )
 
 
 def take_any_report_for_the_awaited_one(patch):
@@ -61,25 +60,28 @@ def resend_only_once(patch):
 
 
 def keep_the_old_bounds(patch):
-    begin = Tracker.begin
+    invited = FreeRunning.invited
 
-    def keeping(self, *given, **more):
-        bounds = self.low, self.high
-        begin(self, *given, **more)
-        self.low, self.high = bounds
+    def keeping(self, *given):
+        bounds = self._bounds
+        invited(self, *given)
+        self._bounds = bounds
 
-    patch.setattr(Tracker, "begin", keeping)
-    patch.setattr(Tracking, "invited", lambda *_: None)
+    patch.setattr(FreeRunning, "invited", keeping)
+
+
+def never_hold(patch):
+    patch.setattr(Member, "is_held", False)
 
 
 def invite_only_once(patch):
     patch.setattr(
-        Muster, "on_time", lambda self, now: self._conductor and self._conductor.on_time(now)
+        Changeover, "on_time", lambda self, now: self._conductor and self._conductor.on_time(now)
     )
 
 
 def never_resend_an_iteration(patch):
-    patch.setattr(Stream, "on_need", lambda *_: None)
+    patch.setattr(Outgoing, "on_need", lambda *_: None)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +97,12 @@ def never_resend_an_iteration(patch):
         (resend_only_once, Bound("run", 2, ("loss",)), "(?s)never ends.*loss.*loss"),
         (keep_the_old_bounds, Bound("death", 0), "a bound of . is false"),
         (invite_only_once, Bound("death", 1, ("loss",)), "(?s)never ends.*loss"),
-        (never_resend_an_iteration, Bound("death", 1, ("loss",)), "(?s)never ends.*loss.*Piece"),
+        (never_hold, Bound("program-apply", 0), "inexact|two epochs|never ends"),
+        (
+            never_resend_an_iteration,
+            Bound("program-death", 1, ("loss",)),
+            "(?s)never ends.*loss.*Piece",
+        ),
     ],
 )
 def test_sabotage_is_caught_with_just_the_faults_that_it_needs(sabotage, bound, words, monkeypatch):
@@ -109,9 +116,9 @@ def test_sabotage_is_caught_with_just_the_faults_that_it_needs(sabotage, bound, 
 
 def test_states_are_equal_only_if_all_that_they_hold_is():
     def mailbox(*letters):
-        box = Mailbox([("forward", "a")])
+        box = Reader(Machine(), ["a"], Machine.on_time, 9)
         for round, body in letters:
-            box.put(("forward", "a"), round, body, None)
+            box.put("a", round, body)
         return essence(box)
 
     assert mailbox((1, b"x"), (2, b"y")) == mailbox((2, b"y"), (1, b"x"))

@@ -10,13 +10,13 @@ import pytest
 
 import equipoise
 from equipoise_node import Algorithm, Inbox, Links, Outbox
+from equipoise_node.edge.reader import Reader
 from equipoise_node.protocol import messages as m
-from equipoise_node.protocol.machine import Publish, Store
+from equipoise_node.protocol.machine import Machine, Publish, Store
 from equipoise_node.protocol.topics import Topic
 from equipoise_node.protocol.values import pack, unpack
 from equipoise_node.rounds.agent import Agent
 from equipoise_node.rounds.freezing import Scope, Unfreezable, thaw
-from equipoise_node.rounds.mailbox import Mailbox
 
 TICK, INPUT, EDGE = (
     Topic("r", "tick", "b"),
@@ -114,12 +114,13 @@ def test_its_snapshot_does_not_grow_with_the_rounds():
 
 @pytest.mark.parametrize("size", [1, 4000, 3 * 2**20])
 def test_letters_for_far_off_rounds_cannot_fill_the_memory(size):
-    mailbox, channel, body = Mailbox([("forward", "a")]), ("forward", "a"), bytes(size)
+    reader, body = Reader(Machine(), ["a"], print, 130), bytes(size)
     for round in range(10**9, 10**9 + 2000):
-        mailbox.put(channel, round, body, None)
-    assert len(mailbox.letters[channel]) <= min(130, 12 * 2**20 // size)
-    mailbox.put(channel, 7, body, 7)
-    assert mailbox.take([channel], 7) == ({"a": body}, {})
+        reader.put("a", round, body)
+    assert len(reader.letters["a"]) <= min(130, 12 * 2**20 // size)
+    reader.expect(7, ["a"])
+    reader.put("a", 7, body)
+    assert reader.take() == {"a": body}
 
 
 @dataclass(frozen=True)

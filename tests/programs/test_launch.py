@@ -7,8 +7,9 @@ import sys
 import pytest
 
 from equipoise_node.program.calling import Calling
-from equipoise_node.standing.stream import Stream
-from tests.programs.chaos import run_schedule
+from equipoise_node.standing.member import Stand
+from equipoise_node.standing.outgoing import Outgoing
+from tests.programs.chaos import PLOTS, run_schedule
 from tests.programs.launching import launched, launching, outcome
 from tests.services import FIVE, alive, descendants, until
 from tests.support import cli
@@ -22,18 +23,18 @@ def test_every_seeded_schedule_keeps_every_promise():
         wrong, simulation = run_schedule(seed)
         assert not wrong
         simulations.append(simulation)
-    assert len({each.plot for each in simulations}) == 4
+    assert {each.plot for each in simulations} == {*PLOTS}
     assert sum(bool(each.inexact) for each in simulations) > 10
 
 
 def test_the_schedules_notice_an_epoch_that_begins_too_early(monkeypatch):
-    monkeypatch.setattr(Calling, "standing", lambda self: ((0, 0, 0), (0, 0, 0), False))
+    monkeypatch.setattr(Calling, "standing", lambda self: Stand((0, 0, 0), (0, 0, 0)))
     assert any(run_schedule(seed)[0] for seed in range(30))
 
 
 def test_the_schedules_notice_a_copy_that_does_not_linger(monkeypatch):
-    monkeypatch.setattr(Stream, "is_over", property(lambda self: self.is_closed))
-    monkeypatch.setattr(Stream, "on_need", lambda *_: None)
+    monkeypatch.setattr(Outgoing, "is_over", property(lambda self: self.is_closed))
+    monkeypatch.setattr(Outgoing, "on_need", lambda *_: None)
     assert any(run_schedule(seed)[0] for seed in range(30))
 
 
@@ -83,8 +84,8 @@ def test_a_copy_may_compute_for_longer_than_the_patience(tmp_path):
         with join() as me:
             first = me.epoch
             for k in me.iterations(2):
-                pings = me._member.ping.serial
-                while me.index == k == 0 and me._member.ping.serial < pings + 30:
+                pings = me._member.heartbeat.ping.serial
+                while me.index == k == 0 and me._member.heartbeat.ping.serial < pings + 30:
                     sum(i * i for i in range(1000))
                 me.mix(1.0)
                 say(me.exact, me.epoch == first)

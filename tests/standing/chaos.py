@@ -1,7 +1,9 @@
 """A standing network in the simulator, under seeded schedules of all that can happen to it.
 
-Every matrix used must be doubly stochastic, and no bound may be false. Once it is calm, every
-agent must close in on the mean of its component, with the weights that a run finds for that.
+Every matrix used must be doubly stochastic, and no bound may be false. An agent that is in a cycle
+of working edges must never stall. Once it is calm, every agent must close in on the mean of its
+component, and end with the weights that a run finds for that. In some schedules the services are
+of release 0.2.0, and are upgraded one by one.
 
     python -m tests.standing.chaos             # seeds 0 to 9,999
     python -m tests.standing.chaos --seed 17   # replay one, with its log
@@ -24,8 +26,12 @@ from tests.standing.simulated import Sensing, Wrong, expect
 
 NAMES = "123456"
 PATIENCE = 0.4
+LONGEST_STALL = 0.5
+"""Seconds, where estimates come every tenth."""
 ALGORITHMS = [
     {"algorithm": "fast-mixing"},
+    {"algorithm": "fast-mixing"},
+    {"algorithm": "self-loop-addition", "one_way": True},
     {"algorithm": "self-loop-addition"},
     {"algorithm": "topology-flooding", "self_loops": True},
     {"algorithm": "load-pushing", "self_loops": True},
@@ -46,6 +52,21 @@ class Weather:
         self.dice, self.happened, self.calm_at = dice, Counter(), 0.0
         self.rates = {kind: dice.choice([0, 0, 0.02, 0.1]) for kind in ("drop", "twice", "late")}
         self.is_encoded = dice.random() < 0.2
+
+    def mix_releases(self):
+        """Each service that starts as release 0.2.0 is upgraded at a time of its own."""
+        for host in (self.coordinator, *self.agents.values()):
+            if self.dice.random() < 0.6:
+                self.released.add(host)
+                if self.dice.random() < 0.7:
+                    self.later(self.dice.uniform(0.5, 4), partial(self.upgrade, host))
+        self.calm_at = 4.5
+
+    def upgrade(self, host):
+        self.happened["upgrade"] += 1
+        self.released.discard(host)
+        if host.machine:
+            self.restart(host, 0.1)
 
     def schedule(self, kinds, count):
         for _ in range(count):
@@ -108,10 +129,20 @@ class Weather:
             self.birth(self.agents[name])
 
     def coordinator_restart(self, _host, seconds):
-        self.restart(self.coordinator, seconds)
+        self.restart(self.dice.choice(self.coordinators), seconds)
+
+    def coordinator_replacement(self, _host, seconds):
+        self.restart(host := self.dice.choice(self.coordinators), seconds)
+        host.journal.clear()
+        self.later(seconds + 3 * PATIENCE, self.apply_again)
+        self.calm_at = max(self.calm_at, self.now + seconds + 3 * PATIENCE + 0.01)
+
+    def apply_again(self):
+        """What only dead agents knew of the graph is gone with the journal."""
+        self.apply(self.graph)
 
     def coordinator_freeze(self, _host, seconds):
-        self.freeze(self.coordinator, seconds)
+        self.freeze(self.dice.choice(self.coordinators), seconds)
 
     def broker_restart(self, _host, seconds):
         self.stop_broker(seconds)
@@ -119,7 +150,7 @@ class Weather:
 
 EVENTS = [
     "death", "pulled_plug", "birth", "restart", "freeze", "silence", "split", "new_graph",
-    "coordinator_restart", "coordinator_freeze", "broker_restart",
+    "coordinator_restart", "coordinator_replacement", "coordinator_freeze", "broker_restart",
 ]  # fmt: skip
 
 
@@ -129,15 +160,26 @@ class Chaos(Weather, Sensing):
     def __init__(self, seed):
         dice = Random(seed)
         self.options, self.length = dice.choice(ALGORITHMS), dice.choice([1, 1, 2])
-        standing = Standing(length=self.length, period=0.04, publish_every=0.1, patience=PATIENCE)
+        standing = Standing(
+            length=self.length,
+            period=0.04,
+            publish_every=0.1,
+            patience=PATIENCE,
+            coordinators=dice.choice([1, 1, 2, 3]),
+        )
         super().__init__(random_graph(dice), Settings(**self.options), standing, NAMES)
         self.brew(dice)
         for host in self.agents.values():
             self.new_reading(host)
-        for host in (self.coordinator, *map(self.agents.get, self.graph)):
+        for host in (*self.coordinators, *map(self.agents.get, self.graph)):
             self.later(dice.expovariate(20), partial(self.birth, host))
         self.connect(self.lab)
         self.calm_at = dice.choice([0.0, 1.0])
+        self.is_mixed, self._progress = dice.random() < 0.2, {}
+        if self.is_mixed:
+            self.mix_releases()
+        else:
+            self.judge_progress()
         self.schedule([*EVENTS, "new_reading", "wild_reading"], dice.randint(1, 8))
 
     def new_reading(self, host, _seconds=0):
@@ -148,9 +190,33 @@ class Chaos(Weather, Sensing):
         self.readings[host.service.agent] = (self.dice.choice([3.4e38, -1e18]),) * self.length
         self.later(seconds, partial(self.new_reading, host))
 
+    def judge_progress(self):
+        """Neither a search, nor a coordinator that is away, nor anyone's trouble may stall it."""
+        self.later(0.05, self.judge_progress)
+        cycles = nx.strongly_connected_components(self.working_edges())
+        before, self._progress = self._progress, {}
+        for cycle in (each for each in cycles if len(each) > 1):
+            for name in cycle:
+                said = self.estimates.get(name, {"stale": True})
+                mark = cycle, None if said["stale"] else said["iteration"]
+                last_mark, since = before.get(name, (None, 0))
+                self._progress[name] = mark, since if mark == last_mark else self.now
+                expect(self.now - self._progress[name][1] < LONGEST_STALL, "it stalls", name, said)
+
+    def working_edges(self):
+        """Those that have a weight at both ends, and are not on their way out."""
+        hosts = [x for x in self.agents.values() if x.machine and x.backlog is None]
+        ends = Counter()
+        for member in (host.machine for host in hosts if host.machine.in_force):
+            for invite in (member.in_force.invite, member.latest.invite):
+                ends.update((member.name, v) for v in invite.out_neighbours)
+                ends.update((u, member.name) for u in invite.in_neighbours)
+        edges = {edge for edge, count in ends.items() if count == 4} - self.silent
+        return nx.DiGraph(sorted(edges) if self._broker_up else None)
+
     def play(self):
         self.run_until(lambda: self.now > self.calm_at + 0.5)
-        self.until(lambda: self.is_right(1e-4), seconds=200, every=0.3)
+        self.until(lambda: self.is_right(1e-4), seconds=60, every=0.3)
         if self.dice.random() < 0.1:
             self.until(self.has_the_weights_of_a_run)
 
@@ -159,7 +225,7 @@ class Chaos(Weather, Sensing):
             result = equipoise.run(part, backend="simulate", **self.options)
             for u in part:
                 row = {v: weight for (tail, v), weight in result.weights.items() if tail == u}
-                weights = self.agents[u].machine.latest.weights
+                weights = self.in_force(u).weights
                 if not weights or weights.row != {v: x for v, x in row.items() if x}:
                     return False
         return True

@@ -111,18 +111,23 @@ class Deployed:
     def log(self, service):
         return (self.out / "logs" / f"{service}.log").read_text()
 
+    @property
+    def scratch(self):
+        """Where `serve` keeps the services' configs and journals."""
+        return Path(Path(f"/proc/{descendants(self.pid)[0]}/cmdline").read_text().split("\0")[-2])
+
     def broker_pid(self):
         names = {pid: Path(f"/proc/{pid}/comm").read_text() for pid in descendants(self.pid)}
         return next(pid for pid, name in names.items() if name.startswith(("nats", "mosquitto")))
 
 
 @contextmanager
-def served(folder, graph, *options, stop=signal.SIGINT):
+def served(folder, graph, *options, stop=signal.SIGINT, program=(BIN / "equipoise",)):
     """It must then stop in order, and leave no process behind."""
     if "mosquitto" in options:
         require(shutil.which("mosquitto", path="/usr/sbin:/usr/bin"), "Mosquitto")
     quick = ["--period=0.01", "--publish-every=0.05"]
-    command = [BIN / "equipoise", "serve", graph, "--out", folder / "net", "--json", *quick]
+    command = [*program, "serve", graph, "--out", folder / "net", "--json", *quick]
     with (folder / "serve.log").open("w") as log:
         process = subprocess.Popen(
             list(map(str, [*command, *options])), stdout=subprocess.PIPE, stderr=log, cwd=folder

@@ -1,5 +1,6 @@
 """A standing network of the real machines on virtual time, and a judge of all that it says."""
 
+import itertools
 import json
 import math
 from collections import defaultdict
@@ -10,13 +11,18 @@ import networkx as nx
 from equipoise.backends.virtual import World
 from equipoise.deploying.options import Standing
 from equipoise.deploying.standing import Network, wanted
+from equipoise.faults.plan import Service
+from equipoise.graphs.families import generate
 from equipoise.graphs.load import Loaded
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.settings import Settings
 from equipoise.supervision.roll_call import Observer
 from equipoise_coordinator.standing.keeper import Keeper
 from equipoise_node.protocol.readings import Reading
+from equipoise_node.protocol.standing import Invite
 from equipoise_node.standing.tracking import Tracking
+from tests.released import standing_modules
+from tests.standing.mixed import Released, released_arguments, released_keeper
 
 
 class Wrong(AssertionError):
@@ -39,13 +45,14 @@ class Matrices:
         self.rows, self.columns = defaultdict(dict), defaultdict(dict)
 
     def used(self, name, epoch):
+        expect(epoch.weights, "it has no weights:", epoch.failure)
         _, row, column = epoch.weights
         rows, columns = self.rows[epoch.run], self.columns[epoch.run]
         rows[name], columns[name] = row, column
         expect(sum(row.values()) == 1 == sum(column.values()), "a sum is not 1", row, column)
         expect(min(*row.values(), *column.values(), 1) > 0, "a weight is not positive")
         expect(row.keys() - {name} == {*epoch.invite.out_neighbours}, "the row has other edges")
-        for other in rows:
+        for other in {*row, *column} & rows.keys():
             is_one_matrix = rows[other].get(name) == column.get(other)
             expect(is_one_matrix and row.get(other) == columns[other].get(name), "rows differ")
 
@@ -61,10 +68,16 @@ class Stage(World):
         self.network = Network(loaded, settings, standing, note=print, **options)
         self.deployment = self.network.deployment(loaded.topology)
         self.configs = dict(self.deployment.agents)
+        standbys = [self._host(Service(name)) for name in self.deployment.coordinators[1:]]
+        self.coordinators = [self.coordinator, *standbys]
+        self.released = set()
+        """The hosts that start the code of release 0.2.0."""
         self.matrices = Matrices()
+        self.members = defaultdict(set)
+        """Of each epoch, by its run."""
 
     def start_all(self):
-        for host in (self.coordinator, *map(self.agents.get, self.graph)):
+        for host in (*self.coordinators, *map(self.agents.get, self.graph)):
             self.start(host)
         self.connect(self.lab)
         return self
@@ -73,15 +86,31 @@ class Stage(World):
         return not service.agent
 
     def build(self, service, identity, records):
-        if not service.agent:
-            return Keeper(self.deployment.coordinator, identity, records)
-        name = service.agent
-        return self.member(name, self.network.job.catalogue, self.configs[name], identity)
+        if name := service.agent:
+            arguments = name, self.network.job.catalogue, self.configs[name], identity
+            if self.agents[name] in self.released:
+                return Released(self.released_member(*released_arguments(*arguments)))
+            return self.member(*arguments)
+        rank = self.deployment.coordinators.index(service.role)
+        config = self.deployment.coordinator._replace(rank=rank)
+        kind = released_keeper if self.coordinators[rank] in self.released else Keeper
+        return kind(config, identity, records)
 
     def deliver(self, topic, message):
+        if type(message) is Invite:
+            self.members[topic.run].add(topic.agent)
         ends = (topic.writer, topic.agent)
-        if not self.silent or (ends[::-1] if topic.kind == "reverse" else ends) not in self.silent:
-            super().deliver(topic, message)
+        if self.silent and (ends[::-1] if topic.kind == "reverse" else ends) in self.silent:
+            return
+        super().deliver(topic, message)
+        if topic.kind in ("done", "request", "presence", "coordinator") and self._broker_up:
+            for host in self.coordinators[1:]:
+                self._hand(host, topic, message)
+
+    def _restore_broker(self):
+        super()._restore_broker()
+        for host in self.coordinators[1:]:
+            self.connect(host)
 
     def apply(self, graph):
         self.graph = graph
@@ -104,45 +133,80 @@ class Stage(World):
         live.remove_edges_from(self.silent)
         return [live.subgraph(part) for part in nx.strongly_connected_components(live)]
 
+    def in_force(self, name):
+        machine = self.agents[name].machine
+        if not isinstance(machine, Released):
+            return machine.in_force
+        begun = [each for each in machine.machine.epochs.values() if each.first]
+        return begun[-1] if begun else None
+
 
 class Sensing(Stage):
+    """It judges only what the agents publish, by the readings that their sensors gave."""
+
     def __init__(self, *arguments, **options):
         super().__init__(*arguments, **options)
         self.readings, self.estimates = {}, {}
+        """A reading may be a function of the time."""
         self.bounds_judged = 0
-        self.used = defaultdict(lambda: defaultdict(dict))
-        """By run, iteration and agent: the reading that went into it."""
+        self._given = defaultdict(list)
+        """By agent: each reading, with the last time at which its sensor gave it."""
 
     def member(self, name, *arguments):
-        return Watched(self, name, *arguments, lambda: Reading(self.readings.get(name)))
+        return Watched(self, name, *arguments, lambda: self.sense(name))
+
+    def released_member(self, name, *arguments):
+        return standing_modules().tracking.Tracking(name, *arguments, lambda: self.sense(name))
+
+    def reading(self, name):
+        reading = self.readings.get(name)
+        return reading(self.now) if callable(reading) else reading
+
+    def sense(self, name):
+        given, reading = self._given[name], self.reading(name)
+        if given and given[-1][0] == reading:
+            given.pop()
+        given.append((reading, self.now))
+        del given[:-2000]
+        return Reading(reading)
 
     def transmit(self, publication):
         if publication.topic.kind == "estimate":
             said = self.estimates[publication.topic.agent] = json.loads(publication.message.payload)
-            self.judge_bounds(self.agents[publication.topic.agent].machine, said)
+            self.judge_bounds(publication.topic.agent, said)
         else:
             self.transmit_other(publication)
 
     transmit_other = Stage.transmit
 
-    def judge_bounds(self, member, said):
+    def judge_bounds(self, name, said):
+        """They must hold the mean of some readings that the present agents had within `age`."""
         if said["low"] is None:
             return
         low, estimate, high = (as_list(said[key]) for key in ("low", "estimate", "high"))
-        invite, used = member.latest.invite, self.used[member.latest.run]
-        expect((said["epoch"], said["agents"]) == (invite.epoch, invite.size), said)
+        members = self.members[self.in_force(name).run]
+        expect(said["agents"] == len(members), "it counts other agents", name, said)
         expect(all(a <= x <= b for a, x, b in zip(low, estimate, high, strict=True)), said)
-        for iteration in range(said["iteration"] - 2 * invite.diameter - 2, said["iteration"]):
-            mean = len(used.get(iteration, ())) == invite.size and mean_of(used[iteration].values())
-            if mean and all(a <= x <= b for a, x, b in zip(low, mean, high, strict=True)):
-                self.bounds_judged += 1
-                return
-        raise Wrong("a bound is false", member.name, said)
+        if "age" in said and not self.in_force(name).invite.is_mixed:
+            patience = self.deployment.coordinator.patience
+            expect(said["age"] <= patience, "the bounds are too old", said)
+        since = self.now - said.get("age", math.inf) - 1e-9
+        choices = [{x: None for x, at in self._given[v][::-1] if at >= since} for v in members]
+        if any(callable(self.readings.get(v)) for v in members):  # they pass all values between
+            least, most = (mean_of(map(end, choices))[0] for end in (min, max))
+            is_true = low[0] <= most and least <= high[0]
+        else:
+            means = filter(None, map(mean_of, itertools.product(*choices)))
+            is_true = any(
+                all(a <= x <= b for a, x, b in zip(low, mean, high, strict=True)) for mean in means
+            )
+        expect(is_true, "a bound is false", name, said)
+        self.bounds_judged += 1
 
     def is_right(self, tolerance=1e-6):
         """Whether everyone has close bounds on the mean of its true component."""
         for component in self.components():
-            mean = mean_of(map(self.readings.get, component))
+            mean = mean_of(map(self.reading, component))
             for said in map(self.estimates.get, component):
                 if not said or said["stale"] or said["agents"] != len(component):
                     return False
@@ -160,20 +224,23 @@ class Sensing(Stage):
 class Watched(Tracking):
     def __init__(self, stage, *arguments):
         super().__init__(*arguments)
-        self.stage, step = stage, self.tracker.step
+        self.stage = stage
 
-        def noted(reading, mail):
-            used = stage.used[self.latest.run]
-            used[self.iteration][self.name] = reading
-            used.pop(self.iteration - 200, None)
-            step(reading, mail)
-
-        self.tracker.step = noted
-
-    def began(self, epoch, continues, now):
-        expect(epoch.weights, epoch.failure)
+    def began(self, epoch, begin, now):
         self.stage.matrices.used(self.name, epoch)
-        super().began(epoch, continues, now)
+        super().began(epoch, begin, now)
+
+
+def settled(graph, settings=None, kind=Sensing, **options):
+    """Agent number n, counted from 1, reads 10 n."""
+    network = kind(graph, settings, Standing(**options))
+    network.readings = {name: (10.0 * place,) for place, name in enumerate(graph, 1)}
+    network.start_all().until(lambda: network.is_right() and network.observer.census.settled, 900)
+    return network
+
+
+def family(kind, size):
+    return nx.DiGraph(list(generate(kind, size).edges))
 
 
 def as_list(value):

@@ -1,35 +1,47 @@
-"""Keeps a standing network in step with its live graph.
+"""One coordinator of a standing network. It acts, or it stands by to take over.
 
-The live graph is what remains of the wanted graph among the agents that answer, over the edges that
-deliver. Each change of it begins an epoch, in which each strongly connected component finds its
-weights and then iterates without the clock. All this is names and numbers of rounds: no weight,
-reading or estimate comes here. Only the wanted graph, the epoch and its agents are stored.
+All of them read each other's echoes. The one that acts sends its memory with those, until each
+standby has it. When no echo of that one comes, the standby that knows most takes over, in a higher
+term. Agents obey no lower term than they have seen, and a coordinator that learns of a higher one
+stands by. So two can act only for a moment, and no vote is needed: the broker is the one place
+that all of them see.
 """
 
-import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from enum import Enum
 
-from equipoise_coordinator.standing.graph import Graph, components
-from equipoise_coordinator.standing.muster import Muster, agreements
-from equipoise_coordinator.standing.roster import Roster
-from equipoise_coordinator.views import local_views
+from equipoise_coordinator.standing.heartbeat import BEATS, Heartbeat
+from equipoise_coordinator.standing.leader import Leader
+from equipoise_coordinator.standing.memory import Memory, from_record
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import CoordinatorConfig
 from equipoise_node.protocol.machine import Machine, Record, Store
 from equipoise_node.protocol.presence import Presence
-from equipoise_node.protocol.topics import (
-    COORDINATOR_PRESENCE,
-    STANDING,
-    WATCHING,
-    Direction,
-    Topic,
-)
-from equipoise_node.protocol.values import Malformed
+from equipoise_node.protocol.states import moved
+from equipoise_node.protocol.topics import COORDINATOR_PRESENCE, STANDING, WATCHING, Topic
+from equipoise_node.protocol.values import Malformed, pack, unpack
 
-_SOON, _GATHERING, _LATEST = 0.05, 0.5, 3.0
-"""Seconds to wait for further changes: after a loss, while agents arrive, and at most."""
+_SILENT_BEATS = BEATS // 2
+"""After these, another coordinator counts as gone. To take over in vain costs little."""
+_RELEASED = s.Seat(0, True, 0, 0, "", 0, "")
+"""A coordinator of release 0.2.0, which always acts."""
+_REBUILT = "it rebuilt what it knows from the agents"
+
+
+class Role(Enum):
+    STANDING_BY = "it keeps a copy of the memory, and says no hello, or it would pass for a twin"
+    ACTING = "it has a leader"
+
+
+_MOVES = {Role.STANDING_BY: {Role.ACTING}, Role.ACTING: {Role.STANDING_BY}}
+
+
+@dataclass
+class Peer:
+    seat: s.Seat
+    missed: int = 0
 
 
 class Keeper(Machine):
@@ -38,103 +50,94 @@ class Keeper(Machine):
         config: CoordinatorConfig,
         identity: m.Hello,
         records: Sequence[Record] = (),
+        damage: str = "",
     ) -> None:
-        """Without its journal it has the deployed graph, and learns the epoch from the agents."""
+        """`records` is what the journal holds, and `damage` why it holds no more, if known."""
         super().__init__()
-        self.epoch = 0
-        self.roster = Roster(self, identity.instance, config.patience, self._changed)
+        self.role = Role.STANDING_BY
+        self.leader: Leader | None = None
+        self.memory = Memory()
         self._config = config
-        self._presence = Presence(self, COORDINATOR_PRESENCE, identity)
-        self._musters: dict[str, Muster] = {}
-        self._agreed = True
-        self._live: tuple[Graph, list[str]] | None = None
-        """The graph of this epoch, and its agents' instances."""
-        self._round = 0
-        self._change_at = self._changed_since = self._gather_until = math.inf
-        self._must_change = False
-        self._ended: s.Names = ()
-        stored: dict[str, Any] = records[0][0] if records else {}
-        # A new deployment brings a graph of its own, which takes the place of an applied one.
-        is_same = stored.get("deployed") == config.wanted
-        self._want(s.Want(*stored["wanted"]) if is_same else config.wanted)
-        self.epoch = stored.get("epoch", 0)
-        for name in stored.get("present", ()):
-            self.roster.expect(name)
+        self._presence = Presence(self, COORDINATOR_PRESENCE, identity._replace(rank=config.rank))
+        self._heartbeat = Heartbeat(self, config.patience, self._echo, self._on_beat)
+        self._peers: dict[str, Peer] = {}
+        """The other coordinators that are there, by instance."""
+        self._listened = 0
+        """Beats since it last could have missed one of them."""
+        self._departed: set[str] = set()
+        """Agents whose will came while it stood by."""
+        self._trouble = damage
+        try:
+            self.memory = from_record(records[0]) if records else Memory()
+        except Malformed as error:
+            self._trouble = f"its journal cannot be read: {error}"
+            self.note(self._trouble)
+        self._term = self.memory.term
+        """The highest that it has heard of."""
 
     def connected(self, now: float) -> None:
-        self._presence.announce()
-        self.roster.connected(now)
+        grace = self._heartbeat.grace if self._heartbeat.serial else 0
+        self._listened = -grace
+        self._departed.clear()
+        for peer in self._peers.values():
+            peer.missed = -grace
+        if self.leader:
+            self._presence.announce()
+            self.leader.network.membership.connected(grace)
+        self._heartbeat.beat(now)
 
     def receive(self, topic: Topic, message: m.Message, now: float) -> None:
+        if type(message) is s.Pulse:
+            self._heed(message.term)
         try:
-            if topic.kind == "done":
-                self._on_agent(topic, message, now)
-            elif topic.kind == "request":
-                self._on_lab(topic.run, message, now)
-            elif type(message) is s.Echo:
-                self.roster.on_echo(message, now)
-            elif type(message) is m.Hello and topic.kind == "coordinator":
-                self._presence.heard(message, now)
-            elif type(message) is m.Hello:
-                self.roster.on_hello(topic.agent, message.instance, bool(message.busy))
-            elif type(message) is m.Goodbye:
-                self.roster.on_goodbye(topic.agent, message.instance, now)
+            if topic.kind == "coordinator":
+                self._on_coordinator(message, now)
+            elif not self.leader:
+                self._overhear(topic, message)
+            elif topic.kind == "done":
+                self.leader.on_agent(topic, message, now)
+            elif topic.kind == "presence":
+                self.leader.on_presence(topic.agent, message, now)
+            else:
+                self._on_lab(self.leader, topic.run, message, now)
         except Malformed as error:
             self.note(f"ignored a message on {topic.kind} {topic.agent}: {error}")
 
     def on_time(self, now: float) -> None:
-        self._presence.on_time(now)
-        self.roster.on_time(now)
-        for muster in self._musters.values():
-            muster.on_time(now)
-        if now >= self._change_at:
-            self._change_at = now + _SOON
-            if self._may_change(now):
-                self._change_at = self._changed_since = math.inf
-                self._next_epoch(now)
-        self.wake_at(self._change_at)
+        self._heartbeat.on_time(now)
+        if self.leader:
+            self._presence.on_time(now)
+            self.leader.on_time(now)
+
+    def cannot_store(self, reason: str) -> None:
+        if reason != self._trouble:
+            self._trouble = reason
+            self.note(reason)
 
     def census(self) -> s.Census:
-        musters, agents = self._musters.values(), self.roster.agents
-        return s.Census(
-            self._wanted,
-            self.epoch,
-            self._round,
-            self._is_settled() and self._change_at == math.inf and not self.roster.is_awaiting,
-            tuple(s.Component(x.run, x.agents, x.progress, x.failure) for x in musters),
-            tuple((name, each.lost) for name, each in agents.items() if each.lost),
-            tuple(sorted(self.roster.silent_edges())),
+        """It is not settled until the standbys hold what it says."""
+        assert self.leader is not None, "only the acting coordinator knows"
+        census = self.leader.census()
+        standbys = sorted(peer.seat for peer in self._peers.values())
+        remarks = [self._trouble, _REBUILT if self.leader.is_rebuilt else ""]
+        return census._replace(
+            settled=census.settled and not self._owes_memory,
+            coordinators=(self._seat, *standbys),
+            seats=self._config.seats,
+            remark="; ".join(filter(None, remarks)),
         )
 
-    def _on_agent(self, topic: Topic, message: m.Message, now: float) -> None:
-        name = topic.agent
-        if type(message) is s.Pulse:
-            self._round = max(self._round, message.round)
-            if message.epoch > self.epoch and name in self.roster.agents:
-                self.epoch, self._live = message.epoch, None
-                self._changed(True, now)
-            self.roster.on_pulse(name, message, now)
-        elif type(message) is s.Need:
-            if not message.parts or self.roster.doubt(("forward", message.peer, name)):
-                self.publish(
-                    topic._replace(kind="tick", agent=message.peer), message._replace(peer=name)
-                )
-        elif muster := self._musters.get(topic.run):
-            if type(message) is m.Waiting:
-                lacking: dict[Direction, s.Names] = {
-                    "forward": message.forward,
-                    "reverse": message.reverse,
-                }
-                for direction, writers in lacking.items():
-                    for writer in writers:
-                        self.roster.doubt((direction, writer, name))
-            muster.receive(name, message, now)
-            if not self._agreed and all(each.has_answers for each in self._musters.values()):
-                self._agreed = True
-                for run, agreement in agreements(list(self._musters.values())).items():
-                    self._musters[run].agree(*agreement, now)
+    @property
+    def _seat(self) -> s.Seat:
+        me, memory, is_acting = self._presence.identity, self.memory, self.role is Role.ACTING
+        return s.Seat(me.rank, is_acting, memory.term, memory.revision, me.host, me.pid, me.release)
 
-    def _on_lab(self, run: str, message: m.Message, now: float) -> None:
+    @property
+    def _owes_memory(self) -> bool:
+        own = _knowledge(self._seat)
+        return any(_knowledge(peer.seat) != own for peer in self._peers.values())
+
+    def _on_lab(self, leader: Leader, run: str, message: m.Message, now: float) -> None:
         if run == WATCHING:
             self.publish(Topic(run, "status"), self.census())
             return
@@ -143,79 +146,112 @@ class Keeper(Machine):
             self.publish(Topic(run, "status"), m.Status("failed", reason=reason))
             return
         if type(message) is s.Ended:
-            self._ended = message.agents
+            leader.ended = message.agents
         elif type(message) is s.Want:
-            is_new = message != self._wanted
-            self._want(message)
-            if is_new:
-                self._store()
-                self.note(f"the wanted graph now has {len(message.vertices)} agents")
-                self._changed(True, now)
+            leader.on_want(message, now)
         self._presence.announce()
         self.publish(Topic(STANDING, "status"), self.census())
 
-    def _want(self, wanted: s.Want) -> None:
-        names, rows = wanted
-        local_views(m.Start(names, rows, False, False, 1, 1, ()))  # refuses what is no graph
-        self._wanted = wanted
-        graph = {u: [names[v] for v in sorted({*row})] for u, row in zip(names, rows, strict=True)}
-        self.roster.want(graph)
+    def _overhear(self, topic: Topic, message: m.Message) -> None:
+        wanted = self.memory.wanted or self._config.wanted
+        if type(message) is m.Goodbye and topic.agent in wanted.vertices:
+            self._departed.add(topic.agent)
+        else:
+            self._departed.discard(topic.agent)
 
-    def _changed(self, is_loss: bool, now: float) -> None:
-        self._must_change |= is_loss
-        self._changed_since = min(self._changed_since, now)
-        gathering = not self._must_change and any(x.lost for x in self.roster.agents.values())
-        due = now + (_GATHERING if gathering else _SOON)
-        self._change_at = self.wake_at(min(due, self._changed_since + _LATEST))
+    def _on_coordinator(self, message: m.Message, now: float) -> None:
+        if type(message) is s.Echo and message.instance == self._presence.identity.instance:
+            self._on_own_echo(message.serial, now)
+        elif type(message) is s.Echo:
+            self._on_peer(message)
+        elif type(message) is m.Goodbye and message.instance in self._peers:
+            del self._peers[message.instance]
+            self._heartbeat.confirm(now)
+        elif type(message) is m.Hello and self.leader:
+            self._presence.heard(message, now)
 
-    def _is_settled(self) -> bool:
-        return all(muster.is_settled for muster in self._musters.values())
+    def _on_own_echo(self, serial: int, now: float) -> None:
+        counts = self._heartbeat.counts(serial)
+        self._listened += counts
+        for instance, peer in list(self._peers.items()):
+            peer.missed += counts
+            if peer.missed > _SILENT_BEATS:
+                del self._peers[instance]
+        if self.leader:
+            self.leader.on_echo(serial, now, counts=counts)
+        elif self._is_next():
+            self._take_over(now)
 
-    def _may_change(self, now: float) -> bool:
-        """An arrival waits for the epoch that is being set up, and so cannot starve it."""
-        roster = self.roster
-        if roster.is_awaiting or self._presence.twin:
+    def _on_peer(self, echo: s.Echo) -> None:
+        seat, config = echo.seat or _RELEASED, self._config
+        if seat.rank == config.rank and (echo.seat or config.seats == 1):
+            return  # a twin, which the hellos will show
+        is_new = echo.instance not in self._peers
+        self._peers[echo.instance] = Peer(seat)
+        self._heed(seat.term)
+        if self.leader and seat is _RELEASED:
+            self._stand_by()
+        if echo.state and not self.leader and _knowledge(seat) > _knowledge(self._seat):
+            self._store(from_record(unpack(echo.state)))
+        elif is_new:
+            self._heartbeat.echo()
+
+    def _heed(self, term: int) -> None:
+        self._term = max(self._term, term)
+        if self.leader and term > self.memory.term and not self._presence.twin:
+            self._stand_by()
+
+    def _is_next(self) -> bool:
+        seats = [peer.seat for peer in self._peers.values()]
+        has_heard_all = len({seat.rank for seat in seats}) >= self._config.seats - 1
+        if any(seat.is_acting for seat in seats):
             return False
-        absent = {name for name, each in roster.agents.items() if each.lost}
-        if roster.started or len(absent) == len(roster.agents):
-            self._gather_until = math.inf
-        elif absent.difference(self._ended):
-            self._gather_until = min(self._gather_until, now + self._config.gather)
-            if now < self._gather_until:
-                return False
-        return self._must_change or self._is_settled()
+        if not has_heard_all and self._listened <= _SILENT_BEATS:
+            return False
+        best = max([self._seat, *seats], key=lambda seat: (_knowledge(seat), -seat.rank))
+        return best.rank == self._config.rank
 
-    def _next_epoch(self, now: float) -> None:
-        graph, attendees = self.roster.live_graph(), self.roster.agents
-        live = graph, [attendees[name].instance for name in graph]
-        self._must_change = False
-        if live == self._live and not any(attendees[name].returning for name in graph):
-            return
-        self._live = live
-        self.epoch += 1
-        self._store()
-        reachable: dict[str, s.Channels] = dict.fromkeys(graph, ())
-        for u, heads in graph.items():
-            for v in heads:
-                reachable[u] += (("forward", v),)
-                reachable[v] += (("reverse", u),)
-        self._musters, self._agreed = {}, False
-        for index, part in enumerate(components(graph)):
-            run = f"e{self.epoch}c{index}x{self._presence.identity.instance}"
-            self._musters[run] = Muster(
-                self, self._config, run, self.epoch, part, reachable, attendees, now
-            )
-        for name in graph:
-            attendees[name].returning = False
-        sizes = " + ".join(str(len(each.agents)) for each in self._musters.values()) or "no"
-        self.note(f"epoch {self.epoch}: {sizes} agents of {len(attendees)}")
+    def _take_over(self, now: float) -> None:
+        """No two coordinators can come to the same term."""
+        config = self._config
+        self._term += 1 + (config.rank - self._term) % config.seats
+        self.role = moved(_MOVES, self.role, Role.ACTING)
+        memory = self.memory._replace(term=self._term)
+        self.leader = Leader(
+            self, config, self._presence, self._heartbeat, memory, self._store, now
+        )
+        self._store(memory)
+        if config.seats > 1:
+            self.note(f"it acts, in term {self._term}")
+        if self._heartbeat.serial <= 1:  # the agents may still be looking for the broker too
+            self.leader.network.membership.connected(self._heartbeat.grace)
+        for name in sorted(self._departed):
+            self.leader.on_presence(name, m.Goodbye(""), now)
+        self._departed.clear()
+        self._presence.announce()
+        self._heartbeat.beat(now)
 
-    def _store(self) -> None:
-        state = {
-            "version": 1,
-            "deployed": self._config.wanted,
-            "wanted": self._wanted,
-            "epoch": self.epoch,
-            "present": [name for name, each in self.roster.agents.items() if not each.lost],
-        }
-        self.effects.append(Store((state,), fresh=True))
+    def _stand_by(self) -> None:
+        self.role, self.leader = moved(_MOVES, self.role, Role.STANDING_BY), None
+        self._listened = 0
+        self.note("another coordinator has acted since, so it stands by")
+        self._heartbeat.echo()
+
+    def _store(self, memory: Memory) -> None:
+        self.memory = memory
+        self.effects.append(Store(memory.record(), fresh=True))
+        if self._peers:
+            self._heartbeat.echo()
+
+    def _on_beat(self, now: float) -> None:
+        if self.leader:
+            self.leader.on_beat(now)
+
+    def _echo(self, serial: int) -> None:
+        state = pack(self.memory.record()) if self.leader and self._owes_memory else b""
+        echo = s.Echo(self._presence.identity.instance, serial, self._seat, state)
+        self.publish(COORDINATOR_PRESENCE, echo)
+
+
+def _knowledge(seat: s.Seat) -> tuple[int, int]:
+    return seat.term, seat.revision

@@ -12,6 +12,7 @@ from pathlib import Path
 from equipoise.errors import InputError
 from equipoise_deploy import mosquitto, nats
 from equipoise_deploy.access import Account
+from equipoise_deploy.folder import keep_private
 
 PRIVATE = (None, "nats", "mosquitto", nats.CLUSTER)
 
@@ -84,6 +85,5 @@ def prepare(
             ),
         }
     for name, text in files.items():
-        (folder / name).touch(mode=0o600)
-        (folder / name).write_text(text, encoding="utf-8")
+        keep_private(folder / name, text.encode())
     return [str(program), "-c", str(folder / conf)]

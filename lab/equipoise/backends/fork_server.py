@@ -6,6 +6,7 @@ and reports each death. When its input ends, however the launcher died, it kills
 removes the scratch folder, so nothing outlives a run.
 """
 
+import argparse
 import contextlib
 import ctypes
 import gc
@@ -21,8 +22,11 @@ from typing import Any, NoReturn
 
 import equipoise_coordinator.main
 import equipoise_node.main
+from equipoise_node.options import agent_parser
 
-_SERVICES = {"agent": equipoise_node.main.main, "coordinator": equipoise_coordinator.main.main}
+_SERVICES = {"agent": equipoise_node.main.run, "coordinator": equipoise_coordinator.main.run}
+_DEFAULTS = vars(agent_parser().parse_args([]))
+"""To parse flags in a child would copy half a megabyte of shared pages."""
 _ROOMY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**23), "GOGC": "400"}
 """Mosquitto and NATS then reuse the memory of long messages, and do not return it each time."""
 _PR_SET_PDEATHSIG = 1
@@ -128,12 +132,14 @@ def _become(order: dict[str, Any], parent: int) -> NoReturn:
                 # to it, and so finds more to do each time that it wakes.
                 with contextlib.suppress(OSError):
                     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-            os.execve(order["arguments"][0], order["arguments"], _ROOMY | dict(os.environ))
+            roomy = _ROOMY if order["is_roomy"] else {}
+            os.execve(order["arguments"][0], order["arguments"], roomy | dict(os.environ))
         if "environment" in order:  # a user's program
             for number in (signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT):
                 signal.signal(number, signal.SIG_DFL)
             os.execvpe(order["arguments"][0], order["arguments"], order["environment"])
-        _SERVICES[order["role"]](order["arguments"])
+        options = argparse.Namespace(**_DEFAULTS | order["options"])
+        _SERVICES[order["role"].partition("-")[0]](options)
     except SystemExit as stop:
         status = stop.code if isinstance(stop.code, int) else 1
     except BaseException:

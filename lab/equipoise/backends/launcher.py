@@ -58,10 +58,11 @@ class Launcher:
         self._listener.join()
         self._server.wait()
 
-    def start(self, service: Service, arguments: list[str], log: Path, **program: Any) -> None:
-        """A user's program also has an `environment`, and a file for its `errors`."""
+    def start(self, service: Service, arguments: list[str], log: Path, **more: Any) -> None:
+        """An agent or a coordinator has parsed `options`, and no arguments. A user's program has
+        an `environment` and a file for its `errors`. A broker has `is_roomy`."""
         with self._lock:
-            order = {"role": service.role, "arguments": arguments, "log": str(log), **program}
+            order = {"role": service.role, "arguments": arguments, "log": str(log), **more}
             self._orders[service] = order | {"key": len(self._services)}
             self._services.append(service)
             self.restart(service)

@@ -1,6 +1,7 @@
 """One OS process for each agent and one for the coordinator, on this machine."""
 
 import contextlib
+import math
 import os
 import resource
 import secrets
@@ -21,12 +22,15 @@ from equipoise.jobs.job import Job
 from equipoise.supervision.supervisor import Beat, Supervisor
 from equipoise_deploy import nats
 from equipoise_deploy.access import Account, accounts
-from equipoise_deploy.deployment import service_name
+from equipoise_deploy.deployment import holder_of, service_name
+from equipoise_deploy.folder import keep_private
 from equipoise_node.link.endpoint import Endpoint
 
 MOST_AGENTS = 2000
 _AGENT_BYTES = 8 * 2**20
 _SPARE_FILES = 64
+_MOST_FOR_ROOMY = 256
+"""With more agents, the broker's memory matters more than its speed with long messages."""
 
 
 def check(job: Job) -> None:
@@ -94,7 +98,8 @@ class Processes(Fleet):
             raise FleetError(f"cannot start the agents: {error}") from None
         if self._job.settings.broker in brokers.PRIVATE:
             for server, command in self.prepare_broker().items():
-                self.launcher.start(server, command, self._log_of(server))
+                is_roomy = len(self._job.topology.vertices) <= _MOST_FOR_ROOMY
+                self.launcher.start(server, command, self.log_of(server), is_roomy=is_roomy)
         else:
             self.endpoint, self.broker_wait = named_endpoint(self._job.settings, self.name), 1.0
 
@@ -123,9 +128,11 @@ class Processes(Fleet):
 
     def start(self, service: Service) -> None:
         flags = self.flags(service).items()
-        arguments = [f"--{flag}={value}" for flag, value in flags if value]
-        arguments += ["--fsync"] * self._job.settings.fsync
-        self.launcher.start(service, arguments, self._log_of(service))
+        options: dict[str, object] = {flag.replace("-", "_"): text for flag, text in flags if text}
+        options |= {"wait": math.inf, "fsync": self._job.settings.fsync}
+        if "algorithm" in options:
+            options["algorithm"] = [options["algorithm"]]
+        self.launcher.start(service, [], self.log_of(service), options=options)
 
     def kill(self, service: Service) -> None:
         self.launcher.kill(service)
@@ -142,11 +149,12 @@ class Processes(Fleet):
         self.launcher.signal(service, signal.SIGCONT)
 
     def flags(self, service: Service) -> dict[str, str | None]:
-        endpoint, secret = self._endpoints.get(service, self.endpoint), None
+        holder = service._replace(role=holder_of(service.role))
+        endpoint, secret = self._endpoints.get(holder, self.endpoint), None
         if endpoint.secret:
             secret = self.scratch / f"{service_name(*service)}.secret"
             try:
-                secret.write_text(endpoint.secret, encoding="utf-8")
+                keep_private(secret, endpoint.secret.encode())
             except OSError as error:
                 raise FleetError(f"cannot start the agents: {error}") from None
         return {
@@ -159,7 +167,7 @@ class Processes(Fleet):
             "wait": "inf",  # the lab has the time-out
         } | ({"name": service.agent, **self._job.user_code} if service.agent else {})
 
-    def _log_of(self, service: Service) -> Path:
+    def log_of(self, service: Service) -> Path:
         return (self.logs or self.scratch) / f"{service_name(*service)}.log"
 
 

@@ -32,7 +32,7 @@ def serve(
 ) -> None:
     """Keep a network up on this machine, in which every agent knows the mean of the readings."""
     from equipoise.deploying.standing import Network
-    from equipoise.deploying.writing import inventory_of, next_steps
+    from equipoise.deploying.writing import inventory_of, next_steps, seated
     from equipoise.graphs.load import load_with_dropped
     from equipoise.serving.local import Local
     from equipoise.serving.serve import serve
@@ -55,6 +55,7 @@ def serve(
         folder, loaded = Folder(out, "local"), load_with_dropped(graph, reading, note=note)
         inventory = inventory_of(target, loaded, needs_hosts=False)
         sources = {v: here(each, inventory.folder) for v, each in inventory.readings.items()}
+        standing = seated(standing, inventory)
         network = Network(loaded, settings, standing, note=note, values=values, sources=sources)
         serve(Local(network, target.name or DEFAULT_DEPLOYMENT, folder, note), note, ready)
 

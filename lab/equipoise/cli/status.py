@@ -70,6 +70,8 @@ def apply(
         say_json({"format": 1, "epoch": census.epoch, "components": components})
     else:
         say(f"In force, as {in_words(census)}.")
+        if census.remark:
+            note(f"the coordinator says: {one_line(census.remark)}")
         if census.lost:
             note("an agent that is missing is let in by itself, once its service runs again")
     raise Exit(UNFINISHED if any(each.failure for each in census.components) else DONE)
@@ -77,17 +79,20 @@ def apply(
 
 def _show(found: dict[str, Any]) -> None:
     columns = ["state", "host", "version", "protocol"]
-    rows = {"coordinator": found["coordinator"]}
+    coordinators = found.get("coordinators") or [found["coordinator"]]
+    rows = {each.get("name", "coordinator"): each for each in coordinators}
     rows |= {f"agent {name}": row for name, row in found["agents"].items()}
     if "epoch" in found:
         columns[3:] = ["estimate", "low", "high", "remark"]
         for row in rows.values():
-            stale = "it is not iterating" if row.get("stale") else None
+            stale = "its estimate is stale" if row.get("stale") else None
             unread = (
                 "nobody has a reading"
                 if row.get("stale") is False and row["estimate"] is None
                 else None
             )
+            if row.get("acting") is False and row["state"] == "online":
+                stale = "it stands by"
             remarks = [row.get("lost") or stale, row.get("problem") or unread]
             row["remark"] = "; ".join(filter(None, remarks))
     lines = [["service", *columns]]
@@ -99,6 +104,8 @@ def _show(found: dict[str, Any]) -> None:
     if found.get("epoch"):
         sizes = " + ".join(str(len(each)) for each in found["components"])
         checked = "Weights are doubly stochastic (verified)." if found["verified"] else ""
+        if found["verified"] and not found["final"]:
+            checked += " They are a repair."
         say(f"\nEpoch {found['epoch']}: {sizes or 0} of {len(found['agents'])} agents. {checked}")
     for u, v in found.get("silent_edges", ()):
         say(one_line(f"The edge {u}→{v} is silent."))

@@ -107,6 +107,13 @@ class Standing(Options):
         "SECONDS",
         check=positive_number,
     )
+    coordinators: int | None = _standing(
+        None,
+        "One acts, and the others stand by. Default: as in the inventory, else 1.",
+        "N",
+        kinds=(int,),
+        check=whole_number(1),
+    )
     packet_limit: int | None = _standing(
         None,
         "The largest packet that the broker takes.",

@@ -1,6 +1,6 @@
 """A standing network as a deployment: what each of its services is told by its own machine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from equipoise.deploying.options import Standing
@@ -23,6 +23,7 @@ from equipoise_node.protocol.readings import LARGEST
 from equipoise_node.protocol.standing import Want
 
 _MOST_NUMBERS = 10_000
+_MOST_COORDINATORS = 9
 _ENVELOPE_BYTES = 256
 """What a packet holds besides a piece and two names."""
 _KEEP_BOUNDS_TRUE = {"drop", "duplicate", "corrupt", "delay", "partition"}
@@ -60,9 +61,11 @@ class Network:
                 "a standing network takes no --initial-weights: its coordinator would have to "
                 "hand them out, and no weight may pass through it"
             )
+        if (standing.coordinators or 1) > _MOST_COORDINATORS:
+            raise InputError(f"a network has at most {_MOST_COORDINATORS} coordinators")
         _check_baseline(job)
         _check_faults(job.faults)
-        if parted := apart(topology):
+        if parted := apart(topology.components):
             note(f"warning: {parted}; `equipoise analyze` says why")
         self._first: Mapping[str, tuple[float, ...]] = {}
         if values:
@@ -111,6 +114,9 @@ class Network:
                 start.max_rounds,
                 standing.patience,
                 self._gather,
+                job.settings.timeout,
+                spare_reverse=not (start.mirror or job.settings.one_way),
+                seats=standing.coordinators or 1,
             ),
             agents={
                 name: common._replace(
@@ -135,9 +141,9 @@ def wanted(topology: Topology) -> Want:
     return Want(topology.vertices, topology.successors)
 
 
-def apart(topology: Topology) -> str:
-    """In words, if the graph is in parts."""
-    if len(groups := topology.components) < 2:
+def apart(groups: Sequence[Sequence[str]]) -> str:
+    """In words, if there is more than one."""
+    if len(groups) < 2:
         return ""
     named = listing([f"{{{listing(group, 4)}}}" for group in groups], 4)
     return f"not all agents can reach each other, so each of the groups {named} is on its own"

@@ -94,6 +94,16 @@ def inventory_of(target: Target, loaded: Loaded, *, needs_hosts: bool) -> Invent
     )
 
 
+def seated(standing: Standing, inventory: Inventory) -> Standing:
+    """With as many coordinators as the inventory names."""
+    named = len(inventory.coordinators)
+    if named and standing.coordinators not in (None, named):
+        raise InputError(
+            f"--coordinators is {standing.coordinators}, but the inventory names {named}"
+        )
+    return replace(standing, coordinators=named) if named else standing
+
+
 def standing_alone(
     loaded: Loaded,
     settings: Settings,
@@ -109,7 +119,7 @@ def standing_alone(
     network = Network(
         loaded,
         settings,
-        standing,
+        seated(standing, inventory),
         note=note,
         values=values,
         sources=sources,
@@ -136,6 +146,8 @@ def write(
         raise InputError('name the servers in the --inventory, as cluster = ["a", "b", "c"]')
     if has_cluster and target.broker_host:
         raise InputError("--broker-host is for one broker; a cluster's hosts are in the inventory")
+    if inventory.coordinators and not deployment.coordinator:
+        raise InputError("the inventory's coordinators need --serve or --program; a run has one")
     deployment = replace(deployment, name=target.name or deployment.name, has_cluster=has_cluster)
     if folder.kind == "systemd":
         return systemd.write(deployment, folder, inventory, _broker(target, inventory, note))
@@ -177,7 +189,7 @@ def next_steps(manifest: dict[str, Any], out: Path, sensed: Collection[str]) -> 
         ]
         steps += [] if is_standing else ["docker service logs --follow --raw equipoise_collector"]
     elif kind == "systemd":
-        folders = "broker/, each of servers/*" if "," in manifest["broker"] else "broker/"
+        folders = "any broker/, each of servers/*" if "," in manifest["broker"] else "broker/"
         steps.append(
             f"# copy {folders} and each of hosts/* to its machine; there: sudo sh install.sh"
         )

@@ -42,6 +42,7 @@ class Weights(Stage):
             "self_loops": settings.self_loops,
             "regularity": settings.regularity or bound,
             "regularity_bound": bound,
+            "hubs_share": True,
         }
 
     def question(self, topology: Topology) -> dict[str, Any]:

@@ -24,7 +24,10 @@ _AGAIN = {
 def apply(
     topology: Topology, folder: Path, testbed: Testbed, endpoint: Endpoint, seconds: float
 ) -> Census:
-    """The census once the graph is in force. Raises InputError, or else Unreachable."""
+    """The census once the graph has the weights of a run, or a repair if another change has come.
+
+    Raises InputError, or else Unreachable.
+    """
     deadline, started = time.monotonic() + seconds, []
     if not testbed.standing:
         raise InputError(f"{folder} is no standing network; deploy it with --serve")
@@ -38,16 +41,27 @@ def apply(
         started = answer
     observer = Observer()
     want = observer.want = wanted(topology)
+    first: Census | None = None
     with lab_driver(observer, endpoint, wait=min(seconds, 5)) as lab:
         while time.monotonic() < deadline:
             poll(lab)
             census = observer.census
-            is_in_force = census and census.wanted == want and census.settled
-            if census and is_in_force and dict(census.lost).keys().isdisjoint(started):
+            if observer.want or not census or not census.is_healed:
+                continue
+            if census.wanted != want:  # another `apply` has come since
                 return census
+            if first or dict(census.lost).keys().isdisjoint(started):
+                first = first or census
+                if census.settled or _live(census) != _live(first):
+                    return census
     if observer.want:
         raise Unreachable(f"the coordinator did not answer within {seconds:g} s")
-    raise Unreachable(f"the coordinator has the graph, but it is not in force after {seconds:g} s")
+    state = "its weights are still a repair" if first else "it is not in force"
+    raise Unreachable(f"the coordinator has the graph, but {state} after {seconds:g} s")
+
+
+def _live(census: Census) -> object:
+    return [each.agents for each in census.components], census.silent
 
 
 def _require_deployed(topology: Topology, folder: Path, testbed: Testbed) -> None:

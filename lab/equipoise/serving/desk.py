@@ -8,7 +8,8 @@ import json
 import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from equipoise.errors import InputError
@@ -17,6 +18,9 @@ from equipoise.graphs.topology import Topology
 
 _LOCK = "serve.lock"
 _LOOK_SECONDS = 0.05
+
+Promise = Callable[[list[str]], None]
+"""Makes sure that an answer can be given, which names the agents that are started."""
 
 
 @contextmanager
@@ -54,6 +58,8 @@ def ask(folder: Path, topology: Topology, deadline: float) -> list[str] | None:
     save(request, json.dumps([topology.vertices, list(topology.edges)]).encode())
     try:
         while not answer.exists():
+            if not request.exists() and not answer.exists():
+                raise InputError(f"{folder}: `serve` cannot write there, so nothing was changed")
             if time.monotonic() > deadline or not is_held(folder):
                 return None
             time.sleep(_LOOK_SECONDS)
@@ -66,14 +72,24 @@ def ask(folder: Path, topology: Topology, deadline: float) -> list[str] | None:
     return list(started)
 
 
-def answer_all(folder: Path, apply: Callable[[Topology], list[str]]) -> None:
+def answer_all(folder: Path, apply: Callable[[Topology, Promise], None]) -> None:
+    """A request that is gone and has no answer was refused, with no room to say so."""
     for request in sorted(folder.glob("requests/*.graph")):
+        draft = request.with_suffix(".draft")
         try:
             vertices, edges = json.loads(request.read_bytes())
-            answer = "", apply(Topology.of(dict.fromkeys(map(tuple, edges), 1), vertices))
+            topology = Topology.of(dict.fromkeys(map(tuple, edges), 1), vertices)
+            apply(topology, partial(_write_answer, draft, ""))
         except FileNotFoundError:  # it was withdrawn
             continue
         except (ValueError, TypeError) as error:
-            answer = str(error), []
+            draft.unlink(missing_ok=True)
+            with suppress(InputError):
+                _write_answer(draft, str(error), [])
+        with suppress(OSError):
+            draft.replace(request.with_suffix(".answer"))
         request.unlink(missing_ok=True)
-        save(request.with_suffix(".answer"), json.dumps(answer).encode())
+
+
+def _write_answer(path: Path, refusal: str, started: list[str]) -> None:
+    save(path, json.dumps([refusal, started]).encode())

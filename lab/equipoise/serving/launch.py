@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+from equipoise.backends.fleet import FleetError
 from equipoise.deploying.standing import Network, apart
 from equipoise.errors import InputError
 from equipoise.faults.plan import Service
@@ -24,6 +25,7 @@ from equipoise.serving.local import Local
 from equipoise.wording import one_line
 from equipoise_deploy.deployment import service_name
 from equipoise_deploy.folder import Folder
+from equipoise_node.protocol.standing import UNHEARD, Census
 
 _GRACE_SECONDS = 3.0
 """For a copy that is told to stop, before it is killed."""
@@ -56,6 +58,7 @@ class Copies(Local):
         self._keep_going = keep_going
         self._running: set[Service] = set()
         self._kill_at = math.inf
+        self._warned = {apart(network.job.topology.components)}
 
     @property
     def has_succeeded(self) -> bool:
@@ -83,9 +86,7 @@ class Copies(Local):
             return
         flags = self.flags(service).items()
         own = {f"EQUIPOISE_{flag.upper().replace('-', '_')}": text for flag, text in flags if text}
-        stem, mark = self.scratch / service_name(*service), f"[{one_line(service.agent)}] "
-        out = self._output.pipe(stem.with_suffix(".out"), mark, sys.stdout.buffer)
-        errors = self._output.pipe(stem.with_suffix(".err"), mark, sys.stderr.buffer)
+        out, errors = self._pipes_of(service)
         self._running.add(service)
         self.statuses.pop(service.agent, None)
         self.launcher.start(
@@ -121,9 +122,34 @@ class Copies(Local):
             graph = Topology.of(dict.fromkeys(self.deployment.links, 1)).restricted_to(rest)
             if not self._keep_going:
                 self._stop(signal.SIGTERM)
-            elif parted := apart(graph):
-                self._note(f"warning: {parted}")
+            else:
+                self._warn_of(graph.components)
         self._running.discard(service)
+
+    def attend(self, census: Census) -> None:
+        """Once a copy has come to its end, the graph falls apart in good order."""
+        super().attend(census)
+        if census.components and 0 not in self.statuses.values() and self._kill_at == math.inf:
+            absent = [name for name, why in census.lost if why == UNHEARD and name not in self.down]
+            groups = [each.agents for each in census.components]
+            self._warn_of([*groups, *((name,) for name in absent)])
+
+    def make_ready(self, service: Service) -> None:
+        super().make_ready(service)
+        try:
+            self._pipes_of(service)
+        except OSError as error:
+            raise FleetError(f"cannot make a pipe in {self.scratch}: {error.strerror}") from None
+
+    def _pipes_of(self, service: Service) -> tuple[Path, Path]:
+        stem, mark = self.scratch / service_name(*service), f"[{one_line(service.agent)}] "
+        out = self._output.pipe(stem.with_suffix(".out"), mark, sys.stdout.buffer)
+        return out, self._output.pipe(stem.with_suffix(".err"), mark, sys.stderr.buffer)
+
+    def _warn_of(self, groups: Sequence[Sequence[str]]) -> None:
+        if (parted := apart(groups)) and parted not in self._warned:
+            self._warned.add(parted)
+            self._note(f"warning: {parted}")
 
     def goes_on(self, *, is_interrupted: bool) -> bool:
         if is_interrupted:

@@ -28,16 +28,18 @@ def serve(fleet: Local, note: Note, ready: Callable[[dict[str, Any]], None]) -> 
             folder.add("credentials/lab", f"{endpoint.secret or ''}\n", SECRET)
         return folder.write(fleet.name, broker=endpoint.url, **fleet.deployment.facts, **own)
 
-    def apply(topology: Topology) -> list[str]:
-        started = fleet.apply(topology)
-        describe()
-        return started
+    def apply(topology: Topology, promise: desk.Promise) -> None:
+        def record(started: list[str]) -> None:
+            promise(started)
+            describe()
+
+        fleet.apply(topology, record)
 
     def beat(census: Census | None) -> bool:
         nonlocal told
         if census:
             desk.answer_all(path, apply)
-            if census.settled and census.epoch != told:
+            if census.is_healed and census.epoch != told:
                 told = census.epoch
                 note(in_words(census))
         return fleet.goes_on(is_interrupted=bool(interrupted))
@@ -54,6 +56,8 @@ def serve(fleet: Local, note: Note, ready: Callable[[dict[str, Any]], None]) -> 
 def in_words(census: Census) -> str:
     sizes = " + ".join(str(len(each.agents)) for each in census.components) or "0"
     parts = [f"epoch {census.epoch}: {sizes} of {counted(len(census.wanted.vertices), 'agent')}"]
+    if not census.final and not any(each.failure for each in census.components):
+        parts.append("repaired")
     if census.lost:
         parts.append(f"without {listing([name for name, _ in census.lost])}")
     if census.silent:

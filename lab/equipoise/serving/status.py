@@ -10,13 +10,14 @@ from equipoise.graphs.topology import Edge, Topology, Weight
 from equipoise.supervision.roll_call import Caller
 from equipoise.wording import listing
 from equipoise_deploy.attaching import Testbed
+from equipoise_deploy.deployment import coordinator_name
 from equipoise_node.link.endpoint import Endpoint, Unreachable
 from equipoise_node.protocol.codec import VERSION
 from equipoise_node.protocol.messages import Foreign, Hello
 from equipoise_node.protocol.standing import Census, Report
 from equipoise_node.protocol.values import Malformed, unpack_shallow
 
-_ESTIMATE = ("estimate", "low", "high", "stale")
+_ESTIMATE = ("estimate", "low", "high", "age", "stale")
 
 
 def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str, Any]:
@@ -29,6 +30,9 @@ def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str,
     except Unreachable as error:
         caller.answers, problems = {}, [str(error)]
     census = caller.census
+    if census and census.coordinators:  # another may have acted while we asked
+        rank = census.coordinators[0].rank
+        caller.answers[""] = {x for x in caller.answers[""] if getattr(x, "rank", rank) == rank}
     names = ("", *census.wanted.vertices) if census else caller.answers
     rows = {name: _presence(caller.answers[name]) for name in names}
     for name, row in rows.items():
@@ -44,6 +48,8 @@ def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str,
                 row |= estimate_of(caller.reports.get(name), lost.get(name))
         network, doubts = _network(census, caller.reports)
         problems += doubts if census else []
+        network["coordinators"] = seats = _coordinators(census, rows[""]) if census else []
+        problems += [f"{each['name']} (offline)" for each in seats if each["state"] == "offline"]
     reason = listing(problems) or None
     services = {"coordinator": rows.pop("", None), "agents": rows}
     return {"format": 1, "ready": not reason, "reason": reason} | services | network
@@ -64,6 +70,19 @@ def _presence(answers: Iterable[Hello | Foreign]) -> dict[str, Any]:
         "version": ", ".join(sorted({hello.release for hello in hellos})),
         "protocol": VERSION,
     }
+
+
+def _coordinators(census: Census, acting: dict[str, Any]) -> list[dict[str, Any]]:
+    """By rank. `acting` is the row of the one that answered, and it gains its name here."""
+    rank = census.coordinators[0].rank if census.coordinators else 0
+    acting |= {"name": coordinator_name(rank), "acting": True, "problem": census.remark or None}
+    rows = {each: _presence([]) | {"pid": None} for each in range(census.seats)}
+    for seat in census.coordinators[1:]:
+        hello = Hello("", seat.host, seat.pid, release=seat.release)
+        rows[seat.rank] = _presence([hello]) | {"pid": seat.pid}
+    for each, row in rows.items():
+        row |= {"name": coordinator_name(each), "acting": False, "problem": None}
+    return [row for _, row in sorted((rows | {rank: acting}).items())]
 
 
 def estimate_of(report: Report | None, lost: str | None) -> dict[str, Any]:
@@ -87,6 +106,7 @@ def _network(
         "silent_edges": [list(edge) for edge in census.silent] if census else [],
         "weights": [[*edge, str(weight)] for edge, weight in ordered.items()] or None,
         "verified": not doubts,
+        "final": bool(census and census.final and not doubts),
     }, doubts
 
 
@@ -106,7 +126,7 @@ def checked_weights(
         own = {(u, v): weight for u, row in rows.items() for v, weight in row.items()}
         graph = _live_graph(census).restricted_to(component.agents)
         wrong = check_weights(graph, own, goal="doubly-stochastic", may_add_loops=True)
-        if wrong and not census.settled:  # the live graph has moved on
+        if wrong and not census.is_healed:  # the live graph has moved on
             doubts.append(f"{around} (it is between epochs)")
         else:
             doubts += [f"{around} ({problem})" for problem in wrong[:1]]

@@ -7,9 +7,12 @@ from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.messages import Block, Blocked, Foreign, Hello, Message, RollCall
 from equipoise_node.protocol.standing import UNHEARD, Census, Ended, Report, Want
 from equipoise_node.protocol.topics import STANDING, Topic
+from equipoise_node.protocol.values import pack
 
 _REPEAT_SECONDS = 0.5
 _OBSERVE_SECONDS = 0.1
+_SECONDS_EACH = 0.001
+_NO_ROW = pack(None)
 _TO_COORDINATOR = Topic(STANDING, "request")
 
 
@@ -24,35 +27,52 @@ class Caller(Machine):
         self.reports: dict[str, Report] = {}
         self.finished = False
         self._seconds = seconds
-        self._give_up_at = math.inf
+        self._give_up_at = self._ends_at = math.inf
+        self._repeat_at = -math.inf
 
     def connected(self, now: float) -> None:
-        self._give_up_at = min(self._give_up_at, now + self._seconds)
+        self._give_up_at = min(self._give_up_at, now + max(self._seconds, _REPEAT_SECONDS))
+        self._ends_at = min(self._ends_at, now + _REPEAT_SECONDS)
         self.on_time(now)
 
     def on_time(self, now: float) -> None:
-        silent = {name for name, answers in self.answers.items() if not answers}
-        awaited = silent
-        if census := self.census:  # nobody waits for an agent that is known to be lost
-            runs = {name: each.run for each in census.components for name in each.agents}
-            silent |= {*census.wanted.vertices} - self.reports.keys()
-            if not census.settled or UNHEARD in dict(census.lost).values():
+        silent = awaited = {name for name, answers in self.answers.items() if not answers}
+        if census := self.census:
+            silent |= self._outdated(census)
+            lost = dict(census.lost)  # nobody waits for an agent that is known to be lost
+            awaited = silent.intersection(["", *census.wanted.vertices]) - lost.keys()
+            if awaited or not census.is_healed or UNHEARD in lost.values():
+                awaited.add("")
                 silent.add("")
-            else:
-                said = self.reports.items()
-                silent |= {name for name, each in said if each.run != runs.get(name, each.run)}
-            awaited = silent.intersection(["", *census.wanted.vertices]) - dict(census.lost).keys()
-            silent |= {""} if awaited else set()
-        self.finished = not awaited or now >= self._give_up_at
+        # The first answers may come from one of two twins, so it listens for a while in any case.
+        self.finished = (not awaited and now >= self._ends_at) or now >= self._give_up_at
+        if now < self._repeat_at:
+            silent &= {""} if self.census else set()
+        else:
+            self._repeat_at = now + _REPEAT_SECONDS
         for name in silent:
             self.publish(Topic(STANDING, "input", name) if name else _TO_COORDINATOR, RollCall())
-        self.wake_at(now + _REPEAT_SECONDS)
+        self.wake_at(now + _pause(self.census))
+
+    def _outdated(self, census: Census) -> set[str]:
+        """The agents that have not reported the weights of their present epoch."""
+        outdated = {*census.wanted.vertices} - self.reports.keys()
+        for component in census.components if census.is_healed else ():
+            for name in self.reports.keys() & component.agents:
+                report = self.reports[name]
+                has_row = report.weights != _NO_ROW or bool(component.failure)
+                if report.run != component.run or not has_row:
+                    outdated.add(name)
+        return outdated
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
         if isinstance(message, Census):
             self.census = message
             for name in message.wanted.vertices:
                 self.answers.setdefault(name, set())
+            # At once, since a graph that moves may have another epoch by the next turn.
+            for name in self._outdated(message) & self.reports.keys() - dict(message.lost).keys():
+                self.publish(Topic(STANDING, "input", name), RollCall())
         elif isinstance(message, Report):
             self.reports[topic.agent] = message
         elif topic.agent in self.answers:
@@ -82,7 +102,7 @@ class Observer(Machine):
         self.publish(_TO_COORDINATOR, self.want or Ended(self.ended))
         for (name, _), block in self.blocks.items():
             self.publish(Topic(STANDING, "input", name), block)
-        self.wake_at(now + _OBSERVE_SECONDS)
+        self.wake_at(now + _pause(self.census))
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
         if isinstance(message, Census):
@@ -90,3 +110,8 @@ class Observer(Machine):
             self.want = None if message.wanted == self.want else self.want
         elif isinstance(message, Blocked):
             self.blocks.pop((topic.agent, message.entry), None)
+
+
+def _pause(census: Census | None) -> float:
+    """Between two requests for a census. One of many agents is dear."""
+    return max(_OBSERVE_SECONDS, _SECONDS_EACH * len(census.wanted.vertices) if census else 0)

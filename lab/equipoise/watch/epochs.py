@@ -46,4 +46,6 @@ def _changes(before: Census, after: Census) -> tuple[str, ...]:
     for old, new, words in ((before, after, "fell silent"), (after, before, "came back")):
         if edges := sorted({*new.silent} - {*old.silent}):
             changes.append(f"{named('edge', list(map(arrow, edges)))} {words}")
+    if not changes and after.final and not before.final:
+        changes.append("the repaired weights were found afresh")
     return tuple(changes) or ("a service restarted, or was away for a moment",)

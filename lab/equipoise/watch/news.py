@@ -89,14 +89,14 @@ def _verdict(view: View, outage: str) -> tuple[str, str, str]:
     if not census:
         return "blind", "Waiting for the coordinator", "It has not answered yet."
     if not view.has_coordinator:
-        more = "Agents can go on iterating, but no new epoch can begin."
+        more = "The agents go on, but no weights can be repaired."
         return "failed", "The coordinator does not answer", more
     online, total = sum(each.online for each in view.agents.values()), len(view.agents)
     if failures := [f"around {x.agents[0]}, {x.failure}" for x in census.components if x.failure]:
         return "failed", "A component has no weights", f"It stands still: {listing(failures, 3)}."
     if not online:
         return "failed", "No agent is online", ""
-    if not census.settled:
+    if not census.is_healed:
         searches = any(each.progress == "searching" for each in census.components)
         return "changing", "The network is changing", "The agents search for weights." * searches
     if view.doubts:

@@ -119,7 +119,7 @@ def _agent(report: Report | None, component: int | None, lost: str | None) -> Ag
     if report is None:
         return Agent(False, None, lost or "it does not answer")
     said = estimate_of(report, None)
-    remarks = ["it is not iterating" if said["stale"] else "", said["problem"]]
+    remarks = ["its estimate is stale" if said["stale"] else "", said["problem"]]
     estimate, low, high = (_vector(said[key]) for key in ("estimate", "low", "high"))
     remark = "; ".join(filter(None, remarks))
     iterating = None if said["stale"] is None else not said["stale"]

@@ -22,6 +22,8 @@ class Rounding(PushRelabel):
         super().__init__(view, free_loop=False)
         self.aim_at(REGULARITY)
         self.last_round = 0
+        # A run that an earlier release began must be replayed as it went.
+        self.hubs_share = bool(view.parameters.get("hubs_share"))
 
     def start(self) -> Outbox:
         self.last_round = self.round + ROUNDING_ROUNDS

@@ -14,7 +14,7 @@ After a phase that introduces the weights, two kinds of phase alternate:
   one that the sequential algorithm could have made.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from enum import Enum
 from math import ceil
 from typing import ClassVar
@@ -22,6 +22,8 @@ from typing import ClassVar
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, View
 
 UNREACHED = 2**31 - 1
+_HUB = 32
+"""A node with so many edges is a hub."""
 
 Message = tuple[int, int, int]
 """The load pushed, the sender's height, and the sender's signal."""
@@ -57,7 +59,7 @@ class Node:
     def push(self, neighbour: str, amount: int, sign: int) -> None:
         self.weights[neighbour] += sign * amount
         self.load -= amount
-        self.pushed[neighbour] = amount
+        self.pushed[neighbour] = self.pushed.get(neighbour, 0) + amount
 
     def receive(self, mail: Mapping[str, Message], sign: int) -> None:
         for neighbour, (amount, height, _) in mail.items():
@@ -82,6 +84,7 @@ class PushRelabel(Algorithm):
     """The machinery. A subclass sets C and the floors, and decides what follows each phase."""
 
     links = Links.MIRROR
+    hubs_share = False
     remembers: ClassVar[Collection[str]] = (
         "floors", "source", "target", "regularity", "phase", "phase_start", "deadline", "signal",
     )  # fmt: skip
@@ -165,15 +168,29 @@ class PushRelabel(Algorithm):
             name for name, floor in self.floors.items() if name in heights and weights[name] > floor
         ]
 
-    def lowest(self, node: Node, neighbours: Iterable[str]) -> str:
-        """The neighbour to push to next."""
+    def lowest(self, node: Node, neighbours: Iterable[str]) -> list[str]:
+        """The neighbours to push to next. The node rises above them."""
         heights = {name: node.heights[name] for name in neighbours}
         least = min(heights.values())
-        return self.choose(node, [name for name, height in heights.items() if height == least])
+        node.move_to(least + 1)
+        return [name for name, height in heights.items() if height == least]
 
     def choose(self, node: Node, tied: list[str]) -> str:
         """Pick one of several neighbours that are equally low."""
         return self.break_tie(tied)
+
+    def shares(self, node: Node, tied: list[str]) -> Iterator[tuple[str, int]]:
+        """What to offer to neighbours that are equally low, for as long as the node has load.
+
+        A hub that offered all to one of them would take rounds in proportion to its degree.
+        """
+        if not self.hubs_share or len(node.weights) < _HUB:
+            tied = [self.choose(node, tied)] if node.load > 0 else []
+        load, total = node.load, sum(node.weights[name] for name in tied)
+        for name in tied:
+            share = load if len(tied) == 1 else -(-load * node.weights[name] // total)
+            if node.load > 0:
+                yield name, min(share, node.load)
 
     def discharge_source(self) -> None:
         source = self.source
@@ -182,22 +199,17 @@ class PushRelabel(Algorithm):
         if not source.heights:
             source.move_to(UNREACHED)
             return
-        receiver = self.lowest(source, filter(source.heights.__contains__, source.weights))
-        source.move_to(source.heights[receiver] + 1)
-        source.push(receiver, source.load, +1)
+        tied = self.lowest(source, filter(source.heights.__contains__, source.weights))
+        for receiver, share in self.shares(source, tied):
+            source.push(receiver, share, +1)
 
     def discharge_target(self) -> None:
         target = self.target
-        if target.load <= 0:
-            return
-        outlets = self.outlets()
-        while target.load and outlets:
-            receiver = self.lowest(target, outlets)
-            outlets.remove(receiver)
-            target.move_to(target.heights[receiver] + 1)
-            slack = target.weights[receiver] - self.floors[receiver]
-            target.push(receiver, min(target.load, slack), -1)
-        if target.load:
+        while target.load > 0 and (outlets := self.outlets()):
+            for receiver, share in self.shares(target, self.lowest(target, outlets)):
+                slack = target.weights[receiver] - self.floors[receiver]
+                target.push(receiver, min(share, slack), -1)
+        if target.load > 0:
             target.move_to(UNREACHED)
 
     def send(self) -> Outbox:

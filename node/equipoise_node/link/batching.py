@@ -5,6 +5,7 @@ cores those calls, and the wake-ups that they cause, cost more than all the rest
 """
 
 import itertools
+import mmap
 import select
 import socket
 import ssl
@@ -30,7 +31,8 @@ class BatchingSocket:
         """What paho's next reads give."""
         self._wrapped = wrapped
         self._queue: deque[bytearray | memoryview] = deque()
-        self._received = memoryview(bytearray(2 * _LEAST_ROOM))
+        # Its pages cost no memory until they are used, and most agents use only the first.
+        self._received = memoryview(mmap.mmap(-1, 2 * _LEAST_ROOM, mmap.MAP_PRIVATE))
         self._start = self._end = 0
         self._is_blocked = False
         self._bell: socket.socket | None = None

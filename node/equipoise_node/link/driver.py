@@ -24,6 +24,7 @@ class Driver:
         """Only a machine that stores nothing can do without a journal."""
         self.machine = machine
         self.link = link
+        self.polled_at = -math.inf
         self._journal = journal
         self._connections = 0
         self._calls: deque[Callable[[float], None]] = deque()
@@ -40,7 +41,7 @@ class Driver:
             while machine.effects:
                 self._carry_out()
             packets = link.exchange(min(machine.deadline, time.monotonic() + seconds))
-            now = self._busy_since = time.monotonic()
+            now = self.polled_at = self._busy_since = time.monotonic()
         if link.connections != self._connections:
             self._connections = link.connections
             machine.connected(now)

@@ -7,198 +7,236 @@ its label, so neighbours always use the same one. If the agent has no such epoch
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from enum import Enum
 
-from equipoise_node.program.calls import Call, Conversation, Place
-from equipoise_node.program.numbers import Cursor, padded
+from equipoise_node.program.calls import Call, Place
+from equipoise_node.program.turn import Turn
 from equipoise_node.protocol import standing as s
-from equipoise_node.protocol.values import pack, unpack
-from equipoise_node.standing.member import Epoch, Member
+from equipoise_node.protocol.states import moved
+from equipoise_node.standing.epoch import Epoch
+from equipoise_node.standing.member import Member, Stand
 
 _ALONE = Place({}, 0, 1.0)
+_LEAST_SAMPLE = 0.1
+"""Seconds, from which a copy can tell its pace."""
 
 
-@dataclass
-class Turn:
-    """One call, from when it is made until it has its result."""
+class Footing(Enum):
+    """How a copy stands to the others' calls."""
 
-    call: Call
-    label: s.Position
-    epoch: Epoch | None = None
-    conversation: Conversation | None = None
-    letter: list[Any] | None = None
-    """What waits to be written."""
-    header: bytes = b""
-    is_done: bool = False
-    is_exact: bool = False
-    result: Any = None
-    error: Exception | None = None
+    STARTING = "it has not reached a loop, and may begin with the others"
+    LATE = "the others have begun without it, so its calls are local until it reaches a loop"
+    NEW = "it is in a loop, and does not know at which pass it will enter"
+    ENTERING = "it knows, and its calls are local until this pass is over"
+    MEMBER = "its calls are the network's"
+    ASTRAY = "it has left the loop that it was to enter, so its calls stay local"
+    LEAVING = "it makes no more calls"
+
+
+_MOVES = {
+    Footing.STARTING: {Footing.LATE, Footing.NEW, Footing.MEMBER, Footing.LEAVING},
+    Footing.LATE: {Footing.STARTING, Footing.NEW, Footing.LEAVING},
+    Footing.NEW: {Footing.ENTERING, Footing.MEMBER, Footing.ASTRAY, Footing.LEAVING},
+    Footing.ENTERING: {Footing.MEMBER, Footing.NEW, Footing.ASTRAY, Footing.LEAVING},
+    Footing.MEMBER: {Footing.NEW, Footing.ENTERING, Footing.ASTRAY, Footing.LEAVING},
+    Footing.ASTRAY: {Footing.LEAVING},
+    Footing.LEAVING: set(),
+}
+_EXCUSES = {
+    Footing.LATE: "its program has not reached iterations()",
+    Footing.ASTRAY: "its program has left the loop that the others are in",
+}
+_NEWCOMERS = (Footing.STARTING, Footing.LATE, Footing.NEW)
 
 
 class Calling(Member):
+    footing = Footing.STARTING
     label: s.Position = (0, 0, 0)
     """Of the program's next call."""
     turn: Turn | None = None
     _unbegun: s.Position = (0, 0, 0)
     """No call from here on has begun. It is as low as can be, as loops may end early."""
-    _enters: s.Position | None = None
-    """Where it takes up the network's calls. None while it is a newcomer that does not know."""
-    _is_leaving = False
+    _enters: s.Position = (0, 0, 0)
+    """Where it last took up the network's calls."""
+    _began: tuple[float, s.Position] = (0.0, (0, 0, 0))
+    """When its newest epoch was agreed on, and where it stood then."""
     _place: tuple[str, Place] = ("", _ALONE)
 
     # For the program.
 
     @property
     def may_start(self) -> bool:
-        return self._enters is not None or self._is_late()
+        return self.footing is not Footing.STARTING
 
     def make(self, call: Call, now: float) -> Turn:
-        self.turn = turn = Turn(call, self.label)
+        assert self.turn is None and self.footing is not Footing.LEAVING, "no call can be made"
+        self.turn = turn = Turn(self.name, call, self.label)
         self.label = _after(self.label)
         self.advance(now)
         return turn
 
-    def open_loop(self) -> None:
-        was_late = self._is_late()
-        self.label = (self.label[0] + 1 | 1, 0, 0)
-        if was_late:
+    def open_loop(self, now: float) -> None:
+        self.label = (self.label[0] + 1 + self._is_in_loop, 0, 0)
+        if self.footing in (Footing.STARTING, Footing.LATE):
             self._unbegun = self.label
-            self.pulse()
+            self._move(Footing.NEW)
+            self.pulse(now)
 
     def next_pass(self, least: int) -> float | None:
         """The pass to make now: `inf` if the network has left this loop, and None if unknown."""
-        if self._enters is None:
+        if self.footing is Footing.NEW or self.is_held:
             return None
         section = self.label[0]
+        if self.footing is Footing.ENTERING:
+            self._move(Footing.MEMBER)
+            least = 0
         enters, number, _ = max(self._enters, (section, least, 0))
         self.label = (section, number, 0)
         return number if enters == section else math.inf
 
     def close_loop(self) -> None:
+        if self.footing is Footing.ENTERING:
+            is_awaited = self._enters[0] == self.label[0]
+            self._move(Footing.ASTRAY if is_awaited else Footing.MEMBER)
         self.label = (self.label[0] + 1, 0, 0)
 
     def leave(self, now: float) -> None:
-        self._is_leaving = True
+        self._move(Footing.LEAVING)
         self.advance(now)
 
     @property
     def has_left(self) -> bool:
         """Whether every out-neighbour holds its last letter."""
-        return all(epoch.stream.is_over for epoch in self.epochs.values())
+        return all(epoch.stream.outgoing.is_over for epoch in self.epochs.values())
 
     # For the coordinator.
 
     def excuse(self) -> str:
-        return super().excuse() or "its program has not reached iterations()" * self._is_late()
+        return super().excuse() or _EXCUSES.get(self.footing, "")
 
-    def standing(self) -> tuple[s.Position, s.Position, bool]:
+    def with_news(self, pulse: s.Pulse, now: float) -> s.Pulse:
+        pulse = pulse._replace(role=s.PROGRAM)
+        if not (epoch := self.in_force):
+            return pulse
+        stream, earlier = epoch.stream, [x for x in self.epochs.values() if x is not epoch]
+        return pulse._replace(
+            costly=stream.losses.costly(stream.taken, self.heartbeat.patience or math.inf, now),
+            lingers=not all(each.stream.outgoing.is_over for each in earlier),
+            behind=self._seconds_behind(epoch.first, now),
+        )
+
+    def standing(self) -> Stand:
         section, number, place = entry = self._unbegun
         if place:
             entry = (section, number + 1, 0) if section % 2 else (section + 1, 0, 0)
-        return self._unbegun, entry, self._enters is None
+        is_movable = self._is_in_loop and self.label[0] == section
+        return Stand(self._unbegun, entry, self.footing in _NEWCOMERS, is_movable)
 
-    def invited(self, invite: s.Invite, now: float) -> None:
-        if invite.returning:
+    def invited(self, epoch: Epoch, now: float) -> None:
+        if self.footing is Footing.LATE:
+            self._move(Footing.STARTING)
+        if epoch.invite.returning:
             # The others went on without it. In a loop it skips ahead, and elsewhere it catches up.
-            self.epochs.clear()
-            self._enters = None if self.label[0] % 2 else self._enters
+            for earlier in list(self.epochs.values()):
+                self.drop(earlier)
+            if self._is_in_loop and self.footing in (Footing.MEMBER, Footing.ENTERING):
+                self._move(Footing.NEW)
 
-    def began(self, epoch: Epoch, continues: bool, now: float) -> None:
-        if self._enters is None:
-            self._enters = next(iter(self.epochs.values())).first
-        for run, each in list(self.epochs.items())[:-1]:
-            if each.stream.is_over:
-                del self.epochs[run]
+    def began(self, epoch: Epoch, begin: s.Begin, now: float) -> None:
+        is_moved = begin.moves and self.footing in (Footing.MEMBER, Footing.ENTERING)
+        if is_moved or self.footing in _NEWCOMERS:
+            self._enter(next(iter(self.epochs.values())).first)
+        self._began = now, self.standing().entry
+        # The one before this stays, since it tells the coordinator which groups have merged.
+        for earlier in list(self.epochs.values())[:-2]:
+            if earlier.stream.outgoing.is_over:
+                self.drop(earlier)
 
     def advance(self, now: float) -> None:
-        if self._is_leaving:
+        if self.footing is Footing.MEMBER and not self.turn:
+            return
+        if self.footing is Footing.LEAVING:
             for epoch in self.epochs.values():
                 epoch.stream.close(now)
-        elif turn := self.turn:
+            return
+        if self.footing in (Footing.STARTING, Footing.LATE) and not self.latest:
+            is_late = bool(self.heartbeat.ping and self.heartbeat.ping.started)
+            if is_late != (self.footing is Footing.LATE):
+                self._move(Footing.LATE if is_late else Footing.STARTING)
+        if turn := self.turn:
             try:
                 while not turn.is_done and self._step(turn, now):
                     pass
             except (ValueError, RuntimeError) as error:
-                turn.error, turn.is_done = error, True
+                turn.fail(error)
             if turn.is_done:
-                self.turn, self._unbegun = None, max(self._unbegun, _after(turn.label))
+                self.turn = None
+                self._has_begun(_after(turn.label))
 
-    def _is_late(self) -> bool:
-        is_before_loop = self._enters is None and not self.label[0] and not self.latest
-        return is_before_loop and bool(self.ping and self.ping.started)
+    @property
+    def _is_in_loop(self) -> bool:
+        return self.label[0] % 2 == 1
+
+    def _move(self, footing: Footing) -> None:
+        self.footing = moved(_MOVES, self.footing, footing)
+
+    def _enter(self, first: s.Position) -> None:
+        self._enters = first
+        is_awaited = self.footing is Footing.NEW or first < self.standing().entry
+        if first[0] % 2 and self.label[0] > first[0] and is_awaited:
+            footing = Footing.ASTRAY
+        elif self._is_in_loop and self.label[0] <= first[0]:
+            footing, self._unbegun = Footing.ENTERING, first
+        else:
+            footing = Footing.MEMBER
+        if footing is not self.footing:
+            self._move(footing)
+
+    def _seconds_behind(self, first: s.Position, now: float) -> float | None:
+        entry, (since, start) = self.standing().entry, self._began
+        if entry >= first:
+            return None
+        made = entry[1] - start[1]
+        if start[0] != first[0] or made <= 0 or now < since + _LEAST_SAMPLE:
+            return 0.0
+        return (first[1] - entry[1]) * (now - since) / made
+
+    def _has_begun(self, label: s.Position) -> None:
+        """All calls before this label have begun."""
+        if self.footing is not Footing.ENTERING:
+            self._unbegun = max(self._unbegun, label)
 
     def _step(self, turn: Turn, now: float) -> bool:
         """Returns whether it got any further."""
-        epoch, conversation = turn.epoch, turn.conversation
-        if not conversation or turn.call.is_long or not epoch or epoch.run not in self.epochs:
-            if self.latest and not self.latest.first:
+        epoch = turn.epoch
+        is_bound = epoch is not None and epoch.run in self.epochs and not turn.call.is_long
+        if not is_bound:
+            if self.is_held:
                 return False
-            if (epoch := self._epoch_of(turn.label)) is not turn.epoch or not conversation:
+            epoch = self._epoch_of(turn.label)
+            if epoch is not turn.epoch or not turn.has_begun:
                 self._begin_call(turn, epoch, now)
-                return True
-        if epoch and turn.letter is not None:
-            if not epoch.stream.has_room(now):
-                return False
-            self.round += 1
-            epoch.stream.write(padded([turn.header, *turn.letter]), now)
-            turn.letter = None
-        if (letters := epoch.stream.take() if epoch else {}) is None:
-            return False
-        turn.is_exact = bool(epoch and len(letters) == len(epoch.invite.in_neighbours))
-        if epoch and turn.call.is_long and not turn.is_exact:
-            epoch.stream.close(now)  # its neighbours can no longer agree on when the call ends
-        mail = {writer: self._opened(turn, writer, pieces) for writer, pieces in letters.items()}
-        try:
-            turn.letter = conversation.send(mail)
-        except StopIteration as stop:
-            turn.result, turn.is_done = stop.value, True
-        return True
+        return turn.step(self.post, now)
 
     def _epoch_of(self, label: s.Position) -> Epoch | None:
-        for epoch in reversed(self.epochs.values()):
-            if epoch.first <= label:
-                return None if epoch.stream.is_closed else epoch
+        if self.footing is Footing.MEMBER:
+            for epoch in reversed(self.epochs.values()):
+                if epoch.first and epoch.first <= label:
+                    return None if epoch.stream.outgoing.is_closed else epoch
         return None
 
     def _begin_call(self, turn: Turn, epoch: Epoch | None, now: float) -> None:
-        turn.epoch = epoch
-        self._unbegun = max(self._unbegun, turn.label if turn.call.is_long else _after(turn.label))
+        self._has_begun(turn.label if turn.call.is_long else _after(turn.label))
         if epoch and self._place[0] != epoch.run:
             for earlier in itertools.takewhile(lambda e: e is not epoch, self.epochs.values()):
                 earlier.stream.close(now)
             if not epoch.weights:
-                cause = epoch.failure or "the search for them failed"
+                turn.epoch, cause = epoch, epoch.failure or "the search for them failed"
                 raise RuntimeError(f"agent {self.name!r} has no weights: {cause}")
             incoming = {u: float(epoch.weights.column[u]) for u in epoch.invite.in_neighbours}
             self._place = epoch.run, Place(incoming, epoch.invite.diameter, self.gain)
-        header = pack((turn.label, turn.call.layout))
-        turn.header = padded([len(header).to_bytes(4, "little"), header])
-        turn.conversation = turn.call.converse(self._place[1] if epoch else _ALONE)
-        turn.letter = next(turn.conversation)
-
-    def _opened(self, turn: Turn, writer: str, pieces: Sequence[bytes]) -> Cursor:
-        if pieces[0].startswith(turn.header):
-            return Cursor(pieces, len(turn.header))
-        ours, theirs = _in_words(Cursor([turn.header])), _in_words(cursor := Cursor(pieces))
-        if ours == theirs:  # the header spans several pieces
-            return cursor
-        mine, other = next(p for p in itertools.zip_longest(ours, theirs) if p[0] != p[1])
-        raise ValueError(
-            f"the calls of neighbours do not match: agent {self.name!r} {mine}, "
-            f"but agent {writer!r} {other}"
-        )
+        turn.begin(epoch, self._place[1] if epoch else _ALONE)
 
 
 def _after(label: s.Position) -> s.Position:
     return (label[0], label[1], label[2] + 1)
-
-
-def _in_words(letter: Cursor) -> list[str]:
-    (section, number, place), layout = unpack(letter.read(int.from_bytes(letter.read(4), "little")))
-    loop = f"loop {(section + 1) // 2} over iterations()"
-    outside = f"after {loop}" if section else "outside iterations()"
-    where = f"in pass {number} of {loop}" if section % 2 else outside
-    verb, *parts = layout
-    return [f"is at call {place + 1} {where}", f"called {verb}", *(f"gave {x}" for x in parts)]

@@ -24,8 +24,9 @@ from equipoise_node.program import calls
 from equipoise_node.program.calling import Calling
 from equipoise_node.protocol.config import AgentConfig
 from equipoise_node.protocol.messages import Goodbye
+from equipoise_node.protocol.standing import Ping
 from equipoise_node.protocol.topics import presence_of
-from equipoise_node.standing.member import Epoch
+from equipoise_node.standing.epoch import Epoch
 
 X = TypeVar("X")
 _NAP_SECONDS = 0.02
@@ -48,17 +49,17 @@ def join() -> "Me":
         )
     config, identity = read_config(AgentConfig, options.serve), new_identity()
     member = Calling(options.name, algorithms_of(options), config, identity)
-    return Me(member, connect(options, options.name, identity, member), identity.instance)
+    return Me(member, connect(options, options.name, identity, member))
 
 
 class Me:
     """One agent. All agents must make the same calls in the same order, each from one thread."""
 
-    def __init__(self, member: Calling, driver: Driver, instance: str) -> None:
+    def __init__(self, member: Calling, driver: Driver) -> None:
         self.name = member.name
         self.exact = False
         """False if a death, or being new, kept the last call from using all of its weights."""
-        self._member, self._driver, self._instance = member, driver, instance
+        self._member, self._driver = member, driver
         self._epoch: Epoch | None = None
         self._pid = os.getpid()
         self._polling = threading.Lock()
@@ -69,7 +70,7 @@ class Me:
             self._wait(lambda: member.may_start)
         except Unreachable as error:
             raise ConnectionError(f"agent {self.name!r}: {error}") from None
-        self._epoch, self.exact = member.latest, member.started
+        self._epoch, self.exact = member.in_force, member.in_force is not None
         threading.Thread(target=self._stand_in, name="equipoise", daemon=True).start()
         atexit.register(self.close)
 
@@ -96,15 +97,16 @@ class Me:
         member, number = self._member, -1
         end = float("inf") if count is None else operator.index(count)
         with self._link():
-            member.open_loop()
+            member.open_loop(time.monotonic())
         section = member.label[0]
         try:
-            while number + 1 < end:
+            while True:
                 with self._link():
                     if member.label[0] != section:
                         raise RuntimeError("loops over iterations() cannot be nested; use range()")
                     while (following := member.next_pass(number + 1)) is None:
                         self._driver.poll()
+                    self._keep_up()
                 if following >= end:
                     return
                 yield (number := int(following))
@@ -115,14 +117,12 @@ class Me:
     @property
     def index(self) -> int:
         """Its place among the wanted graph's agents, in natural order and from 0."""
-        assert self._member.ping is not None
-        return self._member.ping.place
+        return self._ping.place
 
     @property
     def size(self) -> int:
         """The number of agents in the wanted graph."""
-        assert self._member.ping is not None
-        return self._member.ping.size
+        return self._ping.size
 
     @property
     def epoch(self) -> int:
@@ -157,6 +157,11 @@ class Me:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._leave(lingers=kind in (None, SystemExit))
 
+    @property
+    def _ping(self) -> Ping:
+        assert self._member.heartbeat.ping is not None
+        return self._member.heartbeat.ping
+
     def _leave(self, *, lingers: bool) -> None:
         member, driver = self._member, self._driver
         if self._is_closed or os.getpid() != self._pid:  # a forked child shares our socket
@@ -166,12 +171,12 @@ class Me:
             self._is_closed = True
             if lingers and not member.turn:
                 member.leave(time.monotonic())
-                ping, heard_at = member.ping, time.monotonic()
+                ping, heard_at = self._ping, time.monotonic()
                 while not member.has_left and time.monotonic() < heard_at + _LINGER_SECONDS:
                     driver.poll(1.0)
-                    if member.ping is not ping:
-                        ping, heard_at = member.ping, time.monotonic()
-            member.publish(presence_of(self.name), Goodbye(self._instance))
+                    if self._ping is not ping:
+                        ping, heard_at = self._ping, time.monotonic()
+            member.publish(presence_of(self.name), Goodbye(member.instance))
             driver.close()
 
     def _call(self, call: calls.Call) -> Any:
@@ -186,11 +191,20 @@ class Me:
         return turn.result
 
     def _wait(self, is_over: Callable[[], bool]) -> None:
+        if is_over():
+            self._keep_up()
         while not is_over():
             self._driver.poll()
         epochs = self._member.epochs.values()
-        if not self._driver.flush() or any(epoch.stream.is_wanted for epoch in epochs):
+        if not self._driver.flush() or any(epoch.stream.outgoing.is_wanted for epoch in epochs):
             self._nudge.set()
+
+    def _keep_up(self) -> None:
+        """A copy that waits for nobody must still hear the coordinator, and do its part in a
+        search. In a quick loop the second thread never gets to that."""
+        member, now = self._member, time.monotonic()
+        if now >= self._driver.polled_at + _NAP_SECONDS or member.latest is not member.in_force:
+            self._driver.poll(0)
 
     @contextmanager
     def _link(self) -> Iterator[None]:

@@ -50,14 +50,27 @@ class CoordinatorConfig(NamedTuple):
     patience: float = 5.0
     gather: float = 0.0
     """How long a first epoch waits for every wanted agent."""
+    timeout: float = 60.0
+    """How long one step of an algorithm may take."""
+    spare_reverse: bool = False
+    """Whether the broker lets messages go against the edges, though the algorithm sends none."""
+    seats: int = 1
+    rank: int = 0
+    """Which of so many coordinators this one is."""
 
 
 Config = TypeVar("Config", AgentConfig, CoordinatorConfig)
 _PARTS = {"source": Source, "wanted": Want}
+_LATER = ("timeout", "spare_reverse", "seats", "rank")
+"""Release 0.2.0 refuses these keys, so they are written only where they say something."""
 
 
 def as_json(config: AgentConfig | CoordinatorConfig) -> bytes:
-    fields = config._asdict()
+    fields = {
+        name: value
+        for name, value in config._asdict().items()
+        if name not in _LATER or value != config._field_defaults[name]
+    }
     parts = {name: fields[name]._asdict() for name in _PARTS if fields.get(name)}
     return json.dumps({"format": FORMAT} | fields | parts).encode() + b"\n"
 

@@ -30,6 +30,8 @@ class Hello(NamedTuple):
     release: str = ""
     busy: int = 0
     """The seconds that it has been inside one step, if that is why it speaks."""
+    rank: int = 0
+    """Tells the coordinators of one network apart."""
 
 
 class Goodbye(NamedTuple):
@@ -242,7 +244,7 @@ CARRIED: dict[Kind, tuple[type[Message], ...]] = {
     "tick": (Setup, Tick, Resend, s.Ping, s.Invite, s.Begin, s.Need),
     "done": (Done, Waiting, s.Pulse, s.Ready, s.Need),
     "forward": (Letter, s.Piece, s.Probe),
-    "reverse": (Letter, s.Probe),
+    "reverse": (Letter, s.Probe, s.Need),
     "input": (Input, Block, Receipt, Collect, Close, RollCall),
     "trace": (Trace,),
     "result": (Blocked, Outcome, Failure, s.Report),

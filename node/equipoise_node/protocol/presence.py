@@ -32,7 +32,7 @@ class Presence:
 
     def heard(self, other: Hello, now: float) -> None:
         me = self.identity
-        if other.instance == me.instance:
+        if other.instance == me.instance or other.rank != me.rank:
             return
         if not other.rival:
             self._machine.publish(self._topic, me._replace(rival=other.instance))

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from equipoise_node.algorithm import Algorithm, CannotContinue, stages_of
+from equipoise_node.edge.writer import Writer
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol.machine import Machine, Record, Store
 from equipoise_node.protocol.presence import Presence
 from equipoise_node.protocol.schema import reader_of
 from equipoise_node.protocol.topics import Topic, presence_of
 from equipoise_node.protocol.values import Malformed, pack
-from equipoise_node.rounds.courier import Courier
 from equipoise_node.rounds.exchange import Exchange, require_round
 from equipoise_node.rounds.freezing import Unfreezable
 from equipoise_node.rounds.ledger import Ledger
@@ -47,8 +47,8 @@ class _Run:
                 self.ledger.restore(brought_up_to_date(snapshot, classes))
         except (TypeError, ValueError, AttributeError, LookupError, Unfreezable) as error:
             raise CannotContinue(f"it cannot use its input or its snapshot: {error}") from None
-        self.courier = Courier(agent)
-        self.exchange = Exchange(agent, self.courier, run, agent.name, setup, self.ledger)
+        self.writer = Writer(agent)
+        self.exchange = Exchange(agent, self.writer, run, agent.name, setup, self.ledger)
         self.tracer = Tracer(agent, Topic(run, "trace", agent.name), self.ledger)
 
 
@@ -100,7 +100,7 @@ class Agent(Machine):
     def on_time(self, now: float) -> None:
         self._presence.on_time(now)
         if self._run:
-            self._run.courier.on_time(now)
+            self._run.writer.on_time(now)
             self._run.exchange.on_time(now)
             self._run.tracer.on_time(now)
 
@@ -127,7 +127,7 @@ class Agent(Machine):
         elif type(message) is m.Input:
             run.tracer.send()
         elif type(message) is m.Block:
-            run.courier.on_block(message, now)
+            run.writer.on_block(message, now)
             self._tell_lab(self._id, m.Blocked(message.entry))
         elif type(message) is m.Collect:
             self._hand_over(run, message, now)

@@ -4,11 +4,12 @@ Nothing here needs to survive a crash; that is the ledger's job. After a restart
 again, the agent asks for the letters it lacks, and its neighbours ask for theirs.
 """
 
-import itertools
-import math
 from typing import Any
 
 from equipoise_node.algorithm import CannotContinue
+from equipoise_node.edge.reader import Reader
+from equipoise_node.edge.retry import Haste
+from equipoise_node.edge.writer import Writer
 from equipoise_node.protocol.machine import Machine, Record, Store
 from equipoise_node.protocol.messages import (
     MAX_WINDOW,
@@ -19,20 +20,15 @@ from equipoise_node.protocol.messages import (
     Tick,
     Waiting,
 )
-from equipoise_node.protocol.patience import Patience
-from equipoise_node.protocol.topics import Topic
+from equipoise_node.protocol.topics import Direction, Topic
 from equipoise_node.protocol.values import Malformed, unpack_shallow
 from equipoise_node.rounds import shortcut
-from equipoise_node.rounds.courier import Courier
 from equipoise_node.rounds.freezing import Unfreezable
 from equipoise_node.rounds.ledger import Channel, Dispatch, Ledger
-from equipoise_node.rounds.mailbox import Mailbox
 
 _MOST_TRIES = 60
 """An agent stops asking after this many tries, until the clock shows that the run is alive."""
-_TRUSTING_SECONDS = 0.25
-"""The wait inside a window, until a letter has been lost. A short one would wake the agent in
-vain every few rounds, and have neighbours that are merely slow write twice."""
+_MOST_LETTERS = MAX_WINDOW + 2
 _LONG_LETTER = 2**15
 _SLOW_LINK = 4e6
 """Bytes a second."""
@@ -42,7 +38,7 @@ class Exchange:
     def __init__(
         self,
         machine: Machine,
-        courier: Courier,
+        writer: Writer,
         run: str,
         name: str,
         setup: Setup,
@@ -50,7 +46,7 @@ class Exchange:
         *,
         journalled: bool = True,
     ) -> None:
-        self._courier = courier
+        self._writer = writer
         self._journalled = journalled
         self._machine = machine
         self._setup = setup
@@ -60,22 +56,11 @@ class Exchange:
             **{("forward", v): Topic(run, "forward", v, name) for v in setup.out_neighbours},
             **{("reverse", u): Topic(run, "reverse", u, name) for u in setup.in_neighbours},
         }
-        self._mailbox = Mailbox(
-            itertools.chain(
-                (("forward", u) for u in setup.in_neighbours),
-                (("reverse", v) for v in setup.out_neighbours),
-            )
-        )
+        channels: list[Channel] = [("forward", u) for u in setup.in_neighbours]
+        channels += [("reverse", v) for v in setup.out_neighbours]
+        self._reader: Reader[Channel, bytes] = Reader(machine, channels, self._ask, _MOST_LETTERS)
         self._tick: Tick | None = None
-        self._awaited: int | None = None
-        """The round of the letters that the next turn needs."""
-        self._expected: list[Channel] = []
-        self._missing: set[Channel] = set()
-        self._patience = Patience(shortest=0.01)
-        self._tries = 0
-        self._has_lost = False
         self._tries_shortcut = True
-        self._ask_at = math.inf
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
         if type(message) is Letter:
@@ -92,54 +77,51 @@ class Exchange:
         self._machine.publish(self._to_clock, self._ledger.done)
 
     def on_tick(self, tick: Tick, now: float) -> None:
-        reached = self._ledger.round
+        reached, reader = self._ledger.round, self._reader
         if tick.last <= reached:
             self.report_done()
             return
         if tick == self._tick:
-            if self._tries >= _MOST_TRIES:
-                self._ask(now)
+            if not reader.retry.is_running:
+                reader.retry.ask_now(now)
             return
         listed: list[Channel] = [("forward", name) for name in tick.forward]
         if tick.reverse:
             listed += [("reverse", name) for name in tick.reverse]
-        if not (0 <= tick.last - tick.round < MAX_WINDOW and self._mailbox.serves(listed)):
+        are_its_own = len(reader.letters.keys() & listed) == len(listed)
+        if not (0 <= tick.last - tick.round < MAX_WINDOW and are_its_own):
             raise Malformed("the tick does not fit this agent's edges")
         self._tick = tick
         if tick.round > reached:
             require_round(self._ledger, tick.previous)
-            self._expect(tick.round - 1, listed)
+            reader.expect(tick.round - 1, listed)
         else:  # it restarted inside this window
-            self._has_lost = True
+            reader.retry.haste = Haste.WARY
             self._expect_everyone()
         self._proceed(now)
 
     def on_letter(self, channel: Channel, letter: Letter, now: float) -> None:
         round, body, stamp = letter
-        if channel not in self._mailbox.letters:
+        reader = self._reader
+        if channel not in reader.letters:
             raise Malformed("the writer is no neighbour")
         if stamp is not None:
-            self._patience.measured(now - stamp)
+            reader.was_resent(channel, round, stamp, now)
         if round < self._ledger.round:
             return
         if body:
             unpack_shallow(body)
-        self._mailbox.put(channel, round, body, self._awaited)
-        if round == self._awaited and channel in self._missing:
-            self._missing.remove(channel)
-            self._has_lost |= stamp is not None
-            if not self._missing:
-                self._proceed(now)
+        reader.put(channel, round, body)
+        if round == reader.awaited and not reader.missing:
+            self._proceed(now)
 
     def on_resend(self, request: Resend, now: float) -> None:
         if self._ledger.has_letter(request.round, (request.direction, request.reader)):
             record = ("resend", request.round, request.direction, request.reader)
-            self.commit((*record, self._courier.blocked(now)), now, request.stamp)
+            self.commit((*record, self._writer.blocked(now)), now, request.stamp)
 
     def on_time(self, now: float) -> None:
-        if now >= self._ask_at:
-            self._ask(now)
-        self._machine.wake_at(self._ask_at)
+        self._reader.retry.on_time(now)
 
     def commit(self, record: Record, now: float, stamp: float | None = None) -> None:
         """Store the record, then act on it. This order is what makes a crash harmless."""
@@ -169,61 +151,56 @@ class Exchange:
         for channel, round, body, fate in dispatches:
             if letter is None or body is not letter.body:
                 letter = Letter(round, body, stamp)
-            self._courier.send(self._topics[channel], letter, fate, now)
+            self._writer.send(self._topics[channel], letter, fate, now)
 
     def _proceed(self, now: float) -> None:
         """Take every turn whose mail is complete."""
-        tick = self._tick
+        tick, reader = self._tick, self._reader
         assert tick is not None
-        while not self._missing:
-            assert self._awaited is not None
-            round = self._awaited + 1
+        while not reader.missing:
+            assert reader.awaited is not None
+            round = reader.awaited + 1
             turn = tick.turn if round == tick.round else "step"
-            mail = self._mailbox.take(self._expected, self._awaited)
-            blocked = self._courier.blocked(now)
-            record = ("turn", round, tick.round, tick.last, turn, *mail, blocked)
+            mail: dict[Direction, dict[str, bytes]] = {"forward": {}, "reverse": {}}
+            for (direction, writer), body in reader.take().items():
+                if body:
+                    mail[direction][writer] = body
+            blocked = self._writer.blocked(now)
+            record = ("turn", round, tick.round, tick.last, turn, *mail.values(), blocked)
             self._tries_shortcut |= turn != "step"
-            self._commit_turn(record, sum(map(len, mail[0].values())), now)
+            self._commit_turn(record, sum(map(len, mail["forward"].values())), now)
             if round == tick.last:
-                self._tick, self._awaited, self._ask_at = None, None, math.inf
+                self._tick = None
                 self.report_done()
                 return
             if round == tick.round:
                 self._expect_everyone()
             else:
-                self._expect(round, self._expected)
-        self._tries = 0
-        # A tick follows the letters that it names, so one that is missing is likely lost. Inside
-        # a window it is likelier not written yet.
-        if self._awaited == tick.round - 1:
-            wait = self._patience.after(0)
-        else:
-            wait = self._patience.after(4) if self._has_lost else _TRUSTING_SECONDS
-        self._ask_at = self._machine.wake_at(now + wait + self._transfer_seconds())
+                reader.expect(round, reader.expected)
+        # A tick follows the letters that it names. Inside a window they may not be written yet.
+        haste = Haste.SURE if reader.awaited == tick.round - 1 else reader.retry.haste
+        reader.retry.start(now, haste, self._transfer_seconds())
 
     def _transfer_seconds(self) -> float:
         """Long letters take their time, and to ask for them again would only slow them more."""
         size = self._ledger.letter_size
         return size * len(self._topics) / _SLOW_LINK if size > _LONG_LETTER else 0.0
 
-    def _expect(self, round: int, channels: list[Channel]) -> None:
-        self._awaited, self._expected = round, channels
-        self._missing = self._mailbox.lacking(channels, round)
-
     def _expect_everyone(self) -> None:
         setup, ledger = self._setup, self._ledger
-        self._expect(ledger.round, ledger.channels(setup.in_neighbours, setup.out_neighbours))
+        everyone = ledger.channels(setup.in_neighbours, setup.out_neighbours)
+        self._reader.expect(ledger.round, everyone)
 
     def _ask(self, now: float) -> None:
         """Ask through the clock, since nothing may travel against a one-way edge."""
-        assert self._awaited is not None
-        missing = [channel for channel in self._expected if channel in self._missing]
+        reader = self._reader
+        assert reader.awaited is not None
+        missing = [channel for channel in reader.expected if channel in reader.missing]
         forward = tuple(name for direction, name in missing if direction == "forward")
         reverse = tuple(name for direction, name in missing if direction == "reverse")
-        self._machine.publish(self._to_clock, Waiting(self._awaited, forward, reverse, now))
-        self._tries += 1
-        wait = self._patience.after(self._tries) if self._tries < _MOST_TRIES else math.inf
-        self._ask_at = self._machine.wake_at(now + wait + self._transfer_seconds())
+        self._machine.publish(self._to_clock, Waiting(reader.awaited, forward, reverse, now))
+        if reader.retry.tries >= _MOST_TRIES:
+            reader.retry.stop()
 
 
 def require_round(ledger: Ledger, reported: int) -> None:

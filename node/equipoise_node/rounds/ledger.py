@@ -12,11 +12,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from equipoise_node.algorithm import Algorithm, Inbox, Outbox, View
+from equipoise_node.edge.injector import UNHARMED, Fate, Injector
 from equipoise_node.protocol.machine import Record
 from equipoise_node.protocol.messages import MAX_WINDOW, Done, Input, Setup, Turn
 from equipoise_node.protocol.topics import Direction
 from equipoise_node.protocol.values import pack, unpack, unpack_shallow
-from equipoise_node.rounds.injector import UNHARMED, Fate, Injector
 from equipoise_node.rounds.migrations import VERSION, State, brought_up_to_date
 from equipoise_node.rounds.shortcut import state_in
 from equipoise_node.rounds.stages import Stages, pack_checked, require_room

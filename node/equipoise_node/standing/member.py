@@ -1,46 +1,41 @@
 """An agent of a standing network, from epoch to epoch. A subclass says what it iterates on.
 
-When it is invited to an epoch it stops iterating, and says where it stands. If the component has no
-weights yet, they are searched for. Then the coordinator says at which iteration the epoch begins.
-Nothing is stored: an agent that restarts is a newcomer. Every repeated request is answered again.
+When it is invited to an epoch, it goes on iterating while the new weights are found. Then it is
+told to hold, and says where it stands, and the coordinator says at which iteration the epoch
+begins. An agent that restarts is a newcomer. Every repeated request is answered again.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
-from equipoise_node.algorithm import Algorithm, CannotContinue
+from equipoise_node.algorithm import Algorithm
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import AgentConfig
-from equipoise_node.protocol.faults import LinkFault
-from equipoise_node.protocol.machine import Machine, Publish
+from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.presence import Presence
-from equipoise_node.protocol.topics import STANDING, WATCHING, Direction, Topic, presence_of
+from equipoise_node.protocol.topics import STANDING, WATCHING, Topic, presence_of
 from equipoise_node.protocol.values import Malformed, pack
-from equipoise_node.rounds.courier import Courier
-from equipoise_node.rounds.injector import Injector
-from equipoise_node.standing.search import Search, Weights
-from equipoise_node.standing.stream import EVERYTHING, Stream
+from equipoise_node.standing.epoch import Epoch, State
+from equipoise_node.standing.finder import Finder
+from equipoise_node.standing.heartbeat import Heartbeat
+from equipoise_node.standing.outgoing import never
+from equipoise_node.standing.post import Post
+from equipoise_node.standing.stream import Stream, farewell
 
-_REMEMBERED = 16
-"""Graphs whose weights are kept, so that a return is quick; and epochs that never began."""
+_MOST_HELD = 16
+"""Epochs that are kept in case another agent has begun them."""
 _LAZY_GAIN = 0.75
 """For weights that may be periodic. It is as if every agent had a loop of a quarter."""
-_PROBES = 8
-"""For each ping. With so many, an edge that is merely lossy does not pass for silent."""
 
 
-@dataclass
-class Epoch:
-    run: str
-    invite: s.Invite
-    stream: Stream
-    weights: Weights | None
-    first: s.Position = ()
-    """Empty until it has begun."""
-    failure: str = ""
+class Stand(NamedTuple):
+    """Where an agent stands. These are fields of `Ready`."""
+
+    position: s.Position
+    entry: s.Position
+    newcomer: bool = False
+    is_movable: bool = False
 
 
 class Member(Machine):
@@ -55,37 +50,39 @@ class Member(Machine):
         super().__init__()
         if config.algorithm not in catalogue:
             raise ValueError(f"it was not started with the algorithm {config.algorithm}")
+        algorithm = catalogue[config.algorithm]
         self.name = name
+        self.instance = identity.instance
         self.config = config
-        self.algorithm = catalogue[config.algorithm]
-        self.gain = 1.0 if self.algorithm.always_loops else _LAZY_GAIN
+        self.gain = 1.0 if algorithm.always_loops else _LAZY_GAIN
         self.epochs: dict[str, Epoch] = {}
         """Those that it still has a part in, by their run, the oldest first."""
         self.latest: Epoch | None = None
-        self.ping: s.Ping | None = None
-        self.started = False
-        self.round = 0
-        """Counts search rounds and iterations alike, over all epochs. Fault files go by it."""
+        """The last that it was invited to."""
+        self.in_force: Epoch | None = None
+        """The last that has begun."""
+        self.post = Post(self, name, config)
+        self.heartbeat = Heartbeat(self.post)
+        self._finder = Finder(self.post, config, algorithm)
         self._presence = Presence(self, presence_of(name), identity)
-        self._courier = Courier(self)
-        self._injector = Injector(name, config.seed, tuple(LinkFault(*f) for f in config.faults))
-        self._retries = 0
-        self._known: dict[str, Weights] = {}
-        self._search: Search | None = None
-        self._trouble = ""
-        self._heard: dict[tuple[Direction, str], None] = {}
 
     # What a subclass provides.
 
-    def standing(self) -> tuple[s.Position, s.Position, bool]:
-        """The `position`, `entry` and `newcomer` of a `Ready`."""
+    def standing(self) -> Stand:
         raise NotImplementedError
 
-    def invited(self, invite: s.Invite, now: float) -> None:
-        """It must begin no iteration now, until `latest` has begun."""
+    def with_news(self, pulse: s.Pulse, now: float) -> s.Pulse:
+        """The pulse, with its `role` and whatever else the subclass has to say."""
+        raise NotImplementedError
 
-    def began(self, epoch: Epoch, continues: bool, now: float) -> None:
+    def invited(self, epoch: Epoch, now: float) -> None:
+        """The epoch is about to become the `latest`."""
+
+    def began(self, epoch: Epoch, begin: s.Begin, now: float) -> None:
         """`epoch.failure` says if it has no weights."""
+
+    def on_news(self, writer: str, piece: s.Piece, now: float) -> None:
+        """A letter that belongs to no epoch."""
 
     def advance(self, now: float) -> None:
         """Iterate as far as possible. Called after anything that may allow it."""
@@ -95,9 +92,33 @@ class Member(Machine):
         return "it is running twice" if self._presence.twin else ""
 
     def report(self, now: float) -> s.Report:
-        epoch = self.latest
-        row = epoch.weights.row if epoch and epoch.weights and epoch.first else None
-        return s.Report(epoch.run if epoch else "", pack(row), b"", self._trouble)
+        epoch = self.in_force
+        row = epoch.weights.row if epoch and epoch.weights else None
+        return s.Report(epoch.run if epoch else "", pack(row), b"", self._finder.trouble)
+
+    # For a subclass.
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it must begin no iteration, since it has said where it stands."""
+        if self.latest is self.in_force:
+            return False
+        return any(each.state is State.HELD for each in self.epochs.values())
+
+    def drop(self, epoch: Epoch) -> None:
+        epoch.move(State.DROPPED)
+        del self.epochs[epoch.run]
+
+    def pulse(self, now: float) -> None:
+        if self.heartbeat.ping:
+            pulse = self.heartbeat.pulse(
+                self.instance,
+                self.latest.invite.epoch if self.latest else 0,
+                started=self.in_force is not None,
+                excuse=self.excuse(),
+            )
+            pulse = self.with_news(pulse._replace(repairs=self._finder.can_repair), now)
+            self.publish(Topic(STANDING, "done", self.name), pulse)
 
     # The machine.
 
@@ -108,17 +129,18 @@ class Member(Machine):
     def receive(self, topic: Topic, message: m.Message, now: float) -> None:
         epoch = self.epochs.get(topic.run)
         try:
-            if type(message) is s.Piece:
-                if epoch:
-                    epoch.stream.on_piece(topic.writer, message, now)
+            if epoch and type(message) is s.Piece:
+                epoch.stream.on_piece(topic.writer, message, now)
             elif topic.run == STANDING:
                 self._on_standing(topic, message, now)
             elif topic.run == WATCHING:
                 self.publish(Topic(WATCHING, "result", self.name), self.report(now))
             elif type(message) is s.Invite:
                 self._on_invite(topic.run, message, now)
-            elif isinstance(message, s.Need | s.Probe):
-                self._on_request(epoch, topic, message, now)
+            elif type(message) is s.Need:
+                self._on_need(epoch, topic, message, now)
+            elif type(message) is s.Probe:
+                self._on_probe(epoch, topic, now)
             elif epoch and epoch is self.latest:
                 self._on_latest(epoch, topic, message, now)
         except Malformed as error:
@@ -127,135 +149,128 @@ class Member(Machine):
 
     def on_time(self, now: float) -> None:
         self._presence.on_time(now)
-        self._courier.on_time(now)
-        if self._search:
-            self._search.exchange.on_time(now)
+        self.post.writer.on_time(now)
+        self._finder.on_time(now)
         for epoch in self.epochs.values():
             epoch.stream.on_time(now)
         self.advance(now)
 
-    def pulse(self) -> None:
-        if self.ping:
-            number = self.latest.invite.epoch if self.latest else 0
-            me, heard, self._heard = self._presence.identity.instance, tuple(self._heard), {}
-            pulse = s.Pulse(self.ping.serial, me, number, self.round, heard, self.started, "")
-            self.publish(Topic(STANDING, "done", self.name), pulse._replace(excuse=self.excuse()))
-
     def _on_standing(self, topic: Topic, message: m.Message, now: float) -> None:
         direction: Any = topic.kind
-        if type(message) is s.Ping:
-            self.ping = message
-            for direction, reader in message.probes * _PROBES:
-                self._send(Topic(STANDING, direction, reader, self.name), s.Probe(), False, now)
-            self.pulse()
+        if type(message) is s.Piece:
+            self.on_news(topic.writer, message, now)
+        elif type(message) is s.Ping:
+            self._on_ping(message, now)
         elif type(message) is s.Probe:
-            self._heard[direction, topic.writer] = None
+            self.heartbeat.on_probe(direction, topic.writer)
         elif type(message) is m.Hello:
             self._presence.heard(message, now)
         elif type(message) is m.Block:
-            self._courier.on_block(message, now)
+            self.post.writer.on_block(message, now)
             self.publish(Topic(STANDING, "result", self.name), m.Blocked(message.entry))
         elif topic.kind == "input":
             self._presence.announce()
             self.publish(Topic(STANDING, "result", self.name), self.report(now))
 
+    def _on_ping(self, ping: s.Ping, now: float) -> None:
+        """A coordinator that is not obeyed learns from the pulse that another has taken over."""
+        if self.heartbeat.obeys(ping.term):
+            self.heartbeat.on_ping(ping, now)
+            for epoch in self.epochs.values():
+                if ping.reachable is not None and epoch.state is State.SUPERSEDED:
+                    epoch.give_way(ping.reachable)
+            self.advance(now)
+        self.pulse(now)
+
     def _on_invite(self, run: str, invite: s.Invite, now: float) -> None:
-        latest = self.latest
-        if invite.instance != self._presence.identity.instance:
+        if invite.instance != self.instance:
             return
-        if latest is None or invite.epoch > latest.invite.epoch:
-            for abandoned in [r for r, each in self.epochs.items() if not each.first][
-                :-_REMEMBERED
-            ]:
-                del self.epochs[abandoned]
-            stream = Stream(self, self._send, run, self.name, invite, self.config.piece_bytes)
-            alone = Weights("alone", {self.name: Fraction(1)}, {self.name: Fraction(1)})
-            weights = alone if invite.size == 1 else self._known.get(invite.digest)
-            self.invited(invite, now)
-            latest = self.latest = self.epochs[run] = Epoch(run, invite, stream, weights)
-            self._search, self._trouble = None, ""
-        if run == latest.run:
-            self._ready(latest, invite.step)
+        if not self.heartbeat.obeys(invite.term):
+            return
+        epoch = self.latest
+        if epoch is None or invite.epoch > epoch.invite.epoch or invite.term > epoch.invite.term:
+            epoch = self._prepare(run, invite, now)
+        if run != epoch.run:
+            return
+        if invite.holds and epoch.state is State.PREPARING:
+            epoch.held_at = now
+            epoch.move(State.HELD)
+        if invite.step == 2 and not epoch.has_begun:
+            self._finder.conclude(epoch)
+        self._ready(epoch, invite.step)
+
+    def _prepare(self, run: str, invite: s.Invite, now: float) -> Epoch:
+        held = [each for each in self.epochs.values() if each.state is State.HELD]
+        unheld = [each for each in self.epochs.values() if each.state is State.PREPARING]
+        for abandoned in (*held[:-_MOST_HELD], *unheld):
+            self.drop(abandoned)
+        epoch = Epoch(run, invite, Stream(self.post, run, invite), None)
+        self._finder.prepare(epoch)
+        self.invited(epoch, now)
+        self.latest = self.epochs[run] = epoch
+        return epoch
 
     def _ready(self, epoch: Epoch, step: int) -> None:
-        search = epoch.weights.search if epoch.weights else ""
-        earlier = tuple((run, each.first) for run, each in self.epochs.items() if each is not epoch)
-        ready = s.Ready(step, search, bool(self._trouble), self.round, *self.standing(), earlier)
+        stand = self.standing()
+        ready = s.Ready(
+            step,
+            epoch.weights.search if epoch.weights else "",
+            bool(self._finder.trouble),
+            self.post.round,
+            stand.position,
+            stand.entry,
+            stand.newcomer,
+            tuple((run, each.first) for run, each in self.epochs.items() if each is not epoch),
+            stand.is_movable,
+        )
         self.publish(Topic(epoch.run, "done", self.name), ready)
 
     def _on_latest(self, epoch: Epoch, topic: Topic, message: m.Message, now: float) -> None:
         if type(message) is s.Begin:
-            if not epoch.first:
+            if epoch.state is State.PREPARING or not message.first:
+                raise Malformed("an epoch begins at an iteration, after all have held")
+            if epoch.state is State.HELD:
                 self._begin(epoch, message, now)
             self._ready(epoch, 3)
-        elif not epoch.first:
-            try:
-                if not self._trouble:
-                    self._on_search(epoch, topic, message, now)
-            except CannotContinue as error:
-                self._search, self._trouble, epoch.weights = None, str(error), None
-                self.note(f"found no weights in epoch {epoch.invite.epoch}: {error}")
-            if self._trouble and topic.kind == "tick":
-                self._ready(epoch, 2)
-
-    def _on_search(self, epoch: Epoch, topic: Topic, message: m.Message, now: float) -> None:
-        if type(message) is m.Setup and not self._search:
-            place = (epoch.run, self.name, message, epoch.invite)
-            self._search = Search(self, self._courier, *place, self.config, self.algorithm)
-            epoch.weights = None
-        if not (search := self._search):
-            return
-        search.exchange.receive(topic, message, now)
-        search.ledger.trace.clear()  # no lab collects it
-        self.round = max(self.round, search.ledger.round)
-        if not epoch.weights and (weights := search.weights()):
-            self._known.pop(epoch.invite.digest, None)
-            epoch.weights = self._known[epoch.invite.digest] = weights
-            if len(self._known) > _REMEMBERED:
-                del self._known[next(iter(self._known))]
+        elif not epoch.has_begun:
+            self._finder.receive(epoch, topic, message, now)
+            if self._finder.trouble and topic.kind == "tick":
+                self._ready(epoch, 1)
 
     def _begin(self, epoch: Epoch, begin: s.Begin, now: float) -> None:
-        reachable = epoch.invite.reachable
-        readers = {name for direction, name in reachable if direction == "forward"}
-        writers = {name for direction, name in reachable if direction == "reverse"}
         firsts = dict(begin.earlier)
-        for run, earlier in list(self.epochs.items())[:-1]:
-            earlier.first = earlier.first or firsts.get(run, ())
-            earlier.stream.give_way(writers, readers)
-            if not earlier.first:
-                del self.epochs[run]
+        for earlier in [each for each in self.epochs.values() if each is not epoch]:
+            earlier.first = earlier.first or firsts.get(earlier.run, ())
+            if begin.moves or not earlier.has_begun:
+                self.drop(earlier)
+                continue
+            if earlier.state is not State.SUPERSEDED:
+                earlier.move(State.SUPERSEDED)
+            earlier.give_way(epoch.invite.reachable)
         epoch.first, epoch.failure = begin.first, begin.failure
+        epoch.move(State.IN_FORCE)
         if begin.failure:
             epoch.weights = None
-        self._search, self.started = None, True
-        self.round = begin.round
+        self.in_force = epoch
+        self._finder.began(epoch)
+        self.post.round = max(self.post.round, begin.round)
         outcome = begin.failure or f"it is one of {epoch.invite.size} agents"
         self.note(f"epoch {epoch.invite.epoch}: {outcome}")
-        self.began(epoch, begin.continues, now)
+        self.began(epoch, begin, now)
+        assert not self.is_held, "a beginning ends every hold"
 
-    def _on_request(
-        self, epoch: Epoch | None, topic: Topic, request: s.Need | s.Probe, now: float
-    ) -> None:
-        """A neighbour may still be in an epoch that this agent has forgotten, or never knew."""
-        if isinstance(request, s.Need):
-            if epoch:
-                epoch.stream.on_need(request, now)
-            elif request.parts:
-                edge = Topic(topic.run, "forward", request.peer, self.name)
-                self._send(edge, s.Piece(request.letter, 0, 0, b""), False, now)
-        elif epoch:
+    # A neighbour may still be in an epoch that this agent has forgotten, or never knew.
+
+    def _on_need(self, epoch: Epoch | None, topic: Topic, need: s.Need, now: float) -> None:
+        reader = topic.writer or need.peer
+        if epoch:
+            epoch.stream.outgoing.on_need(reader, need, now)
+        elif need.parts:
+            self.post.send(Topic(topic.run, "forward", reader, self.name), never(need.letter), now)
+
+    def _on_probe(self, epoch: Epoch | None, topic: Topic, now: float) -> None:
+        if epoch:
             epoch.stream.on_probe(topic.writer, now)
         else:
-            need = s.Need(topic.writer, EVERYTHING, (), now)
-            self.publish(Topic(topic.run, "done", self.name), need)
-
-    def _send(self, topic: Topic, message: m.Message, is_first: bool, now: float) -> None:
-        blocked = self._courier.blocked(now)
-        if not blocked and not self.config.faults:
-            self.effects.append(Publish(topic, message))
-            return
-        self._retries += not is_first
-        direction: Any = topic.kind
-        attempt, block = 0 if is_first else self._retries, blocked.get(topic.agent)
-        fate = self._injector.fate(direction, topic.agent, self.round, attempt, block)
-        self._courier.send(topic, message, fate, now)
+            has_reverse = bool(self.latest and self.latest.invite.has_reverse)
+            farewell(self.post, topic.run, topic.writer, now, has_reverse=has_reverse)

@@ -1,118 +1,220 @@
-"""Tracks the mean of readings that change, with bounds that are always true.
+"""Tracks the mean of readings that change, and waits for nobody.
 
-Each agent keeps a potential p, and sends it along its out-edges. From its reading r it makes
+Each agent keeps a potential p, and sends it along its out-edges. On a timer of its own, from its
+reading r and the newest potential q that it has from each in-neighbour, it makes
 
-    y = r + Σ a(u, me) · (p(u) − p(me)),    and then    p ← p + gain · (y − drift).
+    y = r + Σ a(u, me) · (q(u) − p),    and then    p ← p + gain · y.
 
-The weights are balanced, so over all agents the differences cancel: Σy = Σr in every iteration,
-whatever the potentials are. No death can leave a bias, and the mean lies between the least and the
-greatest y. Those are flooded, in blocks of a diameter of iterations. When a block ends, all agents
-hold the same extremes, and so can shift or reset their potentials together. That keeps the
-potentials near the readings' size, so that neither uptime nor a wild reading costs accuracy.
+The weights are balanced, so the differences cancel over the component and every y tends to the
+mean of the r. Late and lost letters distort y. But they distort alike the y of one more channel,
+the mass, whose reading is 1 everywhere. So an agent's average e follows the ratio of y to that c:
 
-Number 0 of each vector is a count, whose reading is 1 at an agent that has a reading and 0 at a
-relay. The mean of the readings is the ratio of the other numbers to it.
+    e ← e + (y − e · c) · c / (c² + 1/4),    while c > 0.
+
+The plain ratio would blow up while a silent neighbour drains the mass. Such an edge is soon left
+out, and until the weights are repaired e tends to a weighted mean of the readings.
+
+Only the differences between potentials count, and those of two parts that have been apart do not
+fit. So potentials are measured in a *frame*, which an agent replaces whenever it gives an edge up.
+Letters in another frame are offset to go on from where the last one left off, and an agent shifts
+its own potentials into any higher frame that it hears. Thus parts merge with no jolt.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from enum import Enum
+from operator import add, sub
+from typing import NamedTuple
+
+from equipoise_node.protocol.states import moved
 
 Vector = Sequence[float]
-Letter = tuple[Vector, Vector]
-"""The potentials, and the flood: the greatest y, −y, r, −r and p so far, one after another."""
+MASS, COUNT = 0, 1
+"""The first two channels. The count's reading is 1 at an agent that has a reading, and 0 at a
+relay. The mean of the readings is the ratio of the other channels to it."""
 
-_ROUNDING = 2**-51
-_WILD = 16
-"""Estimates that are this many times further apart than the readings had better start afresh."""
+_SILENT_GAPS = 10
+"""So many of its usual gaps make an edge silent. With five, loss would keep it from settling."""
+_LEAST_GAP = 0.05
+"""In seconds. Below this, a gap says more about the scheduler than about the edge."""
+_LEAST_FRESH = 1.0
+_MEMORY = 8
+"""Letters, for what is usual on an edge."""
+_MOST_MASS = 2**12
+"""Snapshots keep the potentials small. Without them, a new frame does once they are so large."""
+
+
+class Frame(NamedTuple):
+    generation: int
+    shifts: int
+    origin: str
+
+
+class State(Enum):
+    IDLE = "it is left out, and its next letter will be taken as level with this agent"
+    LIVE = "its newest potential is in use"
+
+
+_MOVES = {State.IDLE: {State.LIVE}, State.LIVE: {State.IDLE}}
+
+
+class Edge:
+    """An in-edge."""
+
+    def __init__(self, weight: float, now: float) -> None:
+        self.weight = weight
+        self.state = State.IDLE
+        self.heard_at = now
+        self.gap = 0.0
+        """The usual seconds between two letters."""
+        self.stride = 1.0
+        """The usual mass between two letters that are taken in."""
+        self.news: tuple[Frame, Vector | None] | None = None
+        """The newest letter, until it is taken in."""
+        self.frame = Frame(0, 0, "")
+        """Of the last that was. The rest is in this agent's frame."""
+        self.held: Vector = ()
+        self.offset: Vector = ()
+        """What the letter said, less `held`."""
+        self.lead: Vector = ()
+        """By how much `held` was ahead of this agent's potential when it came."""
+
+    def move(self, state: State) -> None:
+        self.state = moved(_MOVES, self.state, state)
+
+    def limit(self, interval: float) -> float:
+        """The seconds of silence after which it is left out."""
+        return _SILENT_GAPS * max(self.gap, interval, _LEAST_GAP)
 
 
 class Tracker:
-    def __init__(self, length: int) -> None:
-        self.estimate: Vector | None = None
-        self.low: Vector | None = None
-        self.high: Vector | None = None
-        self._width = length + 1
-        self._potential = [0.0] * self._width
-        self._drift = [0.0] * self._width
-        self.begin({}, size=1, diameter=1, gain=1.0, continues=False)
+    def __init__(self, length: int, instance: str, gain: float) -> None:
+        self.zero: Vector = (0.0,) * (length + 2)
+        self.potential: Vector = self.zero
+        self.average: Vector | None = None
+        """Of each channel, over all agents."""
+        self.frame = Frame(0, 0, instance)
+        self.edges: dict[str, Edge] = {}
+        self.interval = 0.0
+        """The seconds between two steps."""
+        self.follows_until = -math.inf
+        """Without another letter, it no longer follows the others' readings after this time."""
+        self._instance, self._gain = instance, gain
+        self._lowest = Frame(0, 0, "")
+        """Potentials in a lower frame have been given up as wild."""
 
-    def begin(
-        self,
-        incoming: Mapping[str, float],
-        *,
-        size: int,
-        diameter: int,
-        gain: float,
-        continues: bool,
-    ) -> None:
-        """Potentials are kept through losses, but those of parts that join would not fit."""
-        self._incoming, self._size, self._block, self._gain = incoming, size, max(1, diameter), gain
-        self._iterations = 0
-        self._flood: Vector = ()
-        self._was_reset = [False] * self._width
-        self.low = self.high = None
-        if not continues:
-            self._potential, self._drift = [0.0] * self._width, [0.0] * self._width
+    def weigh(self, incoming: Mapping[str, float], now: float) -> None:
+        """From now on these are its in-edges."""
+        self.edges = {u: self.edges.get(u) or Edge(weight, now) for u, weight in incoming.items()}
+        for writer, weight in incoming.items():
+            self.edges[writer].weight = weight
 
-    def letter(self) -> Letter:
-        return self._potential, self._flood
+    def hear(self, writer: str, frame: Frame, potential: Vector | None, now: float) -> None:
+        """A writer that hears nobody sends no potential."""
+        if edge := self.edges.get(writer):
+            gap = min(now - edge.heard_at, edge.limit(self.interval))
+            edge.gap += (gap - edge.gap) / _MEMORY
+            edge.heard_at, edge.news = now, (frame, potential)
+            if potential is not None:
+                lasts = max(edge.limit(self.interval), _LEAST_FRESH)
+                self.follows_until = max(self.follows_until, now + lasts)
 
-    def step(self, reading: Vector | None, mail: Mapping[str, Letter]) -> None:
-        """`mail` has the letter of each in-neighbour. Raises ValueError if one does not fit."""
-        own = self._potential
-        r = [0.0] * self._width if reading is None else [1.0, *reading]
-        y, sizes, flood = r, [abs(x) for x in r], self._flood
-        for writer, (potential, heard) in mail.items():
-            weight = self._incoming[writer]
-            flows = [weight * (theirs - mine) for theirs, mine in zip(potential, own, strict=True)]
-            y = [x + flow for x, flow in zip(y, flows, strict=True)]
-            sizes = [x + abs(flow) for x, flow in zip(sizes, flows, strict=True)]
-            flood = [max(pair) for pair in zip(flood, heard, strict=True)]
-        steps = zip(own, y, self._drift, strict=True)
-        self._potential = [p + self._gain * (x - drift) for p, x, drift in steps]
-        self._flood = flood
-        if self._iterations % self._block == 0:
-            if flood:
-                self._conclude(flood)
-            # Each of a sum's operations rounds once; so the exact y is within this of ours.
-            slack = [(len(mail) + 3) * (_ROUNDING * size + 5e-324) for size in sizes]
-            known = r if reading is not None else [0.0] + [math.nan] * (self._width - 1)
-            self._flood = [
-                *(x + error for x, error in zip(y, slack, strict=True)),
-                *(error - x for x, error in zip(y, slack, strict=True)),
-                *(sign * x if x == x else -math.inf for sign in (1, -1) for x in known),
-                *self._potential,
-            ]
-        self._iterations += 1
-        if self.low and self.high:
-            # While its count is small, the ratio says nothing, and the last estimate is held.
-            ratio = [x / y[0] for x in y[1:]] if y[0] > 0.5 / self._size else self.estimate
-            limits = zip(ratio or self.low, self.low, self.high, strict=True)
-            self.estimate = [min(max(x, low), high) for x, low, high in limits]
+    def hears_anybody(self, now: float) -> bool:
+        edges = self.edges.values()
+        return not edges or any(now <= e.heard_at + e.limit(self.interval) for e in edges)
 
-    def _conclude(self, flood: Vector) -> None:
-        width = self._width
-        y_high, y_low, r_high, r_low, p_high = (flood[i * width :][:width] for i in range(5))
-        y_low, r_low = [-x for x in y_low], [-x for x in r_low]
-        if not r_high[0]:  # nobody has a reading
-            self.estimate = self.low = self.high = None
-            self._potential, self._drift = [0.0] * width, [0.0] * width
-            return
-        low, high = list(r_low[1:]), list(r_high[1:])
-        if y_low[0] > 0:
-            for i in range(width - 1):
-                ends = [x / c for x in (y_low[i + 1], y_high[i + 1]) for c in (y_low[0], y_high[0])]
-                low[i] = max(low[i], math.nextafter(min(ends), -math.inf))
-                high[i] = min(high[i], math.nextafter(max(ends), math.inf))
-        self.low, self.high = low, high
-        for i in range(width):
-            ends = [r_low[i], r_high[i], *([] if r_low[0] else [0.0])]  # a relay reads 0
-            least, most = min(ends), max(ends)
-            allowed = _WILD * (most - least) + 2**-40 * max(-least, most)
-            # The flood after a reset began before it, and says nothing new.
-            is_wild = y_high[i] - y_low[i] > allowed and not self._was_reset[i]
-            self._potential[i] = 0.0 if is_wild else self._potential[i] - p_high[i]
-            self._was_reset[i] = is_wild
-            # With this drift the potentials stand still once the estimates agree. So they still
-            # fit each other after an epoch that the agents left at different iterations.
-            self._drift[i] = min(max((y_low[i] + y_high[i]) / 2, least), most)
+    def step(self, reading: Vector, now: float) -> None:
+        """`reading` has every channel."""
+        if abs(self.potential[MASS]) > _MOST_MASS:
+            self.begin_frame()
+        self.take_in(now)
+        own, y, is_following = self.potential, reading, not self.edges
+        for edge in self.edges.values():
+            if edge.state is State.LIVE:
+                a, is_following = edge.weight, True
+                y = [x + a * (q - p) for x, q, p in zip(y, edge.held, own, strict=True)]
+        self.potential = [p + self._gain * x for p, x in zip(own, y, strict=True)]
+        c = y[MASS]
+        if self.average is None or not self.edges:
+            self.average = reading
+        elif is_following and c > 0:
+            share = c / (c * c + 0.25)
+            self.average = [e + (x - e * c) * share for e, x in zip(self.average, y, strict=True)]
+
+    def take_in(self, now: float) -> None:
+        """The letters that have come. They wait for this, so that a backlog counts as one."""
+        for edge in self.edges.values():
+            self._attend(edge, now)
+
+    def begin_frame(self) -> None:
+        self.shift(self.potential, Frame(self.frame.generation + 1, 0, self._instance))
+
+    def shift(self, amount: Vector, frame: Frame) -> None:
+        """Take this much off every potential. That changes no y."""
+        assert frame > self.frame, "frames only rise"
+        self.frame = frame
+        self.potential = _difference(self.potential, amount)
+        for edge in self.edges.values():
+            if edge.state is State.LIVE:
+                edge.held = _difference(edge.held, amount)
+                edge.offset = _sum(edge.offset, amount)
+
+    def start_afresh(self, frame: Frame) -> None:
+        """A wild reading would take long to fade from the potentials, and cost their accuracy."""
+        if frame <= self.frame:
+            frame = Frame(self.frame.generation + 1, 0, self._instance)
+        self.frame = self._lowest = frame
+        self.potential, self.average = self.zero, None
+        for edge in self.edges.values():
+            if edge.state is State.LIVE:
+                edge.move(State.IDLE)
+
+    def _attend(self, edge: Edge, now: float) -> None:
+        frame, potential = edge.news or (edge.frame, None)
+        has_ended = edge.news is not None and potential is None
+        edge.news = None
+        if has_ended or now > edge.heard_at + edge.limit(self.interval):
+            if edge.state is State.LIVE:
+                edge.move(State.IDLE)
+                self.begin_frame()
+        elif potential is not None and frame >= self._lowest:
+            self._take_in(edge, frame, potential)
+
+    def _take_in(self, edge: Edge, frame: Frame, potential: Vector) -> None:
+        goes_on = edge.state is State.LIVE and frame == edge.frame
+        if goes_on and self._is_surge(edge, potential):
+            goes_on = False
+            if frame == self.frame:
+                self.begin_frame()
+        if edge.state is State.IDLE:
+            edge.move(State.LIVE)
+            edge.lead = self.zero
+        if frame == self.frame:
+            edge.held = potential
+        elif goes_on:
+            edge.held = _difference(potential, edge.offset)
+        else:
+            edge.held = _sum(self.potential, edge.lead)
+        edge.frame, edge.offset = frame, _difference(potential, edge.held)
+        if frame > self.frame:
+            self.shift(_difference(edge.held, potential), frame)
+            edge.held, edge.offset = potential, self.zero
+        edge.lead = _difference(edge.held, self.potential)
+
+    def _is_surge(self, edge: Edge, potential: Vector) -> bool:
+        """Whether more has come at once than the edge is ever waited for, as after a freeze.
+
+        That backlog is about old readings, and would outweigh the present ones.
+        """
+        mass = potential[MASS] - edge.offset[MASS] - edge.held[MASS]
+        most = edge.stride * edge.limit(self.interval) / max(edge.gap, self.interval)
+        edge.stride = max(1.0, edge.stride + (min(mass, most) - edge.stride) / _MEMORY)
+        return mass > most
+
+
+def _sum(first: Vector, second: Vector) -> Vector:
+    return list(map(add, first, second))
+
+
+def _difference(first: Vector, second: Vector) -> Vector:
+    return list(map(sub, first, second))

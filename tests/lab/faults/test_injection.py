@@ -8,8 +8,8 @@ import pytest
 
 import equipoise
 from equipoise_node import Algorithm, Links, Outbox
+from equipoise_node.edge.injector import Injector
 from equipoise_node.protocol.messages import LinkFault
-from equipoise_node.rounds.injector import Injector
 from tests.services import FIVE, essence
 from tests.support import cli
 

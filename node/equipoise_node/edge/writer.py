@@ -1,15 +1,16 @@
-"""Publishes along an edge as a fault would have it: not at all, twice, damaged or late."""
+"""The writing end of an agent's edges. It publishes as a fault would have it: not at all, twice,
+damaged or late."""
 
 import heapq
 import itertools
 
+from equipoise_node.edge.injector import UNHARMED, Fate
 from equipoise_node.protocol.machine import Machine, Publish
 from equipoise_node.protocol.messages import Block, Message
 from equipoise_node.protocol.topics import Topic
-from equipoise_node.rounds.injector import UNHARMED, Fate
 
 
-class Courier:
+class Writer:
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
         self._delayed: list[tuple[float, int, Publish]] = []

@@ -1,0 +1,1 @@
+"""Letters along an edge, for runs and standing networks alike: writing, reading, asking again."""
