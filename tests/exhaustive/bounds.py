@@ -34,8 +34,23 @@ class Bound(NamedTuple):
         return Search(story).explore(self.faults, self.kinds or story.survives)
 
 
-SMALL = [Bound("run", 1), Bound("death", 1, ("loss", "death")), Bound("return", 0)]
-LARGE = [Bound("run", 2), Bound("death", 1), Bound("apply", 0)]
+SMALL = [
+    Bound("run", 1),
+    Bound("death", 1, ("loss",)),
+    Bound("return", 0),
+    Bound("apply", 0),
+    Bound("program-death", 1, ("loss", "death")),
+    Bound("program-apply", 0),
+    Bound("program-standby", 0),
+]
+LARGE = [
+    Bound("program-standby", 1),
+    Bound("run", 2),
+    Bound("program-apply", 1),
+    Bound("death", 1),
+    Bound("program-death", 1),
+    Bound("apply", 1, ("loss", "death")),
+]
 
 
 def _told(bound):

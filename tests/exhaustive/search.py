@@ -19,7 +19,7 @@ import gc
 from functools import cache
 from typing import NamedTuple
 
-from tests.exhaustive.services import DEAD, EMPTY, LAB, NAMES, Services, who
+from tests.exhaustive.services import AGENTS, DEAD, EMPTY, LAB, NAMES, Services, who
 from tests.standing.simulated import Wrong, expect
 
 _PLACES = range(len(NAMES))
@@ -127,7 +127,7 @@ class Search:
                 killed = self._killed(state, place, mutes)
                 if "crash" in kinds:
                     yield "crash", place, self._started(killed, place, faults)
-                if "death" in kinds and place:
+                if "death" in kinds and NAMES[place] in AGENTS:
                     yield "death", place, killed
 
     def _judged(self, machines, now):

@@ -16,8 +16,9 @@ from tests.chaos import QUIET
 from tests.exhaustive.essence import essence
 from tests.standing.simulated import expect
 
-NAMES = ("", "a", "b", "c")
-"""The services, by their place. The coordinator has no name."""
+AGENTS, STANDBY = ("a", "b", "c"), "the standby"
+NAMES = ("", *AGENTS, STANDBY)
+"""The services, by their place. The first coordinator has no name."""
 LAB = len(NAMES)
 DEAD = EMPTY = 0
 """The number of no machine, and of no journal."""
@@ -43,7 +44,7 @@ class Services:
         """Each pickled, with its deadline, what the story's judge needs, and its instance."""
         self.journals = Numbering(b"")
         self.mail = Numbering(*((place, place, None, None) for place in range(len(NAMES))))
-        """Writer, reader, topic and message. Number n < 4 tells service n that its time is up."""
+        """Writer, reader, topic and message. Number n < 5 tells service n that its time is up."""
         self.step, self.stored, self.boot, self.will = map(
             cache, (self._step, self._stored, self._boot, self._will)
         )
@@ -67,7 +68,7 @@ class Services:
 
     def _will(self, place, number):
         goodbye = Publish(presence_of(NAMES[place] or "-"), Goodbye(self.machines[number][3]))
-        return self.posted(place, [goodbye]) if place else ()
+        return self.posted(place, [goodbye]) if NAMES[place] in AGENTS else ()
 
     def _stored(self, disk, stores):
         data = self.journals[disk] or journal.HEADER
@@ -83,10 +84,10 @@ class Services:
             if not self.story.is_carried(topic, message):
                 continue
             to_agent = topic.kind in ("forward", "reverse", "tick")
-            reader = NAMES.index(topic.agent) if to_agent else 0
             packet = wire.outgoing(publication, "search")
-            arrival = (writer, reader, *wire.incoming(*packet, QUIET))
-            numbers.append(self.mail.of(packet, lambda arrival=arrival: arrival))
+            for reader in map(NAMES.index, [topic.agent] if to_agent else ["", STANDBY]):
+                arrival = (writer, reader, *wire.incoming(*packet, QUIET))
+                numbers.append(self.mail.of((packet, reader), lambda arrival=arrival: arrival))
         return tuple(numbers)
 
     def _settled(self, place, machine, instance, now):

@@ -23,7 +23,7 @@ from equipoise_node.protocol.topics import STANDING, Topic
 from equipoise_node.protocol.values import unpack
 from equipoise_node.rounds.agent import Agent
 from equipoise_node.standing.tracking import Tracking
-from tests.exhaustive.services import NAMES
+from tests.exhaustive.services import AGENTS, STANDBY
 from tests.standing.simulated import expect, topology_of
 
 RING = ("ab", "bc", "ca")
@@ -61,7 +61,7 @@ class Run:
 
     seconds = 5
     survives = ("loss", "delay", "repeat", "crash")
-    acts = (Act(0, starts=NAMES[::-1]),)
+    acts = (Act(0, starts=(*AGENTS[::-1], "")),)
 
     def __init__(self, edges, algorithm):
         topology = _topology(edges)
@@ -98,11 +98,11 @@ class Run:
         return (last.weights, last.messages) if type(last) is m.Outcome else None
 
     def judge(self, facts):
-        state, *outcomes = facts
+        state, *outcomes, _ = facts
         if state != "ended":
             return False
         expect(all(outcomes), "an agent has nothing to hand over")
-        for name, (row, _) in zip(NAMES[1:], outcomes, strict=True):
+        for name, (row, _) in zip(AGENTS, outcomes, strict=True):
             expect(unpack(row) == self._rows[name], f"the weights of {name} are wrong")
         expect(sum(count for _, count in outcomes) == self._messages, "the messages differ")
         return True
@@ -131,28 +131,32 @@ class Change:
     unless they are a repair.
     """
 
-    seconds = 15
+    seconds = 150
     survives = (*Run.survives, "death")
 
     def __init__(self, edges, algorithm, *acts):
         self.acts = acts
         self._algorithm, topology = algorithm, _topology(edges)
-        # A step of the tracker falls due with the invitations after a death, and races with them.
-        standing = Standing(period=0.25, publish_every=100, patience=6)
+        seats = 1 + any(STANDBY in act.starts for act in acts)
+        standing = Standing(publish_every=1000, patience=32, coordinators=seats)
         settings = Settings(algorithm=algorithm)
         network = Network(Loaded(topology, ()), settings, standing, note=print)
         self._catalogue, self._deployment = network.job.catalogue, network.deployment(topology)
 
     def build(self, name, identity, records, now):
-        if name:
+        if name in AGENTS:
             machine = self.member(name, self._catalogue, self._deployment.agents[name], identity)
         else:
-            machine = Keeper(self._deployment.coordinator, identity, records)
+            machine = Keeper(
+                self._deployment.coordinator._replace(rank=1 if name else 0), identity, records
+            )
         machine.connected(now)
         return machine
 
     def member(self, name, catalogue, config, identity):
-        config = config._replace(first_reading=(READINGS[name],))
+        """Steps that fell due together would race, and multiply the states with each one."""
+        period = 2 + READINGS[name] / 1000
+        config = config._replace(first_reading=(READINGS[name],), period=period)
         return Tracking(name, catalogue, config, identity, _no_news)
 
     def is_carried(self, topic, message):
@@ -171,14 +175,15 @@ class Change:
         if bounds := machine.rule.belief(0.0).bounds:
             invite = machine.in_force.invite
             members = {machine.name, *invite.in_neighbours, *invite.out_neighbours}
-            members = NAMES[1:] if invite.size == 3 else members
+            members = AGENTS if invite.size == 3 else members
             mean = Fraction(sum(map(READINGS.get, members)), len(members))
             expect(bounds.low[0] <= mean <= bounds.high[0], f"a bound of {machine.name} is false")
         return (bool(bounds),)
 
     def judge(self, facts):
-        census, *rest = facts
-        parts = {name: x for name, x in zip(NAMES[1:], rest, strict=True) if x is not None}
+        first, *rest, second = facts
+        census = second or first
+        parts = {name: x for name, x in zip(AGENTS, rest, strict=True) if x is not None}
         for u, one in parts.items():
             for v, other in parts.items():
                 if one and other and one.run == other.run:
@@ -219,32 +224,39 @@ class Naming:
 class Looping(Calling):
     """A copy that makes one call in each pass, from the time `at` on."""
 
-    PASSES = 3
+    PASSES = 2
 
     def __init__(self, at, *arguments):
         super().__init__(*arguments)
-        self.at, self.calls, self.last, self.is_done = at, (), None, False
+        self.at, self.calls, self.is_done = at, (), False
+        self._last, self._number, self._is_running = None, -1, False
 
     def advance(self, now):
         super().advance(now)
-        while self.may_start and not self.is_done and not self.turn:
-            if turn := self.last:
-                run = turn.epoch.run if turn.epoch else ""
-                heard = turn.epoch and "".join(turn.epoch.invite.in_neighbours)
-                expect(not turn.error, turn.error)
-                expect(turn.is_exact == (turn.result == heard), "a call is wrongly called exact")
-                self.calls, self.last = (*self.calls, (turn.label, run, turn.is_exact)), None
-            if not self.label[0]:
-                self.open_loop(now)
-            if now < self.at:
-                self.wake_at(self.at)
-                return
-            number = self.next_pass(self.label[1] + bool(self.calls))
-            if number is None:
-                return
-            self.is_done = number >= self.PASSES
-            if not self.is_done:
-                self.last = self.make(Call(["name"], partial(Naming, self.name)), now)
+        if not self._is_running:
+            self._is_running = True
+            while self.may_start and not (self.is_done or self.turn) and self._goes_on(now):
+                pass
+            self._is_running = False
+
+    def _goes_on(self, now):
+        if turn := self._last:
+            run = turn.epoch.run if turn.epoch else ""
+            heard = turn.epoch and "".join(turn.epoch.invite.in_neighbours)
+            expect(not turn.error, turn.error)
+            expect(turn.is_exact == (turn.result == heard), "a call is wrongly called exact")
+            self.calls, self._last = (*self.calls, (turn.label, run, turn.is_exact)), None
+        if not self.label[0]:
+            self.open_loop(now)
+        if now < self.at:
+            self.wake_at(self.at)
+            return False
+        if (number := self.next_pass(self._number + 1)) is None:
+            return False
+        self._number, self.is_done = number, number >= self.PASSES
+        if not self.is_done:
+            self._last = self.make(Call(["name"], partial(Naming, self.name)), now)
+        return True
 
 
 class Program(Change):
@@ -292,17 +304,26 @@ def _true_rows(want, living, algorithm):
     return rows
 
 
+def _applying(edges, at):
+    return Act(at, orders=(Publish(Topic(STANDING, "request"), wanted(_topology(edges))),))
+
+
 _LOOPS, _REPAIRS = "self-loop-addition", "fast-mixing"
-_EVERYONE, _DEATH = Act(0, starts=NAMES), Act(3, kills=("b",))
-_NEW_GRAPH = Act(3, orders=(Publish(Topic(STANDING, "request"), wanted(_topology(RING))),))
+_AT = 32.0
+"""An act happens at a timer, and this is a beat. The calls race with the invitations after it."""
+_EVERYONE, _DEATH = Act(0, starts=("", *AGENTS)), Act(_AT, kills=("b",))
+_NEW_GRAPH = _applying(RING, _AT)
+_AND_BACK = _applying(RING, _AT - 8), _applying(CHORD, _AT)
+"""The weights are remembered then. Calls that raced with a whole search would be too many."""
+_TWO_SEATS, _NO_LEADER = Act(0, starts=("", *AGENTS, STANDBY)), Act(_AT, kills=("", "b"))
 STORIES = {
     "run": partial(Run, CHORD, "imbalance-correcting"),
     "stages": partial(Run, CHORD, _LOOPS),
     "fast-mixing": partial(Run, CHORD, "fast-mixing"),
-    "death": partial(Change, CHORD, _LOOPS, _EVERYONE, _DEATH),
-    "repair": partial(Change, CHORD, _REPAIRS, _EVERYONE, _DEATH),
-    "return": partial(Change, RING, _LOOPS, _EVERYONE, _DEATH, Act(4, starts=("b",))),
-    "apply": partial(Change, CHORD, _LOOPS, _EVERYONE, _NEW_GRAPH),
-    "program-death": partial(Program, CHORD, _LOOPS, 3, _EVERYONE, _DEATH),
-    "program-apply": partial(Program, CHORD, _LOOPS, 3.05, _EVERYONE, _NEW_GRAPH),
+    "death": partial(Change, CHORD, _REPAIRS, _EVERYONE, _DEATH),
+    "return": partial(Change, RING, _LOOPS, _EVERYONE, _DEATH, Act(_AT + 4, starts=("b",))),
+    "apply": partial(Change, CHORD, _REPAIRS, _EVERYONE, _NEW_GRAPH),
+    "program-death": partial(Program, CHORD, _REPAIRS, _AT + 0.06, _EVERYONE, _DEATH),
+    "program-apply": partial(Program, CHORD, _LOOPS, _AT + 0.05, _EVERYONE, *_AND_BACK),
+    "program-standby": partial(Program, CHORD, _REPAIRS, _AT + 0.06, _TWO_SEATS, _NO_LEADER),
 }

@@ -154,3 +154,62 @@ def test_it_warns_when_the_agents_cannot_all_reach_each_other(tmp_path):
         warning = next(line for line in process.stderr if line.startswith("warning"))
         (tmp_path / "go").touch()
         assert "{a} and {b}" in warning and process.wait(300) == 0
+
+
+def test_apply_on_a_healthy_launch_costs_no_inexact_call(tmp_path):
+    script = """
+        with join() as me:
+            x, inexact = float(me.name), 0
+            for k in me.iterations():
+                x = me.mix(x)
+                inexact += not me.exact
+                Path(f"{me.name}-hears-{''.join(me.in_neighbours)}").touch()
+                if k % 50 == 49 and me.mean(float(Path("end").exists()), 0.01) > 0.9:
+                    break
+            say(inexact, x)
+    """
+    with launching(tmp_path, script, "--out=net") as process:
+        until((tmp_path / "1-hears-34").exists)
+        for edges, heard in ("1 2\n2 3\n3 4\n4 5\n5 1\n", "5"), ("1 3\n3 2\n2 1\n", "2"):
+            (tmp_path / "next").write_text(edges)
+            assert cli("apply", tmp_path / "next", "--deployment", tmp_path / "net").returncode == 0
+            until((tmp_path / f"1-hears-{heard}").exists)
+        (tmp_path / "end").touch()
+        said = outcome(process).said
+    assert said == {name: [[0, pytest.approx(3, abs=1e-3)]] for name in "123"}
+
+
+@pytest.mark.parametrize("pause", [0, 0.01])
+def test_a_copy_that_has_run_alone_is_let_back(tmp_path, pause):
+    (tmp_path / "faults.toml").write_text(
+        'fault = [{kind = "partition", agents = ["5"], round = 250, seconds = 5}]'
+    )
+    script = f"""
+        with join() as me:
+            was_apart = False
+            for k in me.iterations():
+                me.mix(0.0)
+                was_apart |= me.name == "5" and not me.in_neighbours
+                time.sleep({pause})
+                is_back = was_apart and me.in_neighbours
+                if k % 20 == 19 and me.mean(float(bool(is_back)), 0.01) > 0.1:
+                    break
+            say(k)
+    """
+    options = "--faults=faults.toml", "--patience=2", "--out=net"
+    done = launched(tmp_path, script, *options)
+    assert len(done.said) == 5 and len({k for ((k,),) in done.said.values()}) == 1
+    assert "each of the groups {1, 2, 3 and 4} and {5} is on its own" in done.errors
+    assert "was silent" not in (tmp_path / "net/logs/coordinator.log").read_text()
+
+
+def test_it_warns_of_a_copy_that_the_others_begin_without(tmp_path):
+    script = """
+        if os.environ["EQUIPOISE_NAME"] != "5":
+            join().mix(0.0)
+        until(Path("go").exists)
+    """
+    with launching(tmp_path, script, "--timeout=2") as process:
+        next(line for line in process.stderr if line.startswith("warning") and "{5}" in line)
+        (tmp_path / "go").touch()
+        assert process.wait(300) == 0

@@ -62,7 +62,9 @@ def test_kill_an_agent_and_the_page_shows_the_network_heal(browser, tmp_path):
         says(page, "Carrying on with 4 of 5 agents")
         shows(page, **dict.fromkeys("1234", 25))
         assert table(page, "agents")[0] == ["5", "–", "–", "–", "its connection ended"]
-        assert table(page, "epochs")[0][2:] == ["4", "lost agent 5: its connection ended"]
+        assert ["4", "lost agent 5: its connection ended"] in [x[2:] for x in table(page, "epochs")]
+        until(lambda: table(page, "epochs")[0][3] == "the repaired weights were found afresh")
+        says(page, "Carrying on with 4 of 5 agents")
         assert page.locator("#stage .edge.cut:visible").count() == 2 and painted(page) > 100
         assert page.text_content("#verified") == "doubly stochastic ✓"
         page.click("#agents button:text-is('4')")

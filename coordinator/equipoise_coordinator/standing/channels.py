@@ -32,12 +32,18 @@ _MOVES = {
 }
 _PROOF = {State.DOUBTED: 1, State.SILENT: 1, State.POOR: 3 * PROBES // 4}
 """The probes of one ping that must come for a channel to be trusted again."""
+_FAINT, _FAINT_PINGS = PROBES // 4, 5
+"""A channel is poor if no more probes than this come, so many times in a row. Thus a rare loss, or
+an outage that is over, drops no edge."""
 
 
 @dataclass
 class Watch:
     state: State = State.TRUSTED
     missed: int = 0
+    """Beats in which no probe came."""
+    faint: int = 0
+    """Pings in a row after which only a few did."""
     backoff: Backoff = field(default_factory=Backoff)
 
     @property
@@ -45,7 +51,8 @@ class Watch:
         return self.state in (State.SILENT, State.POOR)
 
     def move(self, state: State) -> None:
-        self.state, self.missed = moved(_MOVES, self.state, state), 0
+        self.state = moved(_MOVES, self.state, state)
+        self.missed = self.faint = 0
 
 
 class ChannelWatch:
@@ -92,18 +99,29 @@ class ChannelWatch:
                 probes[writer] = (*probes.get(writer, ()), (direction, reader))
         return probes
 
-    def on_heard(self, reader: str, heard: Channels, now: float) -> None:
+    def on_heard(self, reader: str, heard: Channels, now: float, *, waits: bool) -> list[str]:
+        """Returns the writers whose edges are poor. That matters only to a reader that `waits`."""
+        poor = []
         for (direction, writer), count in Counter(heard).items():
             channel = (direction, writer, reader)
             watch = self.watches.get(channel)
             if watch is None or watch.state is State.TRUSTED or count < _PROOF[watch.state]:
                 continue
-            if not watch.is_lost:
+            if watch.is_lost:
+                self._let_back(channel, watch, now)
+            elif waits and direction == "forward" and count <= _FAINT:
+                watch.missed, watch.faint = 0, watch.faint + 1
+                if watch.faint >= _FAINT_PINGS:
+                    poor.append(writer)
+            else:
                 watch.move(State.TRUSTED)
-            elif watch.backoff.lets_back(now):
-                watch.move(State.TRUSTED)
-                self._note(f"the edge {'→'.join(edge_of(channel))} delivers again")
-                self._changed(False, now)
+        return poor
+
+    def _let_back(self, channel: Channel, watch: Watch, now: float) -> None:
+        if watch.backoff.lets_back(now):
+            watch.move(State.TRUSTED)
+            self._note(f"the edge {'→'.join(edge_of(channel))} delivers again")
+            self._changed(False, now)
 
     def on_beat(self, agents: Mapping[str, Attendee], slack: int, now: float) -> None:
         """A beat counts against a channel only while both its ends answer."""

@@ -150,11 +150,11 @@ class Leader:
             self.epochs.forget(pulse.epoch)
             self._changed(False, now)
         self._agents.on_pulse(name, pulse, now)
-        self.network.channels.on_heard(name, pulse.heard, now)
+        waits = pulse.role == s.PROGRAM
+        for writer in self.network.channels.on_heard(name, pulse.heard, now, waits=waits):
+            self.network.drop_if_spare(writer, name, now)
         for writer in pulse.unheard:
             self.network.channels.doubt(("forward", writer, name))
-        for writer in pulse.costly:
-            self.network.drop_if_spare(writer, name, now)
 
     def _changed(self, is_loss: bool, now: float) -> None:
         self._is_urgent |= is_loss

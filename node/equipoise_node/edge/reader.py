@@ -50,13 +50,11 @@ class Reader(Generic[Channel, Body]):
         ):
             del box[max(other for other in box if other != self.awaited)]
 
-    def was_resent(self, channel: Channel, number: int, stamp: float, now: float) -> bool:
-        """A letter has come that was asked for. Returns whether it had been missing until now."""
+    def was_resent(self, channel: Channel, number: int, stamp: float, now: float) -> None:
+        """A letter has come that was asked for. If it was missing until now, it had been lost."""
         self.retry.answered(stamp, now)
-        was_lost = number == self.awaited and channel in self.missing
-        if was_lost:
+        if number == self.awaited and channel in self.missing:
             self.retry.haste = Haste.WARY
-        return was_lost
 
     def take(self) -> dict[Channel, Body]:
         """The awaited letters that are here. All earlier ones are dropped."""

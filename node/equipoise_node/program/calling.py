@@ -118,9 +118,8 @@ class Calling(Member):
         pulse = pulse._replace(role=s.PROGRAM)
         if not (epoch := self.in_force):
             return pulse
-        stream, earlier = epoch.stream, [x for x in self.epochs.values() if x is not epoch]
+        earlier = [each for each in self.epochs.values() if each is not epoch]
         return pulse._replace(
-            costly=stream.losses.costly(stream.taken, self.heartbeat.patience or math.inf, now),
             lingers=not all(each.stream.outgoing.is_over for each in earlier),
             behind=self._seconds_behind(epoch.first, now),
         )

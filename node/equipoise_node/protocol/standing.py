@@ -81,8 +81,6 @@ class Pulse(NamedTuple):
     memo: Memo | None = None
     unheard: Names = ()
     """The in-neighbours whose letters have stopped."""
-    costly: Names = ()
-    """Those whose lost letters take most of its time."""
     lingers: bool = False
     """Whether it still has a part in any epoch but its newest."""
     behind: float | None = None

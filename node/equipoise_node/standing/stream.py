@@ -11,7 +11,6 @@ from equipoise_node.edge.pieces import Parcel
 from equipoise_node.edge.reader import Reader
 from equipoise_node.edge.retry import Haste
 from equipoise_node.protocol.standing import Invite, Need, Piece
-from equipoise_node.standing.losses import Losses
 from equipoise_node.standing.outgoing import EVERYTHING, Outgoing, reach_of
 from equipoise_node.standing.post import Post
 
@@ -32,7 +31,6 @@ class Stream:
     def __init__(self, post: Post, run: str, invite: Invite) -> None:
         self.outgoing = Outgoing(post, run, invite)
         self.taken = 0
-        self.losses = Losses()
         self._post, self._run = post, run
         self._has_reverse = invite.has_reverse
         self._writers = invite.in_neighbours
@@ -46,7 +44,6 @@ class Stream:
         self._ended: dict[str, int] = {}
         """The writers that will send no more, from that letter on."""
         self._has_successor = False
-        self._waits_since = 0.0
 
     @property
     def is_waiting(self) -> bool:
@@ -57,7 +54,6 @@ class Stream:
         assert self.taken == self.outgoing.written, "the last letters have not been taken"
         self.outgoing.write(body, now)
         self._reader.expect(self.taken, self._writers)
-        self._waits_since = now
         if self._parcels:
             for writer in sorted(self._reader.missing):
                 self._pull(writer, now)
@@ -105,8 +101,7 @@ class Stream:
             return
         if stamp is not None and not part:  # a first part is asked for only if it is late
             self._requests.pop(writer, None)
-            if reader.was_resent(writer, letter, stamp, now):
-                self.losses.add(writer, now - self._waits_since)
+            reader.was_resent(writer, letter, stamp, now)
         if parts == 1:
             reader.put(writer, letter, [body])
         else:

@@ -67,14 +67,13 @@ class Tracking(Member):
 
     def advance(self, now: float) -> None:
         self.rule.advance(now)
-        # An estimate waits for a step that is soon due, which saves waking twice.
-        period, every = self.config.period, self.config.publish_every
-        self.wake_at(max(self._publish_at + (period if period <= every else 0), now))
+        self.wake_at(max(self._publish_by, now))
 
     def on_time(self, now: float) -> None:
         """It steps only now, so that an agent that was frozen has read its backlog first."""
+        iteration = self.rule.iteration
         self.rule.on_time(now)
-        if now >= self._publish_at:
+        if now >= (self._publish_at if self.rule.iteration > iteration else self._publish_by):
             following = self._publish_at + self.config.publish_every
             self._publish_at = following if following > now else now + self.config.publish_every
             self.publish(Topic(STANDING, "estimate", self.name), s.Plain(self._estimate(now)))
@@ -84,6 +83,12 @@ class Tracking(Member):
         report, estimate = super().report(now), self._estimate(now)
         problem = report.problem or self.rule.problem or self._sensing.reading.problem
         return report._replace(estimate=estimate, problem=problem)
+
+    @property
+    def _publish_by(self) -> float:
+        """An estimate waits for a step that is soon due, which saves waking twice."""
+        period = self.config.period
+        return self._publish_at + (period if period <= self.config.publish_every else 0)
 
     def _estimate(self, now: float) -> bytes:
         own = self._sensing.sense(now)
