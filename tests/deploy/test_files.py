@@ -210,6 +210,9 @@ def test_the_collector_is_given_the_runs_options(tmp_path):
         ("systemd", ["--broker-host", "lab:8883"], "is no host"),
         ("systemd", ["--broker-port", "0"], "from 1024"),
         ("systemd", ["--name", "../x"], "--name takes"),
+        ("systemd", ["--coordinators", "2"], "--serve"),
+        ("swarm", ["--serve", "--coordinators", "0"], "coordinators"),
+        ("compose", ["--serve", "--coordinators", "10"], "at most 9 coordinators"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(tmp_path, kind, options, words):
@@ -229,6 +232,8 @@ def test_bad_options_are_refused_before_anything_is_written(tmp_path, kind, opti
         ("[agents]", "[agent]", "line 5: unknown key 'agent'"),
         ("format = 1", "format = 2", "line 2: this release reads format 1"),
         ("broker =", "broker", "not valid TOML"),
+        ("format = 1", 'coordinators = "hub"', "line 2: expected a list of hosts"),
+        ("format = 1", 'coordinators = ["hub", "../x"]', "line 2: expected a list of hosts"),
     ],
 )
 def test_a_bad_inventory_is_refused_by_line(tmp_path, old, new, words):
@@ -236,6 +241,27 @@ def test_a_bad_inventory_is_refused_by_line(tmp_path, old, new, words):
     file.write_text((EXAMPLES / "inventory.toml").read_text().replace(old, new))
     with pytest.raises(InputError, match=f"inventory.toml.*{words}"):
         deploy("swarm", FIVE, tmp_path / "out", "--inventory", file)
+
+
+def test_each_coordinator_goes_to_the_host_that_the_inventory_names(tmp_path):
+    file = tmp_path / "inventory.toml"
+    hosts = 'coordinators = ["lab-server", "pi-1", "spare"]'
+    file.write_text((EXAMPLES / "inventory.toml").read_text().replace("format = 1", hosts))
+    deploy("systemd", FIVE, out := tmp_path / "pis", "--serve", "--inventory", file)
+    configs = out.rglob("coordinator*.serve.secret")
+    ranks = {x.parent.name: json.loads(x.read_text()).get("rank", 0) for x in configs}
+    assert ranks == {"broker": 0, "pi-1": 1, "spare": 2}
+    assert not (out / "hosts/spare/equipoise-node.pyz").exists()
+
+    deploy("swarm", FIVE, out := tmp_path / "stack", "--serve", "--inventory", file)
+    services = yaml.safe_load((out / "stack.yml").read_text())["services"]
+    placement = services["coordinator-3"]["deploy"]["placement"]
+    assert placement["constraints"] == ["node.hostname == spare"]
+
+    with pytest.raises(InputError, match="--coordinators is 2, but the inventory names 3"):
+        deploy("swarm", FIVE, out, "--serve", "--inventory", file, "--coordinators=2")
+    with pytest.raises(InputError, match="need --serve or --program"):
+        deploy("swarm", FIVE, out, "--inventory", file)
 
 
 def test_a_name_with_a_nul_is_refused_by_name(tmp_path):

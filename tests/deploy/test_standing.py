@@ -139,22 +139,59 @@ def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
         laptop.holds("12345", 3)
 
 
+def test_a_standby_on_a_pi_takes_over_when_the_coordinators_cable_is_pulled(tmp_path):
+    write_the_guides_files(tmp_path)
+    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "123456"))
+    (tmp_path / "inventory.toml").write_text(
+        'broker = "hub.local"\ncoordinators = ["first", "pi"]\n[agents]\n'
+        + "".join(f'{name} = "pi"\n' for name in "123456")
+    )
+    options = "--serve", "--values", tmp_path / "values", "--inventory", tmp_path / "inventory.toml"
+    deploy("systemd", tmp_path / "pis.edges", out := tmp_path / "out", *options, "--patience=2")
+    with Machines(tmp_path) as machines:
+        for host in ("laptop", "hub", "first", "pi"):
+            machines.add(host)
+        machines.boot("hub", out / "broker")
+        machines.boot("first", out / "hosts/first")
+        laptop = Laptop(machines, out)
+        eventually(lambda: laptop.status()["coordinator"]["state"] == "online")
+        machines.boot("pi", out / "hosts/pi")
+        eventually(lambda: laptop.status()["ready"])
+        laptop(f"grep -v 6 pis.edges > five.edges; equipoise apply five.edges --deployment {out}")
+        assert laptop.holds("12345", 3)["coordinator"]["host"] == "first"
+
+        machines.plug("first", "down")
+        machines.kill("agent-3")
+        status = laptop.holds("1245", 3)
+        assert status["components"] == [list("1245")], "the applied graph is not forgotten"
+        assert [each["acting"] for each in status["coordinators"]] == [False, True]
+        machines.plug("first", "up")
+        machines.start("pi", "agent-3")
+        status = eventually(lambda: (found := laptop.status())["ready"] and found)
+        assert status["components"] == [list("12345")]
+        assert sum(each["acting"] for each in status["coordinators"]) == 1
+
+
 def test_compose_outlives_docker_kill(tmp_path):
     write_the_guides_files(tmp_path)
     (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "123456"))
     (tmp_path / "read").write_text("#!/bin/sh\necho 7\n")
     (tmp_path / "inventory.toml").write_text('readings.1 = { command = ["./read"] }')
     options = "--serve", "--values", tmp_path / "values", "--inventory", tmp_path / "inventory.toml"
-    deploy("compose", tmp_path / "pis.edges", out := tmp_path / "実験", *options, "--period=0.02")
+    options += "--period=0.02", "--coordinators=2"
+    deploy("compose", tmp_path / "pis.edges", out := tmp_path / "実験", *options)
     with project_in(out, named=False) as compose:
         compose("up", "--detach")
         network = Deployed(out)
         try:
             network.listen().holds("123456", 4.5)
             victim = compose.containers()["agent-2"]["Id"]
-            docker("kill", victim)
+            acting = network.ready()["coordinator"]["name"]
+            docker("kill", compose.containers()[acting]["Id"], victim)
             network.holds("13456", 5)
-            assert network.verified()["components"] == [list("13456")]
+            status = network.verified()
+            assert status["components"] == [list("13456")]
+            assert status["coordinator"]["name"] != acting
             docker("start", victim)
             network.read("3", "9", retain=True)
             network.holds("123456", 5.5)

@@ -72,17 +72,22 @@ def test_a_stack_gives_the_simulators_weights(tmp_path, broker):
     assert given == {"secret", "ca.pem", "code"}
 
 
-def test_a_standing_stack_tracks_the_mean(tmp_path):
-    (graph := tmp_path / "ring").write_text("a b\nb c\nc a\n")
+def test_a_standing_stack_tracks_the_mean_and_has_a_standby(tmp_path):
+    (graph := tmp_path / "ring").write_text("a b\nb c\nc a\na c\n")
     (tmp_path / "values").write_text("a 1\nb 2\nc 6\n")
-    options = "--serve", "--values", tmp_path / "values", "--broker-host=127.0.0.1"
+    options = "--serve", "--values", tmp_path / "values", "--coordinators=2"
+    options += "--broker-host=127.0.0.1", "--broker-port=18883"
     with (
-        on_a_swarm(tmp_path, ["one"], graph, *options, "--broker-port=18883") as (machines, _),
+        on_a_swarm(tmp_path, ["one"], graph, *options) as (machines, manager),
         machines.inside("one"),
     ):
         network = Deployed(tmp_path / "out")
         try:
             network.listen().holds("abc", 3)
+            acting = network.ready()["coordinator"]["name"]
+            manager("service", "rm", f"lab_{acting}", "lab_agent-b")
+            network.holds("ac", 3.5)
+            assert network.verified()["coordinator"]["name"] != acting
         finally:
             network.close()
 

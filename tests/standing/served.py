@@ -104,6 +104,9 @@ class Deployed:
     def verified(self):
         return until(lambda: (status := self.status())["verified"] and status)
 
+    def ready(self):
+        return until(lambda: (status := self.status())["ready"] and status)
+
     def apply(self, edges):
         (graph := self.out.parent / "next.edges").write_text(edges)
         return cli("apply", graph, "--deployment", self.out)
