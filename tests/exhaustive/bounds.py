@@ -39,17 +39,16 @@ SMALL = [
     Bound("death", 1, ("loss",)),
     Bound("return", 0),
     Bound("apply", 0),
-    Bound("program-death", 1, ("loss", "death")),
-    Bound("program-apply", 0),
+    Bound("program-death", 0),
     Bound("program-standby", 0),
 ]
 LARGE = [
-    Bound("program-standby", 1),
     Bound("run", 2),
-    Bound("program-apply", 1),
+    Bound("program-death", 1, ("loss", "death", "crash")),
+    Bound("program-apply", 0),
+    Bound("program-standby", 1, ("loss",)),
     Bound("death", 1),
-    Bound("program-death", 1),
-    Bound("apply", 1, ("loss", "death")),
+    Bound("apply", 1),
 ]
 
 

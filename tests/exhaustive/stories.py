@@ -222,14 +222,18 @@ class Naming:
 
 
 class Looping(Calling):
-    """A copy that makes one call in each pass, from the time `at` on."""
+    """A copy that makes one call in each pass, and begins each pass at its time or later."""
 
-    PASSES = 2
-
-    def __init__(self, at, *arguments):
+    def __init__(self, times, *arguments):
         super().__init__(*arguments)
-        self.at, self.calls, self.is_done = at, (), False
+        self.times, self.calls, self.is_done = times, (), False
         self._last, self._number, self._is_running = None, -1, False
+        self._waits = times
+
+    def on_time(self, now):
+        """Only the timer lets a pass begin, so that it races with the messages."""
+        self._waits = tuple(at for at in self._waits if at > now)
+        super().on_time(now)
 
     def advance(self, now):
         super().advance(now)
@@ -248,12 +252,12 @@ class Looping(Calling):
             self.calls, self._last = (*self.calls, (turn.label, run, turn.is_exact)), None
         if not self.label[0]:
             self.open_loop(now)
-        if now < self.at:
-            self.wake_at(self.at)
+        if self._waits and self._number + 1 >= len(self.times) - len(self._waits):
+            self.wake_at(self._waits[0])
             return False
         if (number := self.next_pass(self._number + 1)) is None:
             return False
-        self._number, self.is_done = number, number >= self.PASSES
+        self._number, self.is_done = number, number >= len(self.times)
         if not self.is_done:
             self._last = self.make(Call(["name"], partial(Naming, self.name)), now)
         return True
@@ -266,14 +270,14 @@ class Program(Change):
     Without a death or a crash, every call must be exact.
     """
 
-    def __init__(self, edges, algorithm, at, *acts):
+    def __init__(self, edges, algorithm, times, *acts):
         super().__init__(edges, algorithm, *acts)
-        self._at = at
+        self._times = times
         self._has_loss = any(act.kills for act in acts)
         self.survives = Change.survives if self._has_loss else ("loss", "delay", "repeat")
 
     def member(self, *arguments):
-        return Looping(self._at, *arguments)
+        return Looping(self._times, *arguments)
 
     def progress(self, machine):
         return machine.is_done, machine.calls
@@ -315,6 +319,9 @@ _EVERYONE, _DEATH = Act(0, starts=("", *AGENTS)), Act(_AT, kills=("b",))
 _NEW_GRAPH = _applying(RING, _AT)
 _AND_BACK = _applying(RING, _AT - 8), _applying(CHORD, _AT)
 """The weights are remembered then. Calls that raced with a whole search would be too many."""
+_AS_IT_DIES = (_AT + 0.06,) * 2
+_AS_IT_CHANGES = (_AT - 4, _AT + 0.05)
+"""The first pass closes the oldest epoch, whose last messages would race too."""
 _TWO_SEATS, _NO_LEADER = Act(0, starts=("", *AGENTS, STANDBY)), Act(_AT, kills=("", "b"))
 STORIES = {
     "run": partial(Run, CHORD, "imbalance-correcting"),
@@ -323,7 +330,7 @@ STORIES = {
     "death": partial(Change, CHORD, _REPAIRS, _EVERYONE, _DEATH),
     "return": partial(Change, RING, _LOOPS, _EVERYONE, _DEATH, Act(_AT + 4, starts=("b",))),
     "apply": partial(Change, CHORD, _REPAIRS, _EVERYONE, _NEW_GRAPH),
-    "program-death": partial(Program, CHORD, _REPAIRS, _AT + 0.06, _EVERYONE, _DEATH),
-    "program-apply": partial(Program, CHORD, _LOOPS, _AT + 0.05, _EVERYONE, *_AND_BACK),
-    "program-standby": partial(Program, CHORD, _REPAIRS, _AT + 0.06, _TWO_SEATS, _NO_LEADER),
+    "program-death": partial(Program, CHORD, _REPAIRS, _AS_IT_DIES, _EVERYONE, _DEATH),
+    "program-apply": partial(Program, CHORD, _LOOPS, _AS_IT_CHANGES, _EVERYONE, *_AND_BACK),
+    "program-standby": partial(Program, CHORD, _REPAIRS, _AS_IT_DIES, _TWO_SEATS, _NO_LEADER),
 }
