@@ -47,6 +47,7 @@ exhaustive: .venv/tools-installed  ## Every order of delivery, for three agents 
 bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer
 	$(BIN)/python -m benchmarks.arrays
+	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.standing
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.clients

@@ -14,6 +14,7 @@ import sys
 import time
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -46,9 +47,9 @@ def disropt(agents: int, jobs: Jobs) -> list[float]:
     return list(measure(command).result["each"])
 
 
-def mix(graph: Path, jobs: Jobs, broker: str) -> list[float]:
+def mix(graph: Path, jobs: Jobs, broker: str, lab: Sequence[Any] = (EQUIPOISE,)) -> list[float]:
     program = [sys.executable, HERE / "mix_job.py", json.dumps(jobs)]
-    command = [EQUIPOISE, "launch", graph, "--broker", broker, "--", *program]
+    command = [*lab, "launch", graph, "--broker", broker, "--", *program]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     each = [json.loads(line.partition("] ")[2]) for line in done.stdout.splitlines()]
     return np.max(each, axis=0).tolist()

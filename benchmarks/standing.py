@@ -45,8 +45,8 @@ def values_for(folder: Path, names: Iterable[Any]) -> str:
     return f"--values={folder / 'values'}"
 
 
-def seconds_until_iterating(network: Any, agents: int, epoch: int) -> float:
-    """Until so many agents say that they iterate, in a later epoch than this."""
+def seconds_until_healed(network: Any, agents: int, epoch: int) -> float:
+    """Until so many agents have the weights of a later epoch than this."""
 
     def count() -> int:
         return sum(x["epoch"] > epoch and not x["stale"] for x in list(network.estimates.values()))
@@ -59,9 +59,9 @@ def seconds_until_iterating(network: Any, agents: int, epoch: int) -> float:
 def after_signal(number: int) -> float:
     names = list(read_graph(GRENOBLE[0], min_weight=0.5))
     with scratch() as at, served(at, *GRENOBLE, *AS_SHIPPED, values_for(at, names)) as network:
-        status = until(lambda: (found := network.status())["ready"] and found)
+        status = until(lambda: (found := network.status())["final"] and found)
         os.kill(status["agents"][str(names[7])]["pid"], number)
-        return seconds_until_iterating(network, len(names) - 1, status["epoch"])
+        return seconds_until_healed(network, len(names) - 1, status["epoch"])
 
 
 def healing() -> None:
@@ -70,7 +70,7 @@ def healing() -> None:
 
     contenders = {
         "the rounds of `run`": rounds,
-        "iterating again after SIGKILL": partial(after_signal, signal.SIGKILL),
+        "exact weights after SIGKILL": partial(after_signal, signal.SIGKILL),
         "after SIGSTOP, patience 5 s": partial(after_signal, signal.SIGSTOP),
     }
     show("Seconds on the Grenoble links", take_turns(contenders))
@@ -78,7 +78,7 @@ def healing() -> None:
 
 def load() -> None:
     with scratch() as at, served(at, *GRENOBLE, "--period=0.1", "--publish-every=1") as network:
-        epoch = until(lambda: (found := network.status())["ready"] and found)["epoch"]
+        epoch = until(lambda: (found := network.status())["final"] and found)["epoch"]
         spin = [sys.executable, "-c", "while True: pass"]
         hogs = [subprocess.Popen(spin, start_new_session=True) for _ in range(4)]
         try:
@@ -145,7 +145,7 @@ def after_a_servers_death(place: int) -> float:
         os.kill(pid, signal.SIGKILL)
 
         def has_gone_on(name: str, said: dict[str, Any]) -> bool:
-            """Further than it could have without all the others."""
+            """Further than it could have without a letter."""
             return said["agents"] == 44 and said["iteration"] > before[name]["iteration"] + 20
 
         until(lambda: all(has_gone_on(*each) for each in list(network.estimates.items())), 300)

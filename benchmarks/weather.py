@@ -4,7 +4,7 @@ All readings rise by 0.5 a second. An agent is fresh while its last estimate is 
 is not stale, and is within 1 of the mean of the agents that work. The shares are of the time of the
 agents that nothing has been done to in the last second.
 
-    python -m benchmarks.weather [--today] [shares] [strays] [grenoble] [robots] [waits]
+    python -m benchmarks.weather [--today] [shares] [strays] [grenoble] [robots] [waits] [rates]
 """
 
 import json
@@ -28,6 +28,7 @@ import networkx as nx
 import numpy as np
 
 import equipoise
+from benchmarks import arrays
 from benchmarks.delaying import delayed
 from benchmarks.measuring import DATA, EQUIPOISE, HERE, generated, scratch, show, take_turns
 from equipoise.cli.status import Way
@@ -359,10 +360,20 @@ def waits() -> None:
         print("  most inexact calls:", {k: max(n for _, n in each) for k, each in found.items()})
 
 
+def rates() -> None:
+    jobs = {4: 3000, 20_000: 600, 250_000: 60}
+    with scratch() as at:
+        mix = partial(arrays.mix, generated(at, "chords", 8), jobs, "nats")
+        timed = take_turns({name: partial(mix, command) for name, command in RELEASES.items()}, 7)
+    for place, (length, calls) in enumerate(jobs.items()):
+        found = {name: [calls / run[place] for run in runs] for name, runs in timed.items()}
+        show(f"Calls of `mix` a second, by 8 copies with {length:,} numbers", found)
+
+
 if __name__ == "__main__":
     asked = [word for word in sys.argv[1:] if word != "--today"]
     if "--today" in sys.argv:
         del RELEASES["0.2.0"]
-    for part in (shares, strays, grenoble, robots, waits):
+    for part in (shares, strays, grenoble, robots, waits, rates):
         if part.__name__ in asked or not asked:
             part()
