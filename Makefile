@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 LONG := tests/deploy tests/recovery/test_real_faults.py tests/test_installation.py \
-    tests/test_manual.py tests/lab/backends/test_brokers.py
+    tests/test_manual.py tests/lab/backends/test_brokers.py tests/standing/test_upgrade.py \
+    tests/standing/test_trouble.py
 EQUIPOISE_TORCH_PYTHON ?= $(or $(EQUIPOISE_CACHE),/var/cache/equipoise)/torch/bin/python
 export EQUIPOISE_TORCH_PYTHON
 
@@ -14,7 +15,7 @@ demo: .venv/installed  ## The paper's five agents, one process each, over MQTT
 test: .venv/tools-installed
 	$(BIN)/pytest -n 2 --dist loadfile $(addprefix --ignore=,$(LONG))
 
-test-long: .venv/tools-installed  ## Containers, testbeds, clusters, storms, clean installs, and the manual
+test-long: .venv/tools-installed  ## Containers, testbeds, clusters, storms, upgrades, clean installs, and the manual
 	$(BIN)/pytest -n 2 --dist loadfile $(LONG)
 
 test-torch: .venv/tools-installed  ## Programs in a Python of their own, which has PyTorch

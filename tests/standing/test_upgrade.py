@@ -190,7 +190,7 @@ with join() as me:
         if me.exact:
             Path(f"{me.name}.epoch.new").write_text(str(me.epoch))
             Path(f"{me.name}.epoch.new").replace(f"{me.name}.epoch")
-        time.sleep(0.05)  # alone in a quicker loop, a copy of 0.2.0 would never hear the coordinator
+        time.sleep(0.05)  # alone in a quicker loop, 0.2.0 would never hear the coordinator
 """
 
 
