@@ -19,7 +19,7 @@ DIAMETER = 4
 
 def test_every_seeded_schedule_keeps_every_promise():
     simulations = []
-    for seed in range(60):
+    for seed in [*range(60), 1761]:  # in the last, a coordinator without its journal gets a graph
         wrong, simulation = run_schedule(seed)
         assert not wrong
         simulations.append(simulation)

@@ -22,7 +22,7 @@ from equipoise.deploying.options import Standing
 from equipoise.jobs.settings import Settings
 from equipoise_node.link import wire
 from tests.chaos import QUIET, main
-from tests.standing.simulated import Sensing, Wrong, expect
+from tests.standing.simulated import Sensing, expect
 
 NAMES = "123456"
 PATIENCE = 0.4
@@ -237,7 +237,7 @@ def run_schedule(seed, kind=Chaos):
         simulation.play()
         ignored = [line for line in simulation.log if "ignored" in line]
         expect(not ignored, ignored)
-    except Wrong as error:
+    except AssertionError as error:  # the judge's, or an invariant of the product
         return f"seed {seed}: {error}", simulation
     return "", simulation
 

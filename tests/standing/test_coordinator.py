@@ -172,6 +172,29 @@ def test_a_new_graph_is_not_settled_until_the_live_standbys_hold_it():
     assert sum(map(len, stored["wanted"][1])) == len(ring.edges)
 
 
+def test_a_graph_that_a_deposed_coordinator_took_is_given_to_the_new_one():
+    network = settled(CHORD, coordinators=2, patience=1)
+    network.pause(network.coordinator, 0.75)
+    network.apply(ring := nx.cycle_graph("abc", nx.DiGraph))
+    network.wait(0.2)
+    want, network.observer.want = network.observer.want, None  # the standby must not hear it
+    network.wait(0.549)
+    network.observer.want = want
+    network.until(lambda: not network.observer.want and census(network).settled)
+    assert census(network).coordinators[0].rank == 1
+    assert sum(map(len, census(network).wanted.successors)) == len(ring.edges)
+
+
+def test_a_memo_that_a_late_ping_recalls_is_no_news():
+    network = troubled()
+    before, agent = census(network), network.agents["0"].machine
+    late = agent.heartbeat.ping._replace(recalls=True, memo=None)
+    network.deliver(Topic(STANDING, "tick", "0"), late)
+    network.wait(3)
+    after = census(network)
+    assert (after.wanted, after.epoch, after.remark) == (before.wanted, before.epoch, "")
+
+
 def test_an_agent_with_another_length_is_left_out_with_the_reason():
     network = Sensing(EIGHT)
     network.configs["0"] = network.configs["0"]._replace(length=2)

@@ -262,4 +262,5 @@ class Leader:
         is_due = revision is not None and (pulse.revision != revision or pulse.memo is not None)
         if revision is not None and is_due and pulse.role and name in places:
             ping = ping._replace(memo=self.network.memo(name, revision))
+            self._recall.given.add(name)
         self._machine.publish(Topic(STANDING, "tick", name), ping)

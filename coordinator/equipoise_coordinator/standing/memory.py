@@ -71,19 +71,26 @@ class Recall:
         """The newest that has come."""
         self.news: dict[str, Memo] = {}
         """Those that have not been acted on."""
-        self._deployed, self._known = deployed, memory.revision
+        self.given: set[str] = set()
+        """The agents whose memos are this coordinator's own. A late ping can recall those too."""
+        self._deployed, self._known = deployed, memory
         self._memos: dict[str, Memo] = {}
 
     def add(self, name: str, memo: Memo) -> None:
         require_names([name, *memo.heads, *memo.tails])
-        is_newer = memo.deployed == self._deployed and memo.revision > self._known
-        if is_newer and name not in self._memos:
+        is_newer = memo.deployed == self._deployed and memo.revision > self._known.revision
+        if is_newer and name not in self._memos and name not in self.given:
             self._memos[name] = self.news[name] = memo
             self.revision = max(self.revision, memo.revision)
 
-    def graph(self) -> tuple[int, Graph]:
-        """The newest version, as far as the agents that have answered know it."""
+    def graph(self) -> tuple[int, Graph | None]:
+        """The newest version, as far as the agents that have answered know it.
+
+        The graph is None if the coordinator started with all of that one.
+        """
         version = max(memo.version for memo in self._memos.values())
+        if version <= self._known.graph_version:
+            return version, None
         memos = {name: memo for name, memo in self._memos.items() if memo.version == version}
         edges = [(name, v) for name, memo in memos.items() for v in memo.heads]
         edges += [(u, name) for name, memo in memos.items() for u in memo.tails]

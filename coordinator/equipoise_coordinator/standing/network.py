@@ -153,8 +153,9 @@ class Network:
         version, graph = recall.graph()
         if keeps_graph:
             self.version = max(self.version, version + 1)
-        elif version >= max(self.version, 1):
-            self.want(want_of(graph), self.retiring)
+            self.retire(set())  # they may be from an older graph, whose agents stall for good
+        elif graph:
+            self.want(want_of(graph))
             self.version = version
         memos = recall.take_news()
         returning = {name for memo in memos.values() for name in memo.returning}

@@ -94,6 +94,8 @@ class Observer(Machine):
         """The agents whose programs are known to have ended."""
         self.blocks: dict[tuple[str, int], Block] = {}
         """By agent and fault, until that agent has answered."""
+        self._unsafe: tuple[int, Want] | None = None
+        """The term in which a graph was taken that may not have reached the standbys."""
 
     def connected(self, now: float) -> None:
         self.on_time(now)
@@ -106,10 +108,23 @@ class Observer(Machine):
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
         if isinstance(message, Census):
-            self.census = message
-            self.want = None if message.wanted == self.want else self.want
+            self._on_census(message)
         elif isinstance(message, Blocked):
             self.blocks.pop((topic.agent, message.entry), None)
+
+    def _on_census(self, census: Census) -> None:
+        """A coordinator that was frozen may take a graph before it learns that another acts."""
+        self.census = census
+        term = census.coordinators[0].term if census.coordinators else 0
+        if self.want:
+            if census.wanted == self.want:
+                self._unsafe, self.want = (term, census.wanted), None
+        elif self._unsafe:
+            taken_in, want = self._unsafe
+            if census.wanted != want and term > taken_in:
+                self.want = want
+            if census.wanted != want or census.settled:
+                self._unsafe = None
 
 
 def _pause(census: Census | None) -> float:

@@ -14,15 +14,12 @@ class Heartbeat:
     def __init__(self, post: Post) -> None:
         self.ping: s.Ping | None = None
         """The last that it obeyed."""
+        self.patience: float | None = None
+        """A coordinator of release 0.2.0 does not say."""
         self._post = post
         self._term = 0
         self._memo: s.Memo | None = None
         self._probes: Counter[tuple[Direction, str]] = Counter()
-
-    @property
-    def patience(self) -> float | None:
-        """A coordinator of release 0.2.0 does not say."""
-        return self.ping.patience if self.ping else None
 
     def obeys(self, term: int) -> bool:
         """Not a coordinator that another has taken over from. One of release 0.2.0 has no term."""
@@ -33,7 +30,8 @@ class Heartbeat:
 
     def on_ping(self, ping: s.Ping, now: float) -> None:
         post, self.ping = self._post, ping
-        post.relays_until = now + _RELAY_SHARE * (ping.patience or 5.0)
+        self.patience = ping.patience or self.patience
+        post.relays_until = now + _RELAY_SHARE * (self.patience or 5.0)
         self._memo = ping.memo or self._memo
         for direction, reader in ping.probes * s.PROBES:
             post.send(Topic(STANDING, direction, reader, post.name), s.Probe(), now)

@@ -272,5 +272,9 @@ class Member(Machine):
         if epoch:
             epoch.stream.on_probe(topic.writer, now)
         else:
-            has_reverse = bool(self.latest and self.latest.invite.has_reverse)
+            # Only of its own in-neighbours does it know that they can read such an answer.
+            invite = self.latest.invite if self.latest else None
+            has_reverse = bool(
+                invite and invite.has_reverse and topic.writer in invite.in_neighbours
+            )
             farewell(self.post, topic.run, topic.writer, now, has_reverse=has_reverse)
