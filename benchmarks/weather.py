@@ -361,10 +361,10 @@ def waits() -> None:
 
 
 def rates() -> None:
-    jobs = {4: 3000, 20_000: 600, 250_000: 60}
+    jobs = {4: 1500, 20_000: 300, 250_000: 25}
     with scratch() as at:
         mix = partial(arrays.mix, generated(at, "chords", 8), jobs, "nats")
-        timed = take_turns({name: partial(mix, command) for name, command in RELEASES.items()}, 7)
+        timed = take_turns({name: partial(mix, command) for name, command in RELEASES.items()}, 9)
     for place, (length, calls) in enumerate(jobs.items()):
         found = {name: [calls / run[place] for run in runs] for name, runs in timed.items()}
         show(f"Calls of `mix` a second, by 8 copies with {length:,} numbers", found)

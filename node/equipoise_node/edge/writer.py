@@ -15,7 +15,7 @@ class Writer:
         self._machine = machine
         self._delayed: list[tuple[float, int, Publish]] = []
         self._serial = itertools.count()
-        self._blocks: dict[int, tuple[tuple[str, ...], float]] = {}
+        self.blocks: dict[int, tuple[tuple[str, ...], float]] = {}
 
     def send(self, topic: Topic, message: Message, fate: Fate, now: float) -> None:
         publication = Publish(topic, message, fate.flip)
@@ -29,15 +29,15 @@ class Writer:
                 heapq.heappush(self._delayed, (due, next(self._serial), publication))
 
     def on_block(self, block: Block, now: float) -> None:
-        self._blocks.setdefault(block.entry, (block.neighbours, now + block.seconds))
+        self.blocks.setdefault(block.entry, (block.neighbours, now + block.seconds))
 
     def blocked(self, now: float) -> dict[str, int]:
         """The neighbours that a timed partition now cuts off, each with that fault's entry."""
-        if not self._blocks:
+        if not self.blocks:
             return {}
         return {
             name: entry
-            for entry, (names, until) in self._blocks.items()
+            for entry, (names, until) in self.blocks.items()
             if now < until
             for name in names
         }

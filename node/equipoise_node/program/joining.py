@@ -1,9 +1,4 @@
-"""`join`: runs the agent inside the user's process.
-
-During a call the caller's own thread polls the driver, which saves two switches of thread for each
-iteration. While the program computes, a second thread does, so that pulses, resends and new epochs
-go on.
-"""
+"""`join`: runs the agent inside the user's process."""
 
 import atexit
 import operator
@@ -11,7 +6,6 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, Self, TypeVar
 
@@ -21,6 +15,7 @@ from equipoise_node.link.options import read_config
 from equipoise_node.link.service import connect, new_identity
 from equipoise_node.options import agent_parser, algorithms_of
 from equipoise_node.program import calls
+from equipoise_node.program.baton import NAP_SECONDS, Baton
 from equipoise_node.program.calling import Calling
 from equipoise_node.protocol.config import AgentConfig
 from equipoise_node.protocol.messages import Goodbye
@@ -29,8 +24,6 @@ from equipoise_node.protocol.topics import presence_of
 from equipoise_node.standing.epoch import Epoch
 
 X = TypeVar("X")
-_NAP_SECONDS = 0.02
-"""The second thread takes over once the program has made no call for about this long."""
 _LINGER_SECONDS = 60.0
 """An agent that leaves waits for its out-neighbours, but not once the coordinator is so silent."""
 
@@ -62,16 +55,13 @@ class Me:
         self._member, self._driver = member, driver
         self._epoch: Epoch | None = None
         self._pid = os.getpid()
-        self._polling = threading.Lock()
-        self._nudge = threading.Event()
-        self._is_calling = self._is_closed = False
-        self._calls = 0
+        self._baton = Baton(self.name, driver)
         try:
             self._wait(lambda: member.may_start)
         except Unreachable as error:
             raise ConnectionError(f"agent {self.name!r}: {error}") from None
         self._epoch, self.exact = member.in_force, member.in_force is not None
-        threading.Thread(target=self._stand_in, name="equipoise", daemon=True).start()
+        threading.Thread(target=self._baton.stand_in, name="equipoise", daemon=True).start()
         atexit.register(self.close)
 
     def mix(self, x: X) -> X:
@@ -96,12 +86,12 @@ class Me:
         """Like `range(count)`, or endless. A newcomer starts at the network's number."""
         member, number = self._member, -1
         end = float("inf") if count is None else operator.index(count)
-        with self._link():
+        with self._baton:
             member.open_loop(time.monotonic())
         section = member.label[0]
         try:
             while True:
-                with self._link():
+                with self._baton:
                     if member.label[0] != section:
                         raise RuntimeError("loops over iterations() cannot be nested; use range()")
                     while (following := member.next_pass(number + 1)) is None:
@@ -164,11 +154,11 @@ class Me:
 
     def _leave(self, *, lingers: bool) -> None:
         member, driver = self._member, self._driver
-        if self._is_closed or os.getpid() != self._pid:  # a forked child shares our socket
+        if self._baton.is_closed or os.getpid() != self._pid:  # a forked child shares our socket
             return
         atexit.unregister(self.close)
-        with self._link():
-            self._is_closed = True
+        with self._baton:
+            self._baton.is_closed = True
             if lingers and not member.turn:
                 member.leave(time.monotonic())
                 ping, heard_at = self._ping, time.monotonic()
@@ -180,7 +170,7 @@ class Me:
             driver.close()
 
     def _call(self, call: calls.Call) -> Any:
-        with self._link():
+        with self._baton:
             if self._member.turn:
                 raise RuntimeError("an earlier call was interrupted, so this agent must leave")
             turn = self._member.make(call, time.monotonic())
@@ -197,37 +187,11 @@ class Me:
             self._driver.poll()
         epochs = self._member.epochs.values()
         if not self._driver.flush() or any(epoch.stream.outgoing.is_wanted for epoch in epochs):
-            self._nudge.set()
+            self._baton.nudge.set()
 
     def _keep_up(self) -> None:
         """A copy that waits for nobody must still hear the coordinator, and do its part in a
         search. In a quick loop the second thread never gets to that."""
         member, now = self._member, time.monotonic()
-        if now >= self._driver.polled_at + _NAP_SECONDS or member.latest is not member.in_force:
+        if now >= self._driver.polled_at + NAP_SECONDS or member.latest is not member.in_force:
             self._driver.poll(0)
-
-    @contextmanager
-    def _link(self) -> Iterator[None]:
-        """The machine and its driver, for the caller's thread alone."""
-        if self._is_closed:
-            raise RuntimeError(f"agent {self.name!r} has left the network")
-        self._is_calling = True
-        if not self._polling.acquire(blocking=False):
-            self._driver.link.interrupt()
-            self._polling.acquire()
-        try:
-            yield
-        finally:
-            self._calls += 1
-            self._is_calling = False
-            self._polling.release()
-
-    def _stand_in(self) -> None:
-        seen = -1
-        while not self._is_closed:
-            if self._nudge.wait(_NAP_SECONDS) or seen == self._calls:
-                self._nudge.clear()
-                with self._polling:
-                    while not (self._is_calling or self._is_closed):
-                        self._driver.poll()
-            seen = self._calls

@@ -10,6 +10,7 @@ import struct
 import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 ALIGNMENT = 16
@@ -85,11 +86,8 @@ class Array:
     """A leaf in NumPy. Nothing is copied before `data` is called."""
 
     def __init__(self, array: Any, *, is_wide: bool, rebuild: Callable[[Any], Any]) -> None:
-        self._numpy = numpy = sys.modules["numpy"]
-        if array.dtype.kind not in "biufc":
-            raise TypeError(f"an array of {array.dtype} cannot be mixed")
-        self.dtype = array.dtype if array.dtype.kind in "fc" else numpy.dtype(float)
-        self._wire = numpy.promote_types(self.dtype, "f8" if is_wide else "f2").newbyteorder("<")
+        self._numpy = sys.modules["numpy"]
+        self.dtype, self._wire, self._wide = _types_for(array.dtype, is_wide)
         self.size = array.size * self._wire.itemsize
         self._values, self._shape, self._rebuild = array, array.shape, rebuild
 
@@ -98,15 +96,14 @@ class Array:
         return self._values.view("u1").data
 
     def mix(self, own: float, terms: Terms, *, measure: bool) -> float:
-        numpy, before, gap = self._numpy, self._values, 0.0
-        wide = numpy.promote_types(self._wire, "f4")
+        numpy, before, wide, gap = self._numpy, self._values, self._wide, 0.0
         total = self._values = numpy.multiply(before, own, dtype=wide)
         for weight, cursor in terms:
             start = 0
             for span in cursor.spans(self.size):
                 theirs = numpy.frombuffer(span, self._wire)
                 part = slice(start, start := start + len(theirs))
-                into = total[part]
+                into = total if len(span) == self.size else total[part]
                 into += numpy.multiply(theirs, weight, dtype=wide)
                 if measure:
                     with numpy.errstate(invalid="ignore"):
@@ -164,7 +161,7 @@ class Bundle:
         numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
         if numpy and isinstance(x, numpy.ndarray):
             leaf = Array(numpy.asarray(x), is_wide=self._is_wide, rebuild=numpy.asarray)
-            return leaf, f"a {_named(leaf.dtype)} array of shape {x.shape}"
+            return leaf, _array_in_words(leaf.dtype, x.shape)
         if isinstance(x, _REAL) or (numpy and isinstance(x, numpy.integer)):
             like = type(x) if isinstance(x, float) else float
             return Floats([x], lambda values: like(values[0])), "a number"
@@ -183,6 +180,22 @@ class Bundle:
             f"{path} is a {type(x).__name__}; give a number, an array, a CPU tensor, or a list, "
             "tuple or dictionary of those"
         )
+
+
+@lru_cache(maxsize=64)
+def _types_for(given: Any, is_wide: bool) -> tuple[Any, Any, Any]:
+    """The types in which an array comes back, travels, and is summed."""
+    numpy = sys.modules["numpy"]
+    if given.kind not in "biufc":
+        raise TypeError(f"an array of {given} cannot be mixed")
+    dtype = given if given.kind in "fc" else numpy.dtype(float)
+    wire = numpy.promote_types(dtype, "f8" if is_wide else "f2").newbyteorder("<")
+    return dtype, wire, numpy.promote_types(wire, "f4")
+
+
+@lru_cache(maxsize=1024)
+def _array_in_words(dtype: Any, shape: tuple[int, ...]) -> str:
+    return f"a {_named(dtype)} array of shape {shape}"
 
 
 def _named(dtype: Any) -> str:

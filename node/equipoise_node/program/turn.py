@@ -39,7 +39,7 @@ class Turn:
         self.label = label
         self.epoch: Epoch | None = None
         """None for a local call."""
-        self.is_exact = False
+        self.is_done = self.is_exact = False
         self.result: Any = None
         self.error: Exception | None = None
         self._name = name
@@ -51,10 +51,6 @@ class Turn:
     @property
     def has_begun(self) -> bool:
         return self._state is not State.MADE
-
-    @property
-    def is_done(self) -> bool:
-        return self._state is State.DONE
 
     def begin(self, epoch: Epoch | None, place: Place) -> None:
         """Or begin again, in another epoch."""
@@ -94,6 +90,7 @@ class Turn:
 
     def _move(self, state: State) -> None:
         self._state = moved(_MOVES, self._state, state)
+        self.is_done = state is State.DONE
 
     def _opened(self, writer: str, pieces: Sequence[bytes]) -> Cursor:
         if pieces[0].startswith(self._header):

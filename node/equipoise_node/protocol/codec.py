@@ -65,15 +65,20 @@ class Encoder:
             self._sum = crc32(self._content) if len(self._content) >= _LONG else 0
         content = self._content
         if len(content) < _LONG:
-            return crc32(content, crc32(topic.encode())).to_bytes(4, "big"), content
+            return crc32(content, _sum_of(topic)).to_bytes(4, "big"), content
         return (self._sum ^ _share_of(topic, len(content))).to_bytes(4, "big"), content
+
+
+@lru_cache(maxsize=1024)
+def _sum_of(topic: str) -> int:
+    return crc32(topic.encode())
 
 
 @lru_cache(maxsize=1024)
 def _share_of(topic: str, size: int) -> int:
     """What the topic adds to the checksum of any content of this size. A CRC is linear."""
     zeros = bytes(size)
-    return crc32(zeros, crc32(topic.encode())) ^ crc32(zeros)
+    return crc32(zeros, _sum_of(topic)) ^ crc32(zeros)
 
 
 def decode(topic: str, kind: Kind, payload: bytes) -> Message:
@@ -81,7 +86,7 @@ def decode(topic: str, kind: Kind, payload: bytes) -> Message:
     if len(payload) > MAX_PAYLOAD:
         raise Malformed(f"{len(payload)} bytes, and the limit is {MAX_PAYLOAD}")
     content = memoryview(payload)[4:]
-    if crc32(content, crc32(topic.encode())).to_bytes(4, "big") != payload[:4]:
+    if crc32(content, _sum_of(topic)).to_bytes(4, "big") != payload[:4]:
         raise Malformed("wrong checksum")
     envelope = unpack(content)
     if type(envelope) is not tuple or len(envelope) != 3 or type(envelope[1]) is not str:

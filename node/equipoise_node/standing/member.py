@@ -131,6 +131,8 @@ class Member(Machine):
         try:
             if epoch and type(message) is s.Piece:
                 epoch.stream.on_piece(topic.writer, message, now)
+                if epoch.stream.lacks_letters():
+                    return
             elif topic.run == STANDING:
                 self._on_standing(topic, message, now)
             elif topic.run == WATCHING:

@@ -43,7 +43,10 @@ class Post:
         return self._injector.fate(direction, topic.agent, self.round, attempt, block)
 
     def send(self, topic: Topic, message: Message, now: float, *, is_first: bool = False) -> None:
-        self.writer.send(topic, message, self.fate(topic, now, is_first=is_first), now)
+        if self.faults or self.writer.blocks:
+            self.writer.send(topic, message, self.fate(topic, now, is_first=is_first), now)
+        else:
+            self.machine.effects.append(Publish(topic, message))
 
     def answer(self, run: str, need: Need, now: float, *, is_direct: bool) -> None:
         """Tell the writer `need.peer`: against the edge, or else by way of the coordinator."""

@@ -59,13 +59,17 @@ class Stream:
                 self._pull(writer, now)
         self._wait(now)
 
-    def take(self) -> dict[str, list[bytes]] | None:
-        """The pieces of the letters that answer the last one written, by writer, once all are here.
+    def lacks_letters(self) -> bool:
+        """A writer that has ended is left out, but only once it is agreed where this epoch ends."""
+        missing = self._reader.missing
+        if not self._has_successor:
+            return bool(missing)
+        return any(self._ended.get(writer, EVERYTHING) > self.taken for writer in missing)
 
-        A writer that has ended is left out, but only after it is agreed where this epoch ends.
-        """
+    def take(self) -> dict[str, list[bytes]] | None:
+        """By writer, the pieces of the letters that answer the last one written, if it has them."""
         reader = self._reader
-        if reader.awaited is None or (reader.missing and not self._may_do_without()):
+        if reader.awaited is None or self.lacks_letters():
             return None
         for writer in reader.missing:
             self._parcels.pop((writer, self.taken), None)
@@ -116,10 +120,6 @@ class Stream:
     def on_time(self, now: float) -> None:
         self._reader.retry.on_time(now)
         self.outgoing.retry.on_time(now)
-
-    def _may_do_without(self) -> bool:
-        ends = (self._ended.get(writer, EVERYTHING) for writer in self._reader.missing)
-        return self._has_successor and all(end <= self.taken for end in ends)
 
     def _add(self, writer: str, piece: Piece, now: float) -> None:
         key = writer, piece.letter
