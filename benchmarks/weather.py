@@ -40,7 +40,7 @@ from tests.services import until
 from tests.standing.served import served
 from tests.standing.simulated import topology_of
 
-SECONDS = float(os.environ.get("EQUIPOISE_SECONDS", 45))
+SECONDS = float(os.environ.get("EQUIPOISE_SECONDS", 30))
 SLOPE, TOLERANCE, TICK = 0.5, 1.0, 0.1
 RADIOS = nx.DiGraph(list(generate("radio", 16).edges))
 RELEASES = {"0.2.0": released_python("equipoise.cli.main"), "today": [EQUIPOISE]}
