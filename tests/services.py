@@ -70,20 +70,11 @@ def alive(pid):
         return False
 
 
-class Bench:
-    """A broker with a real access list for `graph`, and services that the test starts itself."""
+class Processes:
+    """Those that a test starts itself, each with a log in `folder`. They end with the block."""
 
-    def __init__(self, folder, broker, graph=CHORD, *, mirror=True, edit=lambda account: account):
-        self.folder, self.graph, self.port = folder, graph, brokers.free_port()
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-        granted = [edit(each) for each in accounts("default", graph, graph.edges, mirror=mirror)]
-        self.accounts = {account.agent or account.role: account for account in granted}
-        for name, account in self.accounts.items():
-            (folder / f"{name}.secret").write_text(account.secret)
-        self.broker_command = brokers.prepare(broker_program(broker), folder, self.port, granted)
-        self.processes = {}
-        self.released = set()
-        """The services that run the code of release 0.1.0."""
+    def __init__(self, folder):
+        self.folder, self.processes = folder, {}
 
     def __enter__(self):
         return self
@@ -104,6 +95,22 @@ class Bench:
 
     def log(self, key):
         return (self.folder / f"{key}.log").read_text()
+
+
+class Bench(Processes):
+    """A broker with a real access list for `graph`, and services that the test starts itself."""
+
+    def __init__(self, folder, broker, graph=CHORD, *, mirror=True, edit=lambda account: account):
+        super().__init__(folder)
+        self.graph, self.port = graph, brokers.free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        granted = [edit(each) for each in accounts("default", graph, graph.edges, mirror=mirror)]
+        self.accounts = {account.agent or account.role: account for account in granted}
+        for name, account in self.accounts.items():
+            (folder / f"{name}.secret").write_text(account.secret)
+        self.broker_command = brokers.prepare(broker_program(broker), folder, self.port, granted)
+        self.released = set()
+        """The services that run the code of release 0.1.0."""
 
     def start_broker(self):
         shutil.rmtree(self.folder / "store", ignore_errors=True)

@@ -46,7 +46,7 @@ def test_a_standby_takes_over_and_forgets_nothing(tmp_path):
     (tmp_path / "values").write_text("".join(f"{name} {name}0\n" for name in ALL))
     options = "--values=values", "--coordinators=2", "--patience=2"
     with served(tmp_path, FIVE, *options) as network:
-        until(lambda: network.status()["ready"])
+        network.ready()
         assert network.apply("1 2\n2 3\n3 4\n4 1\n3 1\n").returncode == 0
         before = network.status()
         first, second = before["coordinators"]
@@ -147,7 +147,7 @@ def applies_wholly_or_not_at_all(network, newcomer):
     (graph := network.graphs / "next.edges").write_text(f"a b\nb {newcomer}\n{newcomer} a\n")
     done = cli("apply", graph, "--deployment", network.out)
     assert (done.returncode, "In force" in done.stdout) in ((0, True), (2, False)), done.stderr
-    status = until(lambda: (found := network.status())["ready"] and found)
+    status = network.ready()
     assert status["components"] == (before if done.returncode else [["a", "b", newcomer]])
     assert Deployed(network.out).manifest["agents"] == status["components"][0]
     return not done.returncode

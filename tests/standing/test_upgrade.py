@@ -19,7 +19,7 @@ from equipoise_node.protocol.machine import Publish
 from equipoise_node.protocol.messages import Hello
 from equipoise_node.protocol.values import unpack
 from tests.released import STANDING_1, released_python, standing_modules, stored, unpacked
-from tests.services import FIVE, broker_program, listening, until
+from tests.services import FIVE, Processes, broker_program, listening, until
 from tests.standing.mixed import Strict
 from tests.standing.served import Deployed, served
 from tests.support import BIN, EXAMPLES, cli
@@ -88,12 +88,12 @@ def test_its_serve_folder_serves_again_and_its_commands_still_work(tmp_path):
         assert network.status()["final"] and then("status")["verified"]
 
 
-class Fleet:
+class Fleet(Processes):
     """A process for each service of a stored bundle, of either release."""
 
     def __init__(self, folder, purpose):
-        self.out, self.folder = stored(f"{purpose}-systemd", folder, STANDING_1), folder
-        self.purpose, self.processes = purpose, {}
+        super().__init__(folder)
+        self.out, self.purpose = stored(f"{purpose}-systemd", folder, STANDING_1), purpose
         port, files = brokers.free_port(), self.out / "broker/mosquitto"
         manifest = json.loads((self.out / "deployment.json").read_text())
         manifest["broker"] = self.url = f"mqtt://127.0.0.1:{port}"
@@ -107,25 +107,6 @@ class Fleet:
         (files / "local.conf").write_text(text)
         self.spawn("broker", [broker_program("mosquitto"), "-c", files / "local.conf"])
         until(lambda: listening(port))
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *error):
-        for service in list(self.processes):
-            self.kill(service)
-
-    def spawn(self, service, command, **variables):
-        with (self.folder / f"{service}.log").open("ab") as log:
-            options = {"stdout": log, "stderr": log, "cwd": self.folder}
-            self.processes[service] = subprocess.Popen(
-                command, env=os.environ | variables, **options
-            )
-
-    def kill(self, service):
-        if process := self.processes.pop(service, None):
-            process.kill()
-            process.wait()
 
     def start(self, name, *, is_released):
         """In the place of its last process."""
@@ -143,8 +124,9 @@ class Fleet:
             variables |= {"PYTHONPATH": str(unpacked(STANDING_1) / "code")} if is_released else {}
         elif is_released:
             command = released_python(f"equipoise_{role}.main")
-        self.kill(service)
-        self.spawn(service, command, **variables)
+        if service in self.processes:
+            self.kill(service)
+        self.spawn(service, command, env=os.environ | variables, cwd=self.folder)
 
     def logs(self):
         return "".join(path.read_text() for path in self.folder.glob("*.log"))
