@@ -1,8 +1,9 @@
-"""Which machine runs which agent, and where each reads. docs/deployment.md has the format."""
+"""Which machine runs each agent, where it reads, and its settings. See docs/deployment.md."""
 
 import ipaddress
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from equipoise_deploy.sensors import source_from
 from equipoise_node.protocol.config import Source
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
+_KEYS = ("format", "broker", "cluster", "coordinators", "agents", "readings", "settings")
 HOST_ADVICE = "give a name such as pi-1.local, or an IP address, with no port"
 
 
@@ -27,6 +29,8 @@ class Inventory(NamedTuple):
     """The hosts of a cluster's three servers."""
     coordinators: tuple[str, ...] = ()
     """The host of each."""
+    settings: Mapping[str, str] = MappingProxyType({})
+    """For each agent's program: its table, in JSON."""
 
 
 def is_host(text: object) -> bool:
@@ -58,11 +62,11 @@ def inventory_from(
         return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
 
     for key in document:
-        if key not in ("format", "broker", "cluster", "coordinators", "agents", "readings"):
+        if key not in _KEYS:
             raise refusal(
                 key,
                 f"unknown key {key!r}; an inventory has format, broker, cluster, coordinators, "
-                "[agents] and [readings]",
+                "[agents], [readings] and [settings]",
             )
     if document.get("format", 1) != 1:
         raise refusal("format", f"this release reads format 1, not {document['format']!r}")
@@ -80,20 +84,26 @@ def inventory_from(
     coordinators = document.get("coordinators", [])
     if not isinstance(coordinators, list) or not all(map(is_host, coordinators)):
         raise refusal("coordinators", 'expected a list of hosts, such as ["hub", "pi-1"]')
-    known, sources, entries = {*vertices, *dropped}, {}, document.get("readings", {})
-    if not isinstance(entries, dict):
-        raise refusal("readings", 'expected a table [readings], with lines like 1 = { file = "…" }')
-    for agent, entry in entries.items():
-        if agent not in known:
-            raise refusal(agent, f"the graph has no agent {agent!r}", "readings")
-        try:
-            sources[agent] = source_from(entry)
-        except ValueError as error:
-            raise refusal(agent, str(error), "readings") from None
-    readings = {name: sources[name] for name in vertices if name in sources}
-    folder = Path(file).absolute().parent
-    inventory = Inventory(broker, None, readings, folder, tuple(cluster), tuple(coordinators))
-    if agents is None and (readings or cluster or coordinators or not needs_hosts):
+    known = {*vertices, *dropped}
+
+    def by_agent(table: str, example: str, read: Callable[[Any], Any]) -> dict[str, Any]:
+        if not isinstance(entries := document.get(table, {}), Mapping):
+            raise refusal(table, f"expected a table [{table}], with lines like 1 = {{ {example} }}")
+        found = {}
+        for agent, entry in entries.items():
+            if agent not in known:
+                raise refusal(str(agent), f"the graph has no agent {agent!r}", table)
+            try:
+                found[agent] = read(entry)
+            except ValueError as error:
+                raise refusal(agent, str(error), table) from None
+        return {name: found[name] for name in vertices if name in found}
+
+    readings = by_agent("readings", 'file = "…"', source_from)
+    settings = by_agent("settings", "gain = 0.5", _settings_from)
+    folder, hosts = Path(file).absolute().parent, (tuple(cluster), tuple(coordinators))
+    inventory = Inventory(broker, None, readings, folder, *hosts, settings)
+    if agents is None and (readings or settings or cluster or coordinators or not needs_hosts):
         return inventory
     if not isinstance(agents, dict):
         raise refusal("agents", 'expected a table [agents], with lines such as "1" = "pi-1"')
@@ -108,3 +118,16 @@ def inventory_from(
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise refusal("agents", f"no host is given for {', '.join(map(repr, missing[:5]))}{more}")
     return inventory._replace(agents={name: agents[name] for name in vertices if name in agents})
+
+
+def _settings_from(entry: Any) -> str:
+    def refuse(value: object) -> None:
+        raise ValueError(
+            f"a setting is a number, text, true, false, a list or a table; put {value} in quotes"
+        )
+
+    if not isinstance(entry, dict):
+        raise ValueError(
+            f"an agent's settings are a table, such as {{ gain = 0.5 }}, not {entry!r}"
+        )
+    return json.dumps(entry, default=refuse)

@@ -239,7 +239,7 @@ class Looping(Calling):
         super().advance(now)
         if not self._is_running:
             self._is_running = True
-            while self.may_start and not (self.is_done or self.turn) and self._goes_on(now):
+            while self.may_start and not (self.is_done or self.turns) and self._goes_on(now):
                 pass
             self._is_running = False
 

@@ -102,7 +102,7 @@ def test_what_cannot_travel_is_refused_at_once_and_costs_no_call(tmp_path):
         with join() as me:
             huge = np.broadcast_to(0.0, 2**25 + 1)
             for call, x in [
-                (me.mix, huge), (me.exchange, huge), (me.mix, ["text"]), (me.exchange, object()),
+                (me.mix, huge), (me.exchange, huge), (me.mix, [b"raw"]), (me.exchange, object()),
                 (me.exchange, np.array([print])), (me.mix, np.array([None])),
             ][: 6 * (me.index == 0)]:
                 try:
@@ -112,7 +112,7 @@ def test_what_cannot_travel_is_refused_at_once_and_costs_no_call(tmp_path):
             say(me.mix(1))
     """
     *refusals, (last,) = launched(tmp_path, script).said["1"]
-    words = ["256 MB", "256 MB", "x[0] is a str", "object cannot", "ndarray cannot", "of object"]
+    words = ["256 MB", "256 MB", "x[0] is a bytes", "object cannot", "ndarray cannot", "of object"]
     assert [each in text for each, (text,) in zip(words, refusals, strict=True)] == [True] * 6
     assert last == pytest.approx(1)
 

@@ -39,7 +39,7 @@ def deploy(
         settings = writing.fitting(settings, purpose, standing, collecting, stopping)
         page = watching.published(is_possible=kind == "compose" and bool(purpose.changed()))
         loaded = load_with_dropped(graph, reading, note=note)
-        inventory = writing.inventory_of(target, loaded, needs_hosts=kind != "compose")
+        inventory = writing.inventory_of(target.inventory, loaded, needs_hosts=kind != "compose")
         if purpose.changed():
             parts = purpose, standing, collecting.values, inventory
             deployment = writing.standing_alone(loaded, settings, *parts, note)

@@ -13,6 +13,9 @@ GraphFile = Annotated[
     str, typer.Argument(metavar="GRAPH", help="A graph file, or - for standard input.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+InventoryFile = Annotated[
+    str | None, typer.Option(metavar="FILE.toml", help="Each agent's settings, and where it reads.")
+]
 
 
 class Without(NamedTuple):

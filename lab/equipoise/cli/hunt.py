@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from equipoise.cli.flags import GraphFile, Without
+from equipoise.cli.flags import GraphFile, InventoryFile, Without
 from equipoise.cli.output import DONE, NO, UNFINISHED, note, say
-from equipoise.deploying.options import OF_READINGS, Standing
+from equipoise.deploying.options import OF_ESTIMATES, Standing
 from equipoise.errors import InputError, ProgramError
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
@@ -26,11 +26,12 @@ def hunt(
     graph: GraphFile,
     program: Annotated[str, Argument(metavar="PROGRAM", help="FILE.py:function, given `me`.")],
     check: Annotated[str, Argument(metavar="CHECK", help="FILE.py:function, given the results.")],
-    standing: Annotated[Standing, Without(OF_READINGS)],
+    standing: Annotated[Standing, Without(OF_ESTIMATES)],
     settings: Annotated[Settings, _OF_PROCESSES],
     reading: Reading,
     schedules: Annotated[int, Option(metavar="N", help="How many to try.")] = 500,
     out: Annotated[Path, Option(metavar="FILE.toml", help="For the faults.")] = Path("found.toml"),
+    inventory: InventoryFile = None,
 ) -> None:
     """Look for the fewest faults under which your program fails your check, in the simulator."""
     from equipoise.faults.reading import as_toml
@@ -42,7 +43,7 @@ def hunt(
 
     _require_free(out)
     options = settings.changed() | standing.changed() | reading.changed()
-    search = Hunt(graph, program, check, None, options)
+    search = Hunt(graph, program, check, None, options | {"inventory": inventory})
     try:
         search.run(schedules, keep)
     except ProgramError as error:

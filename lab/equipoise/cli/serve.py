@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from equipoise.cli.flags import GraphFile, Json, Without
+from equipoise.cli.flags import GraphFile, InventoryFile, Json, Without
 from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
 from equipoise.cli.watch import beside_serve
-from equipoise.deploying.options import OF_READINGS, Standing, Target
+from equipoise.deploying.options import OF_ESTIMATES, Standing, Target
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
 from equipoise.watch.options import Watching
@@ -32,12 +32,11 @@ def serve(
 ) -> None:
     """Keep a network up on this machine, in which every agent knows the mean of the readings."""
     from equipoise.deploying.standing import Blueprint
-    from equipoise.deploying.writing import inventory_of, next_steps, seated
+    from equipoise.deploying.writing import inventory_of, next_steps, seated, sources_here
     from equipoise.graphs.load import load_with_dropped
     from equipoise.serving.local import Local
     from equipoise.serving.serve import serve
     from equipoise_deploy.folder import Folder
-    from equipoise_deploy.sensors import here
     from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
 
     def ready(manifest: dict[str, Any]) -> None:
@@ -53,8 +52,8 @@ def serve(
     with _in_words(), ExitStack() as stack:
         start_page = beside_serve(watching, stack)
         folder, loaded = Folder(out, "local"), load_with_dropped(graph, reading, note=note)
-        inventory = inventory_of(target, loaded, needs_hosts=False)
-        sources = {v: here(each, inventory.folder) for v, each in inventory.readings.items()}
+        inventory = inventory_of(target.inventory, loaded, needs_hosts=False)
+        sources = sources_here(inventory)
         standing = seated(standing, inventory)
         name = target.name or DEFAULT_DEPLOYMENT
         blueprint = Blueprint(
@@ -65,7 +64,7 @@ def serve(
 
 def launch(
     graph: GraphFile,
-    standing: Annotated[Standing, Without(OF_READINGS)],
+    standing: Annotated[Standing, Without(OF_ESTIMATES)],
     settings: LocalSettings,
     reading: Reading,
     command: Annotated[
@@ -77,12 +76,14 @@ def launch(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A folder for logs, `status` and `apply`.")
     ] = None,
+    inventory: InventoryFile = None,
 ) -> None:
     """Run a copy of your own program for each agent, on this machine."""
     from tempfile import TemporaryDirectory
 
     from equipoise.backends.processes import own_name
     from equipoise.deploying.standing import Blueprint, Role
+    from equipoise.deploying.writing import inventory_of, seated, sources_here
     from equipoise.graphs.load import load_with_dropped
     from equipoise.serving.launch import Launch
     from equipoise_deploy.folder import Folder
@@ -90,8 +91,16 @@ def launch(
     with _in_words(), TemporaryDirectory(prefix="equipoise-") as spare:
         folder = Folder(out or Path(spare), "local")
         loaded = load_with_dropped(graph, reading, note=note)
+        listed = inventory_of(inventory, loaded, needs_hosts=False)
         blueprint = Blueprint(
-            loaded, settings, standing, note=note, role=Role.PROGRAM, local_name=own_name()
+            loaded,
+            settings,
+            seated(standing, listed),
+            note=note,
+            sources=sources_here(listed),
+            tables=listed.settings,
+            role=Role.PROGRAM,
+            local_name=own_name(),
         )
         copies = Launch(blueprint, folder, note, command or (), keep_going=keep_going)
         has_succeeded = copies.run(keeps_log=out is not None)

@@ -49,7 +49,7 @@ def _port(flag: str, port: int) -> int:
 class Target(Options):
     """Where the services go."""
 
-    inventory: str | None = _where(None, "Each agent's host, and where it reads.", "FILE.toml")
+    inventory: str | None = _where(None, "Each agent's host, sensor and settings.", "FILE.toml")
     publish: str | None = _where(
         None, "compose: open the broker's port to the host.", "[ADDRESS:]PORT", check=_address
     )
@@ -94,7 +94,7 @@ class Standing(Options):
         kinds=(int,),
         check=whole_number(1),
     )
-    period: float = _standing(0.1, "Between iterations.", "SECONDS", check=_pause)
+    period: float = _standing(0.1, "Between the tracker's steps.", "SECONDS", check=_pause)
     publish_every: float = _standing(
         1.0, "Between an agent's estimates.", "SECONDS", check=positive_number
     )
@@ -123,5 +123,5 @@ class Standing(Options):
     )
 
 
-OF_READINGS = ("length", "period", "publish_every", "stale")
+OF_ESTIMATES = ("publish_every",)
 """The options of `Standing` that a program has no use for."""

@@ -15,18 +15,18 @@ from equipoise.graphs.topology import Topology
 from equipoise.graphs.values import values_for
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
+from equipoise.supervision.obstacles import periodic_weights
 from equipoise.wording import listing
 from equipoise_deploy.deployment import Deployment
 from equipoise_node.algorithms.metropolis import Metropolis
 from equipoise_node.algorithms.uniform import Uniform
-from equipoise_node.program.numbers import ALIGNMENT
+from equipoise_node.program.letters import ALIGNMENT
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source
 from equipoise_node.protocol.faults import LinkFault
 from equipoise_node.protocol.names import escape
-from equipoise_node.protocol.readings import LARGEST
+from equipoise_node.protocol.readings import LARGEST, MOST_NUMBERS
 from equipoise_node.protocol.standing import Want
 
-_MOST_NUMBERS = 10_000
 _MOST_COORDINATORS = 9
 _ENVELOPE_BYTES = 256
 """What a packet holds besides a piece and two names."""
@@ -54,15 +54,19 @@ class Blueprint:
         note: Note,
         values: str | None = None,
         sources: Mapping[str, Source] | None = None,
+        tables: Mapping[str, str] | None = None,
         role: Role = Role.TRACKER,
         local_name: str | None = None,
     ) -> None:
-        """With a `local_name`, the lab runs it, as processes or in the simulator."""
+        """With a `local_name`, the lab runs it, as processes or in the simulator.
+
+        `tables` has the settings of each agent's program, in JSON.
+        """
         self.topology = topology = loaded.topology
         self.job = job = Job(topology, replace(settings, faults=None))
         self.role = role
         self._standing = standing
-        self._sources = sources or {}
+        self._sources, self._tables = sources or {}, tables or {}
         self._local_name = local_name
         if job.goal != "doubly-stochastic":
             raise InputError(
@@ -83,6 +87,8 @@ class Blueprint:
         self._check_graphs_to_come()
         if parted := apart(topology.components):
             note(f"warning: {parted}; `equipoise analyze` says why")
+        elif role is Role.PROGRAM and (circling := periodic_weights(job, topology)):
+            note(f"warning: for mix(), {circling}")
         self._first: Mapping[str, tuple[float, ...]] = {}
         if values:
             self._first = values_for(loaded, values, note=note, partial=True)
@@ -92,9 +98,9 @@ class Blueprint:
             raise InputError(
                 f"{values} has {given} numbers for each agent, not --length {self._length}"
             )
-        if self._length > _MOST_NUMBERS:
+        if self._length > MOST_NUMBERS:
             raise InputError(
-                f"a reading has at most {_MOST_NUMBERS:,} numbers, not {self._length:,}"
+                f"a reading has at most {MOST_NUMBERS:,} numbers, not {self._length:,}"
             )
         for name, vector in self._first.items():
             if max(map(abs, vector)) > LARGEST:
@@ -143,6 +149,7 @@ class Blueprint:
                     faults=as_configured(faults.get(name, ())),
                     first_reading=self._first.get(name),
                     source=self._sources.get(name),
+                    settings=self._tables.get(name, common.settings),
                 )
                 for name in topology.vertices
             },

@@ -1,15 +1,16 @@
 """Writes a deployment's folder for Compose, a swarm or systemd, and says what to do with it."""
 
+import os
 import shlex
 import socket
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from equipoise.backends import brokers
-from equipoise.deploying.options import OF_READINGS, Collecting, Purpose, Standing, Target
+from equipoise.deploying.options import OF_ESTIMATES, Collecting, Purpose, Standing, Target
 from equipoise.deploying.standing import Blueprint, Role
 from equipoise.errors import InputError
 from equipoise.graphs.load import Loaded, Note
@@ -22,6 +23,7 @@ from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.inventory import HOST_ADVICE, Inventory, inventory_from, is_host
 from equipoise_node.link.endpoint import Endpoint, account
+from equipoise_node.protocol.config import Source
 from equipoise_node.protocol.topics import ANY, STANDING, Topic
 
 _KINDS = {
@@ -71,7 +73,7 @@ def fitting(
         _refuse(stopping, "is for a run, and a standing network has no end")
         _refuse(collecting, "is for a collector's run", but=("values",) if purpose.serve else ())
     if purpose.program:
-        _refuse(standing, "is for --serve", but=Standing.declared().keys() - OF_READINGS)
+        _refuse(standing, "is for --serve", but=Standing.declared().keys() - OF_ESTIMATES)
     return replace(settings, broker=None)
 
 
@@ -81,17 +83,28 @@ def _refuse(options: Options, words: str, but: Collection[str] = ()) -> None:
             raise InputError(f"{options.declared()[name].flag} {words}")
 
 
-def inventory_of(target: Target, loaded: Loaded, *, needs_hosts: bool) -> Inventory:
-    if not (file := target.inventory):
+def inventory_of(
+    given: str | os.PathLike[str] | Mapping[str, Any] | None, loaded: Loaded, *, needs_hosts: bool
+) -> Inventory:
+    """From a file, or from what it would hold."""
+    if not given:
         return Inventory()
-    vertices = loaded.topology.vertices
-    return inventory_from(
-        *read_toml(file),
-        file=file,
-        vertices=vertices,
-        dropped=loaded.dropped,
-        needs_hosts=needs_hosts,
-    )
+    file = "the inventory" if isinstance(given, Mapping) else os.fspath(given)
+    document, text = (given, "") if isinstance(given, Mapping) else read_toml(file)
+    with refusals():
+        return inventory_from(
+            document,
+            text,
+            file=file,
+            vertices=loaded.topology.vertices,
+            dropped=loaded.dropped,
+            needs_hosts=needs_hosts,
+        )
+
+
+def sources_here(inventory: Inventory) -> dict[str, Source]:
+    with refusals():
+        return {v: sensors.here(each, inventory.folder) for v, each in inventory.readings.items()}
 
 
 def seated(standing: Standing, inventory: Inventory) -> Standing:
@@ -113,9 +126,7 @@ def standing_alone(
     inventory: Inventory,
     note: Note,
 ) -> Deployment:
-    sources, files = sensors.bundled(
-        {} if purpose.program else inventory.readings, inventory.folder
-    )
+    sources, files = sensors.bundled(inventory.readings, inventory.folder)
     blueprint = Blueprint(
         loaded,
         settings,
@@ -123,6 +134,7 @@ def standing_alone(
         note=note,
         values=values,
         sources=sources,
+        tables=inventory.settings,
         role=Role.TRACKER if purpose.serve else Role.PROGRAM,
     )
     blueprint.require_no_lab()

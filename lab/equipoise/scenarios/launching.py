@@ -43,9 +43,10 @@ def launch(
     >>> launch("ring.edges", lambda me: round(me.mean(float(me.index)), 3))
     {'1': 1.0, '2': 1.0, '3': 1.0}
 
-    The options are those of `Network`. With `backend="processes"` the program is given as
-    "FILE.py:function". `out` is a folder for what the copies log. Bad input raises InputError, and
-    a copy that raises, or that never ends in the simulator, raises ProgramError.
+    The options are those of `Network`, and `inventory`: a file, or a dictionary of what it would
+    hold. With `backend="processes"` the program is given as "FILE.py:function". `out` is a folder
+    for what the copies log. Bad input raises InputError, and a copy that raises, or that never ends
+    in the simulator, raises ProgramError.
     """
     setting = Setting(graph, readings, Role.PROGRAM, options)
     function = function_of(program, "the program")

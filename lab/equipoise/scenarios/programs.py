@@ -71,10 +71,10 @@ class Copy(Calling):
 
     @property
     def doing(self) -> str:
-        if self.turn:
-            return f"waits in its call {self.calls_made - 1}"
         if self.strand.sleeps_until is not None:
             return f"sleeps before its call {self.calls_made}"
+        if self.turns:
+            return f"waits in its call {self.calls_made - len(self.turns)}"
         if not self.may_start:
             return "waits for its first weights"
         return f"waits before its call {self.calls_made}"
@@ -135,9 +135,10 @@ class Programs(Simulator):
                 )
         alarms = [copy.strand.sleeps_until for copy in running]
         will_wake = any(time is not None and time < math.inf for time in alarms)
-        is_excused = will_wake or bool(self.director.striker.returning)
+        is_paced = any(copy.pacing.period for copy in running)
+        is_excused = will_wake or is_paced or bool(self.director.striker.returning)
         if quiet_seconds > self._settings.timeout * (_FOR_SLEEPERS if is_excused else 1):
-            culprits_first = sorted(running, key=lambda copy: copy.turn is not None)
+            culprits_first = sorted(running, key=lambda copy: bool(copy.turns))
             lost = dict(self.director.census.lost) if self.director.census else {}
             states = [
                 f"agent {copy.name} {copy.doing}" + (f" ({why})" if why else "")

@@ -9,6 +9,7 @@ from equipoise.backends.catalogue import BACKENDS
 from equipoise.backends.processes import own_name
 from equipoise.deploying.options import Standing
 from equipoise.deploying.standing import Blueprint, Role
+from equipoise.deploying.writing import inventory_of, sources_here
 from equipoise.errors import InputError
 from equipoise.graphs.load import Loaded, labels_of, load_with_dropped
 from equipoise.graphs.options import Reading
@@ -24,6 +25,7 @@ class Setting:
     def __init__(self, graph: object, readings: Any, role: Role, options: dict[str, Any]) -> None:
         options = {"backend": "simulate", **options}
         values = options.pop("values", None)
+        inventory = options.pop("inventory", None) if role is Role.PROGRAM else None
         self.settings, standing = Settings.taken_from(options), Standing.taken_from(options)
         self.reading = Reading.taken_from(options)
         if options:
@@ -42,6 +44,11 @@ class Setting:
             raise InputError("give readings or values, not both")
         self._given = self._by_name(loaded, values if readings is None else readings)
         self.has_readings = bool(self._given)
+        self._inventory = inventory_of(inventory, loaded, needs_hosts=False)
+        self._sources = {} if self.has_readings else sources_here(self._inventory)
+        if self._sources and self.is_simulated:
+            words = "the simulator reads no sensor of the inventory's [readings]; give readings="
+            warnings.warn(words, stacklevel=3)
         length = Readings(self._given, loaded.topology.vertices, standing.length).length
         self._standing, self._role = replace(standing, length=length), role
         self.blueprint = self._blueprint(self.settings, warns=True)
@@ -67,9 +74,15 @@ class Setting:
             if warns:
                 warnings.warn(text.removeprefix("warning: "), stacklevel=6)
 
-        name = own_name()
         return Blueprint(
-            self._loaded, settings, self._standing, note=note, role=self._role, local_name=name
+            self._loaded,
+            settings,
+            self._standing,
+            note=note,
+            sources=self._sources,
+            tables=self._inventory.settings,
+            role=self._role,
+            local_name=own_name(),
         )
 
     def _by_name(self, loaded: Loaded, readings: Any) -> Any:

@@ -27,13 +27,19 @@ def obstacle(job: Job, topology: Topology) -> Verdict | None:
             f"the graph has {len(topology.components)} separate components, so agents such as "
             f"{one} and {other} can never agree{advice}",
         )
-    if job.goal != "values" and _weights_are_periodic(job, topology):
-        return Verdict(
-            "unfinished",
-            f"the weights of {job.name} on this graph are periodic, so the values would circle "
-            "for ever; use fast-mixing, or topology-flooding with --self-loops",
-        )
+    if job.goal != "values" and (circling := periodic_weights(job, topology)):
+        return Verdict("unfinished", circling)
     return None
+
+
+def periodic_weights(job: Job, topology: Topology) -> str:
+    """In words, if they are."""
+    if not _weights_are_periodic(job, topology):
+        return ""
+    return (
+        f"the weights of {job.name} on this graph are periodic, so the values would circle "
+        "for ever; use fast-mixing, or topology-flooding with --self-loops"
+    )
 
 
 def _weights_are_periodic(job: Job, topology: Topology) -> bool:

@@ -9,10 +9,15 @@ _MOST_PARTS = 2**20
 
 
 def cut(
-    letter: int, body: bytes, size: int, which: Iterable[int] | None, stamp: float | None = None
+    letter: int,
+    body: bytes,
+    size: int,
+    which: Iterable[int] | None,
+    stamp: float | None = None,
+    least_parts: int = 1,
 ) -> Iterator[Piece]:
     """These parts of the letter, or all of them."""
-    parts = max(1, -(-len(body) // size))
+    parts = max(least_parts, -(-len(body) // size))
     for part in range(parts) if which is None else which:
         if part < parts:
             yield Piece(letter, part, parts, body[part * size : (part + 1) * size], stamp)

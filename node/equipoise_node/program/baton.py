@@ -46,19 +46,20 @@ class Baton:
         self._nudge = threading.Event()
         """Set it to have the second thread take over without its nap."""
         self._polling = threading.Lock()
-        self._is_calling = self._is_closed = False
+        self._asking = threading.Lock()
+        """Held by a thread that waits to poll. Whoever polls then gives way, and queues here."""
+        self._is_closed = False
         self._calls = 0
 
     def __enter__(self) -> Self:
-        self._is_calling = True
-        if not self._polling.acquire(blocking=False):
-            self._driver.link.interrupt()
-            self._polling.acquire()
+        with self._asking:
+            if not self._polling.acquire(blocking=False):
+                self._driver.link.interrupt()
+                self._polling.acquire()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._calls += 1
-        self._is_calling = False
         self._polling.release()
 
     def sleep(self, seconds: float) -> None:
@@ -70,11 +71,17 @@ class Baton:
             self._keep_up()
         while not is_over() and (seconds := deadline - time.monotonic()) > 0:
             self._driver.poll(seconds)
+            if self._asking.locked():
+                self._polling.release()
+                self.__enter__()
 
     def send(self) -> None:
         member = self._member
+        self._keep_up()
         if (
             not self._driver.flush()
+            or member.turns
+            or member.estimating
             or member.uplink.holds_any
             or any(epoch.stream.outgoing.is_wanted for epoch in member.epochs.values())
         ):
@@ -92,7 +99,7 @@ class Baton:
             if self._nudge.wait(_NAP_SECONDS) or seen == self._calls:
                 self._nudge.clear()
                 with self._polling:
-                    while not (self._is_calling or self._is_closed):
+                    while not (self._asking.locked() or self._is_closed):
                         self._driver.poll()
             seen = self._calls
 

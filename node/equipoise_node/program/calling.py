@@ -7,22 +7,27 @@ its label, so neighbours always use the same one. If the agent has no such epoch
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
+from typing import Any
 
 from equipoise_node.algorithm import Algorithm
-from equipoise_node.program.calls import Call, Place
+from equipoise_node.program.calls import Call, Novice, Place
+from equipoise_node.program.estimating import Estimating
+from equipoise_node.program.pacing import Pacing
 from equipoise_node.program.turn import Turn
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import AgentConfig
 from equipoise_node.protocol.messages import Hello
 from equipoise_node.protocol.readings import Reading
 from equipoise_node.protocol.states import moved
+from equipoise_node.protocol.topics import PACED, Topic
 from equipoise_node.standing.epoch import Epoch
+from equipoise_node.standing.free_running import DOUBTED_SHARE
 from equipoise_node.standing.member import Member, Stand
 from equipoise_node.standing.sensing import Sensing
 
-_ALONE = Place({}, 0, 1.0)
+_ALONE = Place()
 _LEAST_SAMPLE = 0.1
 """Seconds, from which a copy can tell its pace."""
 
@@ -63,7 +68,7 @@ class Calling(Member):
     footing = Footing.STARTING
     label: s.Position = (0, 0, 0)
     """Of the program's next call."""
-    turn: Turn | None = None
+    estimating: Estimating | None = None
     calls_made = 0
     """By this process. Fault files go by it."""
     _unbegun: s.Position = (0, 0, 0)
@@ -72,7 +77,10 @@ class Calling(Member):
     """Where it last took up the network's calls."""
     _began: tuple[float, s.Position] = (0.0, (0, 0, 0))
     """When its newest epoch was agreed on, and where it stood then."""
-    _place: tuple[str, Place] = ("", _ALONE)
+    _place: tuple[str, int, Place] = ("", 0, _ALONE)
+    """With its epoch's run, and its section."""
+    _novices: dict[tuple[object, ...], Novice] | None = None
+    """Since it last entered late, if it ever did: by each call's place in its pass, and layout."""
 
     def __init__(
         self,
@@ -84,6 +92,9 @@ class Calling(Member):
     ) -> None:
         super().__init__(name, catalogue, config, identity)
         self.sensing = Sensing(self, config, sensor, None)
+        self.pacing = Pacing(self.post, self.instance)
+        self.turns: list[Turn] = []
+        """The calls that wait for their neighbours. Each begins when the one before is done."""
 
     # For the program.
 
@@ -91,16 +102,43 @@ class Calling(Member):
     def may_start(self) -> bool:
         return self.footing is not Footing.STARTING
 
+    @property
+    def site(self) -> int | None:
+        """The next call's place in its pass, if it is in a loop."""
+        return self.label[2] if self._is_in_loop else None
+
+    def novice_for(self, layout: Sequence[str]) -> Novice | None:
+        """Unless the next call's value is one that counts."""
+        if self._novices is None:
+            return None
+        novice = self._novices.setdefault((self.site or 0, *layout), Novice())
+        return None if novice.is_settled else novice
+
     def make(self, call: Call, now: float) -> Turn:
-        assert self.turn is None and self.footing is not Footing.LEAVING, "no call can be made"
-        self.turn = turn = Turn(self.name, call, self.label)
-        self.label = _after(self.label)
+        assert self.footing is not Footing.LEAVING, "no call can be made"
+        label, self.label = self.label, _after(self.label)
         self.calls_made += 1
-        self.advance(now)
+        if self.pacing.period is None:
+            self.turns.append(turn := Turn(self.name, call, label))
+            self.advance(now)
+            return turn
+        turn = self.pacing.turn_for(self.name, call, label)
+        try:
+            self._begin_call(turn, self._epoch_of(label), now)
+        except RuntimeError as error:
+            turn.fail(error)
+        else:
+            self.pacing.write(turn, now)
         return turn
 
-    def open_loop(self, now: float) -> None:
+    def track(self, x: Any, now: float) -> Any:
+        self.estimating = self.estimating or Estimating(self, x, now)
+        self.calls_made += 1
+        return self.estimating.track(x, now)
+
+    def open_loop(self, now: float, period: float | None = None) -> None:
         self.label = (self.label[0] + 1 + self._is_in_loop, 0, 0)
+        self.pacing.open(self.label[0], period)
         if self.footing in (Footing.STARTING, Footing.LATE):
             self._unbegun = self.label
             self._move(Footing.NEW)
@@ -108,7 +146,8 @@ class Calling(Member):
 
     @property
     def knows_pass(self) -> bool:
-        return self.footing is not Footing.NEW and not self.is_held
+        """A loop with a period does not hold, since its letters belong to no epoch."""
+        return self.footing is not Footing.NEW and not (self.is_held and not self.pacing.period)
 
     def next_pass(self, least: int) -> float | None:
         """The pass to make now: `inf` if the network has left this loop, and None if unknown."""
@@ -117,16 +156,25 @@ class Calling(Member):
         section = self.label[0]
         if self.footing is Footing.ENTERING:
             self._move(Footing.MEMBER)
-            least = 0
+            least = least if self.pacing.period else 0
         enters, number, _ = max(self._enters, (section, least, 0))
         self.label = (section, number, 0)
         return number if enters == section else math.inf
+
+    def catch_up(self, now: float) -> int:
+        """In a loop with a period: go on to the pass whose time it is."""
+        section, least, _ = self.label
+        self.label = (section, self.pacing.pass_at(now, least), 0)
+        if not self.turns:
+            self._has_begun(_after(self.label))
+        return self.label[1]
 
     def close_loop(self) -> None:
         if self.footing is Footing.ENTERING:
             is_awaited = self._enters[0] == self.label[0]
             self._move(Footing.ASTRAY if is_awaited else Footing.MEMBER)
         self.label = (self.label[0] + 1, 0, 0)
+        self.pacing.open(self.label[0], None)
 
     def leave(self, now: float) -> None:
         self._move(Footing.LEAVING)
@@ -147,7 +195,9 @@ class Calling(Member):
         if not (epoch := self.in_force):
             return pulse
         earlier = [each for each in self.epochs.values() if each is not epoch]
+        unheard = self.pacing.unheard(epoch, DOUBTED_SHARE * (self.heartbeat.patience or 0), now)
         return pulse._replace(
+            unheard=unheard + (self.estimating.rule.unheard(now) if self.estimating else ()),
             lingers=not all(each.stream.outgoing.is_over for each in earlier),
             behind=self._seconds_behind(epoch.first, now),
         )
@@ -160,6 +210,8 @@ class Calling(Member):
         return Stand(self._unbegun, entry, self.footing in _NEWCOMERS, is_movable)
 
     def invited(self, epoch: Epoch, now: float) -> None:
+        if self.estimating:
+            self.estimating.rule.invited(epoch, now)
         if self.footing is Footing.LATE:
             self._move(Footing.STARTING)
         if epoch.invite.returning:
@@ -174,31 +226,49 @@ class Calling(Member):
         if is_moved or self.footing in _NEWCOMERS:
             self._enter(next(iter(self.epochs.values())).first)
         self._began = now, self.standing().entry
+        if self.estimating:
+            self.estimating.rule.began(epoch, begin, now)
+            if epoch.first <= self._unbegun and not self.turns:  # no call may come to do it
+                self._close_before(epoch, now)
         # The one before this stays, since it tells the coordinator which groups have merged.
         for earlier in list(self.epochs.values())[:-2]:
             if earlier.stream.outgoing.is_over:
                 self.drop(earlier)
 
+    def on_news(self, topic: Topic, piece: s.Piece, now: float) -> None:
+        if topic.run == PACED:
+            self.pacing.on_piece(topic.writer, piece, now)
+        elif self.estimating:
+            self.estimating.rule.on_news(topic.writer, piece, now)
+
+    def on_time(self, now: float) -> None:
+        self.pacing.on_time(now)
+        if self.estimating:
+            self.estimating.rule.on_time(now)
+        super().on_time(now)
+
     def advance(self, now: float) -> None:
-        if self.footing is Footing.MEMBER and not self.turn:
+        if self.footing is Footing.MEMBER and not self.turns:
             return
         if self.footing is Footing.LEAVING:
             for epoch in self.epochs.values():
                 epoch.stream.close(now)
             return
         if self.footing in (Footing.STARTING, Footing.LATE) and not self.latest:
-            is_late = bool(self.heartbeat.ping and self.heartbeat.ping.started)
+            ping = self.heartbeat.ping
+            is_late = bool(ping and ping.started and not self.estimating)
             if is_late != (self.footing is Footing.LATE):
                 self._move(Footing.LATE if is_late else Footing.STARTING)
-        if turn := self.turn:
+        while self.turns:
+            turn = self.turns[0]
             try:
                 while not turn.is_done and self._step(turn, now):
                     pass
             except (ValueError, RuntimeError) as error:
                 turn.fail(error)
-            if turn.is_done:
-                self.turn = None
-                self._has_begun(_after(turn.label))
+            if not turn.is_done:
+                return
+            self._has_begun(_after(self.turns.pop(0).label))
 
     @property
     def _is_in_loop(self) -> bool:
@@ -209,6 +279,8 @@ class Calling(Member):
 
     def _enter(self, first: s.Position) -> None:
         self._enters = first
+        if any(first):
+            self._novices = {}
         is_awaited = self.footing is Footing.NEW or first < self.standing().entry
         if first[0] % 2 and self.label[0] > first[0] and is_awaited:
             footing = Footing.ASTRAY
@@ -242,6 +314,7 @@ class Calling(Member):
                 return False
             epoch = self._epoch_of(turn.label)
             if epoch is not turn.epoch or not turn.has_begun:
+                self._has_begun(turn.label if turn.call.is_long else _after(turn.label))
                 self._begin_call(turn, epoch, now)
         return turn.step(self.post, now)
 
@@ -253,16 +326,21 @@ class Calling(Member):
         return None
 
     def _begin_call(self, turn: Turn, epoch: Epoch | None, now: float) -> None:
-        self._has_begun(turn.label if turn.call.is_long else _after(turn.label))
-        if epoch and self._place[0] != epoch.run:
-            for earlier in itertools.takewhile(lambda e: e is not epoch, self.epochs.values()):
-                earlier.stream.close(now)
+        if epoch and self._place[:2] != (epoch.run, turn.label[0]):
+            if not self.turns or turn is self.turns[0]:
+                self._close_before(epoch, now)
             if not epoch.weights:
                 turn.epoch, cause = epoch, epoch.failure or "the search for them failed"
                 raise RuntimeError(f"agent {self.name!r} has no weights: {cause}")
-            incoming = {u: float(epoch.weights.column[u]) for u in epoch.invite.in_neighbours}
-            self._place = epoch.run, Place(incoming, epoch.invite.diameter, self.gain)
-        turn.begin(epoch, self._place[1] if epoch else _ALONE)
+            invite = epoch.invite
+            incoming = {u: float(epoch.weights.column[u]) for u in invite.in_neighbours}
+            place = Place(incoming, invite.out_neighbours, invite.diameter, self.gain)
+            self._place = epoch.run, turn.label[0], place
+        turn.begin(epoch, self._place[2] if epoch else _ALONE)
+
+    def _close_before(self, epoch: Epoch, now: float) -> None:
+        for earlier in itertools.takewhile(lambda e: e is not epoch, self.epochs.values()):
+            earlier.stream.close(now)
 
 
 def _after(label: s.Position) -> s.Position:

@@ -1,31 +1,62 @@
 """`mix`, `exchange` and `mean`, each as a conversation with the neighbours.
 
-A conversation yields a letter for all out-neighbours, and is sent the in-neighbours' letters. Those
+A conversation yields a letter for the out-neighbours, and is sent the in-neighbours' letters. Those
 of agents that have died are missing.
 """
 
+import math
 import struct
 from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from equipoise_node.program import parcels
-from equipoise_node.program.numbers import Bundle, Cursor
-
-MOST_BYTES = 256 * 2**20
+from equipoise_node.program.arithmetic import Vector
+from equipoise_node.program.changes import Changes
+from equipoise_node.program.letters import Cursor
+from equipoise_node.program.numbers import Bundle, Leaf, require_room
+from equipoise_node.program.shares import Shares, shares_of
 
 Mail = Mapping[str, Cursor]
-Conversation = Generator[list[Any], Mail, Any]
+Letter = list[Any] | dict[str, list[Any]]
+"""The parts of one for all out-neighbours, or of one for each."""
+Conversation = Generator[Letter, Mail, Any]
 _NUMBER = struct.Struct("<d")
+_NOTHING = -1
+"""In the place of a message's size."""
+_LEAST_SLACK, _MOST_SLACK = 2**-53, 2**-40
+"""Neighbours that differ by less than this share of their size are as close as floats get."""
+_PATIENT_BLOCKS = 8
+"""After so many blocks in which a `mean` has come no closer, it doubles its slack."""
 
 
-class Place(NamedTuple):
+@dataclass
+class Place:
     """What a call knows of its epoch."""
 
-    incoming: Mapping[str, float]
+    incoming: Mapping[str, float] = field(default_factory=dict)
     """The weight of each in-neighbour. The agent's own is what these leave of 1."""
-    diameter: int
-    gain: float
+    readers: Sequence[str] = ()
+    diameter: int = 0
+    gain: float = 1.0
     """Below 1 if the weights may be periodic."""
+    changes: dict[int, Changes] = field(default_factory=dict)
+    """Of the present loop's calls with `bits`, by their place in the pass."""
+
+
+@dataclass
+class Novice:
+    """One call with `adopt`, of a copy that entered late."""
+
+    has_adopted: bool = False
+    is_settled: bool = False
+    """Whether the program holds the adopted value, so that what it gives from now on counts."""
+    calls_among_novices: int = 0
+
+    def on_call(self, shares: Shares, place: Place) -> None:
+        """If no older value has come after twice the hops that it could take, there is none."""
+        self.calls_among_novices += len(shares.counted) == len(place.incoming) > 0
+        self.has_adopted |= shares.is_adopting or self.calls_among_novices > 2 * place.diameter
 
 
 class Call(NamedTuple):
@@ -34,29 +65,99 @@ class Call(NamedTuple):
     converse: Callable[[Place], Conversation]
     is_long: bool = False
     """Whether it takes many letters. It then starts afresh if the epoch changes meanwhile."""
+    novice: Novice | None = None
 
 
-def mix(x: Any) -> Call:
-    bundle = _bundle(x, is_wide=False)
+class Inexact(NamedTuple):
+    """The result of a call that had all its letters, but did not go by its weights."""
+
+    value: Any
+
+
+def mix(
+    x: Any,
+    bits: int | None = None,
+    *,
+    adopt: bool = False,
+    site: int | None = None,
+    novice_for: Callable[[Sequence[str]], Novice | None] = lambda _: None,
+    is_copied: bool = False,
+) -> Call:
+    """`site` is the call's place in its pass. Outside a loop there is none, and x goes exactly."""
+    if bits not in (None, 16, 8, 4):
+        raise ValueError(f"bits must be 16, 8 or 4, not {bits!r}")
+    bundle = Bundle(x, is_copied=is_copied)
+    verb = "mix" + (f" with bits={int(bits)}" if bits else "") + ", adopting" * bool(adopt)
+    layout = [verb, *bundle.layout]
+    novice = novice_for(layout) if adopt else None
 
     def converse(place: Place) -> Conversation:
-        mail = yield [leaf.data() for leaf in bundle.leaves]
-        _mix(bundle, mail, place.incoming, 1.0, measure=False)
-        return bundle.value()
+        flag = [_NUMBER.pack(novice is not None)] if adopt else []
+        incoming, changes = place.incoming, None
+        if bits and site is not None and incoming:
+            if site not in place.changes or not place.changes[site].fits(layout):
+                place.changes.pop(site, None)
+                place.changes[site] = Changes(layout, bundle, int(bits))
+            incoming = {u: place.gain * weight for u, weight in incoming.items()}
+            changes = place.changes[site]
+        mail = yield flag + (
+            changes.letter(bundle, is_new=bool(novice)) if changes else bundle.data()
+        )
+        if changes and len(mail) < len(incoming):  # one neighbour cannot be taken out of the pull
+            mail, changes = {}, None
+        older = [u for u, letter in mail.items() if not (adopt and _number(letter))]
+        if novice:
+            shares = shares_of(incoming, older or mail, is_adopting=bool(older))
+            novice.on_call(shares, place)
+        else:
+            shares = shares_of(incoming, older)
+        if changes:
+            changes.mix(bundle, mail, shares_of(incoming, incoming), shares)
+        else:
+            for leaf in bundle.leaves:
+                _blend(leaf, mail, shares)
+        is_exact = not shares.is_adopting and (bool(novice) or len(older) == len(mail))
+        return bundle.value() if is_exact else Inexact(bundle.value())
 
-    return Call(["mix", *bundle.layout], converse)
+    return Call(layout, converse, novice=novice)
+
+
+def _blend(leaf: Leaf, mail: Mail, shares: Shares) -> None:
+    maths = leaf.maths
+
+    def blended(x: Vector) -> Vector:
+        theirs = {writer: maths.read(mail[writer], len(x)) for writer in shares.counted}
+        return maths.blend(shares.terms(x, theirs))
+
+    leaf.replace(map(blended, leaf.chunks()))
 
 
 def exchange(message: Any) -> Call:
-    _require_room(getattr(message, "nbytes", 0))
-    data = parcels.wrap(message)
-    _require_room(len(data) - 1024)  # an array's type and shape do not count
+    parts = _wrapped(message)
+    return _exchange(lambda _: parts)
 
-    def converse(_: Place) -> Conversation:
-        mail = yield [_NUMBER.pack(len(data)), data]
-        return {u: parcels.unwrap(each.read(int(_number(each)))) for u, each in mail.items()}
+
+def exchange_with(messages: Mapping[str, Any]) -> Call:
+    if not isinstance(messages, Mapping) or not all(isinstance(name, str) for name in messages):
+        raise TypeError("`to` takes a dictionary of messages, by the out-neighbours' names as text")
+    each = {name: _wrapped(message) for name, message in messages.items()}
+    return _exchange(lambda readers: {v: each.get(v, [_NUMBER.pack(_NOTHING)]) for v in readers})
+
+
+def _exchange(letter_for: Callable[[Sequence[str]], Letter]) -> Call:
+    def converse(place: Place) -> Conversation:
+        mail = yield letter_for(place.readers)
+        sizes = {writer: int(_number(letter)) for writer, letter in mail.items()}
+        return {u: parcels.unwrap(mail[u].read(n)) for u, n in sizes.items() if n != _NOTHING}
 
     return Call(["exchange"], converse)
+
+
+def _wrapped(message: Any) -> list[Any]:
+    require_room(getattr(message, "nbytes", 0))
+    data = parcels.wrap(message)
+    require_room(len(data) - 1024)  # an array's type and shape do not count
+    return [_NUMBER.pack(len(data)), data]
 
 
 def mean(x: Any, tolerance: float) -> Call:
@@ -69,43 +170,55 @@ def mean(x: Any, tolerance: float) -> Call:
         raise ValueError(f"the tolerance must not be negative, and it is {tolerance!r}")
 
     def converse(place: Place) -> Conversation:
-        bundle, step, widest = _bundle(x, is_wide=True), 0, float("inf")
+        bundle, step, widest = Bundle(x, is_wide=True), 0, math.inf
+        approaches = [_Approach(leaf) for leaf in bundle.leaves]
+        incoming = {u: place.gain * weight for u, weight in place.incoming.items()}
+        slack, narrowest, blocks_in_vain = _LEAST_SLACK, math.inf, 0
         while True:
-            mail = yield [_NUMBER.pack(widest), *(leaf.data() for leaf in bundle.leaves)]
+            mail = yield [_NUMBER.pack(widest), *bundle.data()]
             widest = max([widest, *map(_number, mail.values())])
-            is_due = step % max(1, place.diameter) == 0
-            gap = _mix(bundle, mail, place.incoming, place.gain, measure=is_due)
+            is_due, shares = step % max(1, place.diameter) == 0, shares_of(incoming, mail)
+            gaps = [each.step(mail, shares, slack if is_due else None) for each in approaches]
             is_close = is_due and widest * place.diameter <= tolerance
-            if is_close or not mail or len(mail) < len(place.incoming):
+            if is_close or not mail or len(mail) < len(incoming):
                 return bundle.value()
-            step, widest = step + 1, gap if is_due else widest
+            if is_due:
+                blocks_in_vain = 0 if widest < narrowest else blocks_in_vain + 1
+                if blocks_in_vain >= _PATIENT_BLOCKS:
+                    slack = min(2 * slack, _MOST_SLACK)
+                narrowest, widest = min(narrowest, widest), max(gaps, default=0.0)
+            step += 1
 
-    layout = [f"mean with the tolerance {float(tolerance)!r}", *_bundle(x, is_wide=True).layout]
+    layout = [f"mean with the tolerance {float(tolerance)!r}", *Bundle(x, is_wide=True).layout]
     return Call(layout, converse, is_long=True)
 
 
-def _mix(
-    bundle: Bundle, mail: Mail, incoming: Mapping[str, float], gain: float, *, measure: bool
-) -> float:
-    """The agent's own value stands in for what is missing."""
-    terms = [(gain * incoming[writer], cursor) for writer, cursor in mail.items()]
-    own = max(0.0, 1 - sum(weight for weight, _ in terms))
-    return max((leaf.mix(own, terms, measure=measure) for leaf in bundle.leaves), default=0.0)
+class _Approach:
+    """One leaf on its way to the mean. What a float cannot hold of a step is added to the next."""
+
+    def __init__(self, leaf: Leaf) -> None:
+        self._leaf, self._gap = leaf, 0.0
+        self._rests = [leaf.maths.zeros(len(x)) for x in leaf.chunks()]
+
+    def step(self, mail: Mail, shares: Shares, slack: float | None) -> float:
+        """With a `slack`, returns the greatest difference from any neighbour's number."""
+        leaf, maths, self._gap = self._leaf, self._leaf.maths, 0.0
+
+        def moved(at: int, x: Vector) -> Vector:
+            theirs = {writer: maths.read(mail[writer], len(x)) for writer in shares.counted}
+            if slack:
+                self._gap = max([self._gap, *(maths.gap(x, y, slack) for y in theirs.values())])
+            origin = maths.finite(x)
+            offsets = [(weight, y - origin) for weight, y in shares.terms(x, theirs)]
+            change = maths.blend(offsets) + self._rests[at]
+            result = origin + change
+            self._rests[at] = maths.finite(change - (result - origin))
+            return result
+
+        with maths.quietly():
+            leaf.replace(moved(at, x) for at, x in enumerate(leaf.chunks()))
+        return self._gap
 
 
 def _number(cursor: Cursor) -> float:
     return float(_NUMBER.unpack(cursor.read(_NUMBER.size))[0])
-
-
-def _bundle(x: Any, *, is_wide: bool) -> Bundle:
-    bundle = Bundle(x, is_wide=is_wide)
-    _require_room(sum(leaf.size for leaf in bundle.leaves))
-    return bundle
-
-
-def _require_room(size: int) -> None:
-    if size > MOST_BYTES:
-        raise ValueError(
-            f"one call carries at most 256 MB ({MOST_BYTES:,} bytes), and this has {size:,}; "
-            "send it in several calls"
-        )

@@ -1,15 +1,19 @@
 """What a user's program holds: one agent, with calls that wait for its neighbours."""
 
+import json
 import math
 import operator
-import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from typing import Any, Self, TypeVar
+from threading import get_ident
+from typing import Any, Generic, Self, TypeVar
 
 from equipoise_node.program import calls, logbook
 from equipoise_node.program.baton import Runtime
-from equipoise_node.program.calling import Calling
+from equipoise_node.program.calling import Calling, Footing
+from equipoise_node.program.door import Door
+from equipoise_node.program.turn import OutOfStep, Turn
 from equipoise_node.protocol.messages import Goodbye
 from equipoise_node.protocol.standing import Ping, Plain
 from equipoise_node.protocol.topics import STANDING, Topic, presence_of
@@ -18,18 +22,39 @@ from equipoise_node.standing.epoch import Epoch
 X = TypeVar("X")
 _LINGER_SECONDS = 60.0
 """An agent that leaves waits for its out-neighbours, but not once the coordinator is so silent."""
+_LONELY_CALLS = 20
+"""A late copy may make so many calls before its loop, and is then warned."""
+_NO_MESSAGE: Any = object()
+
+
+class Pending(Generic[X]):
+    """A `mix` that is under way."""
+
+    def __init__(self, collect: Callable[[], X]) -> None:
+        self._collect = collect
+
+    def result(self) -> X:
+        """Waits for it. Then `me.exact` and the weights are those of this call."""
+        value = self._collect()
+        self._collect = lambda: value
+        return value
 
 
 class Me:
-    """One agent. All agents must make the same calls in the same order, each from one thread."""
+    """One agent. All agents must make the same calls in the same order."""
 
     def __init__(self, member: Calling, runtime: Runtime) -> None:
         self.name = member.name
+        self.settings: dict[str, Any] = json.loads(member.config.settings)
+        """This agent's table in the inventory's `[settings]`."""
         self._member, self._runtime = member, runtime
-        self._pid = os.getpid()
-        self._has_left = False
+        self._door = Door(self.name, runtime, lambda: self._depart(lingers=False))
+        self._awaited: Turn | None = None
+        """The call that the program waits for, or was waiting for when it was interrupted."""
         self._error: Exception | None = None
         """Of its last call."""
+        self._loop_thread = get_ident()
+        self._warned: set[str] = set()
         with runtime:
             runtime.wait(lambda: member.may_start)
             runtime.send()
@@ -38,42 +63,78 @@ class Me:
         is_newcomer = epoch is None or any(epoch.first) or origin is not None
         self._epoch: Epoch | None = None if is_newcomer else epoch
         self.exact = not is_newcomer
-        """False if a death, or being new, kept the last call from using all of its weights."""
+        """False if a death, a delay or a newcomer kept the last call from using all its weights."""
         self._origin = runtime.now() if origin is None else origin
 
-    def mix(self, x: X) -> X:
+    def mix(self, x: X, *, bits: int | None = None, adopt: bool = False) -> X:
         """Σ a(u, me) · x(u), over the in-neighbours and this agent itself.
 
-        x is a number, an array, a CPU tensor, or a list, tuple or dictionary of those.
+        x is a number, an array, a CPU tensor, or a list, tuple or dictionary of those. With `bits`
+        of 16, 8 or 4, only its change since the last pass travels, rounded. With `adopt`, a copy
+        that enters late takes its in-neighbours' value, and its own does not count.
         """
-        mixed: X = self._call(calls.mix(x))
+        mixed: X = self._call(self._mix(x, bits, adopt, is_copied=False))
         return mixed
 
-    def exchange(self, message: Any) -> dict[str, Any]:
-        """Send this to all out-neighbours, and return the in-neighbours' messages by name."""
-        heard: dict[str, Any] = self._call(calls.exchange(message))
+    def start_mix(self, x: X, *, bits: int | None = None, adopt: bool = False) -> Pending[X]:
+        """Like `mix`, but it returns at once, and x may be changed meanwhile."""
+        call = self._mix(x, bits, adopt, is_copied=True)
+        with self._door as runtime:
+            self._prepare()
+            turn = self._member.make(call, runtime.now())
+            runtime.send()
+
+        def collect() -> Any:
+            if not (turn.is_done and self._door.is_shut):
+                with self._door:
+                    self._await(turn)
+            return self._collect(turn)
+
+        return Pending(collect)
+
+    def exchange(
+        self, message: Any = _NO_MESSAGE, *, to: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Send this to all out-neighbours, or `to` each its own. Returns what comes, by name."""
+        if (message is _NO_MESSAGE) == (to is None):
+            raise TypeError("exchange takes either one message for all, or to={name: message}")
+        call = calls.exchange(message) if to is None else calls.exchange_with(to)
+        heard: dict[str, Any] = self._call(call)
         return heard
 
     def mean(self, x: X, tolerance: float = 1e-6) -> X:
         """The mean of x over this agent's component. Each number is within the tolerance."""
+        self._refuse_period("mean waits for every copy", "track() never waits")
         found: X = self._call(calls.mean(x, tolerance))
         return found
 
-    def iterations(self, count: int | None = None) -> Iterator[int]:
-        """Like `range(count)`, or endless. A newcomer starts at the network's number."""
+    def track(self, x: Any) -> Any:
+        """Make x this agent's reading, and return the network's estimate of their mean at once."""
+        with self._door as runtime:
+            self._heed_cues()
+            estimate = self._member.track(x, runtime.now())
+            runtime.send()
+        return estimate
+
+    def iterations(self, count: int | None = None, *, period: float | None = None) -> Iterator[int]:
+        """Like `range(count)`, or endless. A newcomer starts at the network's number.
+
+        With a `period`, pass k is at k times so many seconds, and no call outlasts its pass.
+        """
         member, number = self._member, -1
         end = math.inf if count is None else operator.index(count)
-        with self._present as runtime:
-            member.open_loop(runtime.now())
+        if period is not None and not 0 < period < math.inf:
+            raise ValueError(f"a period is a positive number of seconds, not {period!r}")
+        with self._door as runtime:
+            self._door.require_no_other()
+            member.open_loop(runtime.now(), None if period is None else float(period))
         section = member.label[0]
         try:
             while True:
-                with self._present as runtime:
+                with self._door:
                     if member.label[0] != section:
                         raise RuntimeError("loops over iterations() cannot be nested; use range()")
-                    runtime.wait(lambda: member.knows_pass)
-                    following = member.next_pass(number + 1)
-                assert following is not None
+                    following = self._next_pass(number + 1, end)
                 if following >= end:
                     return
                 yield (number := int(following))
@@ -94,14 +155,14 @@ class Me:
     def log(self, /, **numbers: Any) -> None:
         """Publish these numbers, with the time, for dashboards and for the lab."""
         entry = Plain(logbook.entry(self.time(), numbers))
-        with self._present as runtime:
+        with self._door as runtime:
             self._member.publish(Topic(STANDING, "log", self.name), entry)
             runtime.send()
 
     @property
     def reading(self) -> float | tuple[float, ...] | None:
         """What this agent's sensor gave last, if anything."""
-        with self._present as runtime:
+        with self._door as runtime:
             vector = self._member.sensing.sense(runtime.now())
         if vector is None:
             return None
@@ -116,6 +177,11 @@ class Me:
     def size(self) -> int:
         """The number of agents in the wanted graph."""
         return self._ping.size
+
+    @property
+    def component_size(self) -> int:
+        """The number of agents that the last call was among."""
+        return self._epoch.invite.size if self._epoch else 1
 
     @property
     def epoch(self) -> int:
@@ -152,7 +218,7 @@ class Me:
     ) -> None:
         if error is not None:
             made = self._member.calls_made
-            is_in_call = self._member.turn or error is self._error
+            is_in_call = self._awaited or error is self._error
             when = f"in its call {made - 1}" if is_in_call else f"before its call {made}"
             error.add_note(f"agent {self.name} was {when}")
         self._leave(lingers=kind in (None, SystemExit))
@@ -162,44 +228,113 @@ class Me:
         assert self._member.heartbeat.ping is not None
         return self._member.heartbeat.ping
 
-    @property
-    def _present(self) -> Runtime:
-        if self._has_left:
-            raise RuntimeError(f"agent {self.name!r} has left the network")
-        return self._runtime
-
     def _leave(self, *, lingers: bool) -> None:
+        if self._door.shut():
+            try:
+                if lingers and self._member.calls_made:
+                    self._warn_if_alone()
+            finally:  # a warning can be made to raise
+                self._depart(lingers=lingers)
+
+    def _depart(self, *, lingers: bool) -> None:
         member = self._member
-        if self._has_left or os.getpid() != self._pid:  # a forked child shares our socket
-            return
-        self._has_left = True
         with self._runtime as runtime:
-            if lingers and not member.turn:
+            is_free = lingers and not (self._awaited or self._door.is_waited_at)
+            if is_free and self._linger(lambda: not member.turns):
                 member.leave(runtime.now())
-                while not member.has_left and self._hears_coordinator():
-                    pass
+                self._linger(lambda: member.has_left)
             member.publish(presence_of(self.name), Goodbye(member.instance))
             runtime.close()
 
-    def _hears_coordinator(self) -> bool:
-        """Waits for its next ping, or until the agent has left."""
-        runtime, ping = self._runtime, self._ping
-        deadline = runtime.now() + _LINGER_SECONDS
-        runtime.wait(lambda: self._member.has_left or self._ping is not ping, deadline)
-        return self._ping is not ping
+    def _linger(self, is_over: Callable[[], bool]) -> bool:
+        """For as long as the coordinator's pings come. Returns whether it is over."""
+        runtime, ping = self._runtime, None
+
+        def has_news() -> bool:
+            return is_over() or self._ping is not ping
+
+        while not is_over() and has_news():
+            ping = self._ping
+            runtime.wait(has_news, runtime.now() + _LINGER_SECONDS)
+        return is_over()
+
+    def _next_pass(self, least: int, end: float) -> float:
+        member, pacing, runtime = self._member, self._member.pacing, self._runtime
+        self._loop_thread = get_ident()
+        self._door.wait(lambda: member.knows_pass)
+        following = member.next_pass(least)
+        assert following is not None
+        if pacing.period is None or following >= end:
+            return following
+        pacing.enter(number := int(following), runtime.now())
+        start = math.inf
+
+        def is_sooner() -> bool:
+            return pacing.start_of(number) < start
+
+        while (start := pacing.start_of(number)) > runtime.now():
+            self._door.wait(is_sooner, start)
+        return member.catch_up(runtime.now())
+
+    def _mix(self, x: Any, bits: int | None, adopt: bool, *, is_copied: bool) -> calls.Call:
+        site, novice_for = self._member.site, self._member.novice_for
+        if bits is not None:
+            self._refuse_period("bits needs every letter", "leave it out")
+        call = calls.mix(
+            x, bits, adopt=adopt, site=site, novice_for=novice_for, is_copied=is_copied
+        )
+        if bits and site is None:
+            self._warn("bits saves nothing outside a loop over iterations(), so x travels exactly")
+        return call
+
+    def _refuse_period(self, cause: str, advice: str) -> None:
+        if self._member.pacing.period is not None:
+            raise RuntimeError(f"{cause}, which a loop with a period cannot promise; {advice}")
 
     def _call(self, call: calls.Call) -> Any:
-        member, cues = self._member, self._member.cues
-        with self._present as runtime:
-            if member.turn:
-                raise RuntimeError("an earlier call was interrupted, so this agent must leave")
-            if cues.has_stops:
-                cues.before(member.calls_made, runtime.now())
-                runtime.wait(lambda: cues.waits_at is None)
-            turn = member.make(call, runtime.now())
-            runtime.wait(lambda: turn.is_done)
-            runtime.send()
+        with self._door as runtime:
+            self._prepare()
+            self._await(turn := self._member.make(call, runtime.now()))
+        return self._collect(turn)
+
+    def _prepare(self) -> None:
+        self._door.require_no_other()
+        if self._awaited:
+            raise RuntimeError("an earlier call was interrupted, so this agent must leave")
+        self._heed_cues()
+        if self._member.calls_made >= _LONELY_CALLS:
+            self._warn_if_alone()
+
+    def _heed_cues(self) -> None:
+        if (cues := self._member.cues).has_stops:
+            cues.before(self._member.calls_made, self._runtime.now())
+            if cues.waits_at is not None:
+                self._door.wait(lambda: cues.waits_at is None)
+
+    def _await(self, turn: Turn) -> None:
+        self._door.require_no_other()
+        self._awaited = turn
+        self._door.wait(lambda: turn.is_done)
+        self._awaited = None
+        self._runtime.send()
+
+    def _collect(self, turn: Turn) -> Any:
         self._epoch, self.exact, self._error = turn.epoch, turn.is_exact, turn.error
-        if turn.error:
-            raise turn.error.with_traceback(None)
-        return turn.result
+        if isinstance(turn.error, OutOfStep) and get_ident() != self._loop_thread:
+            raise RuntimeError(
+                f"agent {self.name!r} makes calls on one thread while iterations() counts passes "
+                "on another; use one for both, and start_mix() to mix while the program goes on"
+            )
+        return turn.collect()
+
+    def _warn_if_alone(self) -> None:
+        if self._member.footing is Footing.LATE:
+            self._warn(
+                f"agent {self.name!r} started late, and makes its calls alone. It can enter only "
+                "at a pass of me.iterations(), so use that for the main loop, and not range()"
+            )
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warnings.warn(text, RuntimeWarning, stacklevel=4)

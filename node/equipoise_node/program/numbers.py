@@ -1,196 +1,165 @@
 """What `mix` and `mean` work on: numbers, arrays and tensors, in lists, tuples and dictionaries.
 
-A value is taken apart into leaves, which travel as raw little-endian floats. Only a description
-of its layout goes with them, to be compared. NumPy and PyTorch are looked for among the modules
-that the program has imported, and never imported here.
+A value is taken apart into leaves, which are vectors. Only a description of its layout travels with
+them, to be compared. NumPy and PyTorch are looked for among the modules that the program has
+imported, and never imported here.
 """
 
 import copy
-import struct
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-ALIGNMENT = 16
-"""Each leaf and each piece starts at a multiple of this, so no number lies across two pieces."""
+from equipoise_node.program.arithmetic import Arrays, Row, Rows, Vector
+
+CHUNK = 2**14
+"""A long leaf is worked on so many numbers at a time, which then stay in the processor's cache."""
 _REAL = (int, float, Fraction)
 _SEQUENCES = (list, tuple)
-_ROUNDING = 2**-40
-"""Neighbours that differ by less than this share of their size are as close as floats get."""
+_ROWS = Rows()
 
 
-class Cursor:
-    """Reads a letter from its pieces, without joining them."""
+class Leaf:
+    def __init__(self, values: Vector, maths: Rows, *, is_whole: bool) -> None:
+        self.values, self.maths = values, maths
+        self.is_whole = is_whole
+        """Whether it was given with whole numbers."""
 
-    def __init__(self, pieces: Sequence[bytes], start: int = 0) -> None:
-        """`start` lies in the first piece."""
-        self._pieces = iter(pieces)
-        self._rest = memoryview(next(self._pieces))[start:]
+    def chunks(self) -> Iterable[Vector]:
+        values, maths = self.values, self.maths
+        return (maths.chunk(values, at, at + CHUNK) for at in range(0, len(values) or 1, CHUNK))
 
-    def spans(self, size: int) -> list[memoryview]:
-        """The next bytes, and then it skips their padding. Raises ValueError if they lack."""
-        rest, found = self._rest, []
-        while size > len(rest):
-            found.append(rest)
-            size -= len(rest)
-            if not (rest := memoryview(next(self._pieces, b""))):
-                raise ValueError("a neighbour's letter is too short")
-        self._rest = rest[size + -size % ALIGNMENT :]
-        return [*found, rest[:size]]
-
-    def read(self, size: int) -> bytes:
-        return b"".join(self.spans(size))
-
-
-def padded(buffers: Sequence[Any]) -> bytes:
-    parts = []
-    for each in buffers:
-        parts += [each, bytes(-len(each) % ALIGNMENT)]
-    return b"".join(parts)
-
-
-Terms = Sequence[tuple[float, Cursor]]
-
-
-class Floats:
-    """A leaf in plain Python."""
-
-    def __init__(self, values: Sequence[Any], rebuild: Callable[[list[float]], Any]) -> None:
-        self.size = 8 * len(values)
-        self._values = list(map(float, values))
-        self._rebuild = rebuild
-        self._format = f"<{len(values)}d"
-
-    def data(self) -> Any:
-        return struct.pack(self._format, *self._values)
-
-    def mix(self, own: float, terms: Terms, *, measure: bool) -> float:
-        """With `measure`, returns the greatest difference from any neighbour's number."""
-        before, gap = self._values, 0.0
-        self._values = [own * x for x in before]
-        for weight, cursor in terms:
-            theirs = struct.unpack(self._format, cursor.read(self.size))
-            self._values = [x + weight * y for x, y in zip(self._values, theirs, strict=True)]
-            if measure:
-                pairs = zip(before, theirs, strict=True)
-                gap = max([gap, *(abs(x - y) - _ROUNDING * abs(x) for x, y in pairs)])
-        return gap
-
-    def value(self) -> Any:
-        return self._rebuild(self._values)
-
-
-class Array:
-    """A leaf in NumPy. Nothing is copied before `data` is called."""
-
-    def __init__(self, array: Any, *, is_wide: bool, rebuild: Callable[[Any], Any]) -> None:
-        self._numpy = sys.modules["numpy"]
-        self.dtype, self._wire, self._wide = _types_for(array.dtype, is_wide)
-        self.size = array.size * self._wire.itemsize
-        self._values, self._shape, self._rebuild = array, array.shape, rebuild
-
-    def data(self) -> Any:
-        self._values = self._numpy.ascontiguousarray(self._values, self._wire).reshape(-1)
-        return self._values.view("u1").data
-
-    def mix(self, own: float, terms: Terms, *, measure: bool) -> float:
-        numpy, before, wide, gap = self._numpy, self._values, self._wide, 0.0
-        total = self._values = numpy.multiply(before, own, dtype=wide)
-        for weight, cursor in terms:
-            start = 0
-            for span in cursor.spans(self.size):
-                theirs = numpy.frombuffer(span, self._wire)
-                part = slice(start, start := start + len(theirs))
-                into = total if len(span) == self.size else total[part]
-                into += numpy.multiply(theirs, weight, dtype=wide)
-                if measure:
-                    with numpy.errstate(invalid="ignore"):
-                        gaps = abs(before[part] - theirs) - _ROUNDING * abs(before[part])
-                    gap = float(numpy.fmax.reduce(gaps, initial=gap))
-        return gap
-
-    def value(self) -> Any:
-        return self._rebuild(self._values.astype(self.dtype, copy=False).reshape(self._shape))
+    def replace(self, chunks: Iterable[Vector]) -> None:
+        if (count := len(self.values)) <= CHUNK:
+            (self.values,) = chunks
+        else:
+            self.values = self.maths.joined(chunks, count)
 
 
 class Bundle:
-    """Raises TypeError for what cannot be mixed. With `is_wide`, it is worked on in 64 bits."""
+    """Raises TypeError for what cannot be mixed, and ValueError if it is too large."""
 
-    def __init__(self, value: Any, *, is_wide: bool = False) -> None:
+    def __init__(self, value: Any, *, is_wide: bool = False, is_copied: bool = False) -> None:
+        """With `is_wide` it is worked on in 64 bits. Unless it `is_copied`, it shares arrays."""
         self.layout: list[str] = []
-        self.leaves: list[Floats | Array] = []
-        self._is_wide = is_wide
+        self.leaves: list[Leaf] = []
+        self._is_wide, self._is_copied, self._bytes = is_wide, is_copied, 0
         self.value = self._apart(value, "x")
         """Call it for a value of the same kind, with the leaves' present numbers."""
+
+    def data(self) -> list[Any]:
+        return [leaf.maths.packed(leaf.values) for leaf in self.leaves]
 
     def _apart(self, x: Any, path: str) -> Callable[[], Any]:
         if isinstance(x, dict):
             return self._dictionary(x, path)
         if isinstance(x, _SEQUENCES):
-            kind = "list" if isinstance(x, list) else "tuple"
-            self.layout.append(f"a {kind} of length {len(x)} as {path}")
-            like = getattr(type(x), "_make", type(x))
-            if all(isinstance(each, _REAL) for each in x):
-                self.layout.append(f"only numbers in {path}")
-                return self._add(Floats(x, like))
-            parts = [self._apart(each, f"{path}[{at}]") for at, each in enumerate(x)]
-            return lambda: like([part() for part in parts])
-        leaf, words = self._leaf(x, path)
+            return self._sequence(x, path)
+        value, words = self._leaf(x, path)
         self.layout.append(f"{words} as {path}")
-        return self._add(leaf)
+        return value
+
+    def _sequence(self, x: Sequence[Any], path: str) -> Callable[[], Any]:
+        kind = "list" if isinstance(x, list) else "tuple"
+        self.layout.append(f"a {kind} of length {len(x)} as {path}")
+        like: Callable[[Any], Any] = getattr(type(x), "_make", type(x))
+        if all(isinstance(each, _REAL) for each in x):
+            self.layout.append(f"only numbers in {path}")
+            return self._row(x, like)
+        parts = [self._apart(each, f"{path}[{at}]") for at, each in enumerate(x)]
+        return lambda: like([part() for part in parts])
 
     def _dictionary(self, x: dict[Any, Any], path: str) -> Callable[[], Any]:
         self.layout.append(f"a dictionary of length {len(x)} as {path}")
         parts = {key: self._apart(x[key], f"{path}[{key!r}]") for key in sorted(x, key=repr)}
+        like = copy.copy(x)
 
         def rebuild() -> Any:
-            like = copy.copy(x)
             for key, part in parts.items():
                 like[key] = part()
             return like
 
         return rebuild
 
-    def _add(self, leaf: Floats | Array) -> Callable[[], Any]:
-        self.leaves.append(leaf)
-        return leaf.value
-
-    def _leaf(self, x: Any, path: str) -> tuple[Floats | Array, str]:
+    def _leaf(self, x: Any, path: str) -> tuple[Callable[[], Any], str]:
         numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
         if numpy and isinstance(x, numpy.ndarray):
-            leaf = Array(numpy.asarray(x), is_wide=self._is_wide, rebuild=numpy.asarray)
-            return leaf, _array_in_words(leaf.dtype, x.shape)
+            refuse_mask(x, path)
+            value, dtype = self._array(numpy.asarray(x))
+            return value, _array_in_words(dtype, x.shape)
         if isinstance(x, _REAL) or (numpy and isinstance(x, numpy.integer)):
             like = type(x) if isinstance(x, float) else float
-            return Floats([x], lambda values: like(values[0])), "a number"
+            return self._row([x], lambda values: like(values[0])), "a number"
         if isinstance(x, complex):
-            return Floats([x.real, x.imag], lambda values: complex(*values)), "a complex number"
+            return self._row([x.real, x.imag], lambda values: complex(*values)), "a complex number"
+        if x is None or isinstance(x, str):
+            return lambda: x, "None" if x is None else f"the text {str(x)!r}"
         if numpy and isinstance(x, numpy.generic):
-            leaf = Array(numpy.asarray(x), is_wide=self._is_wide, rebuild=lambda array: array[()])
-            return leaf, f"a {_named(leaf.dtype)} number"
+            value, dtype = self._array(numpy.asarray(x))
+            return lambda: value()[()], f"a {_named(dtype)} number"
         if torch and isinstance(x, torch.Tensor):
-            dtype = x.dtype if x.is_floating_point() or x.is_complex() else torch.float64
-            leaf = Array(
-                array_of(x), is_wide=self._is_wide, rebuild=lambda a: torch.from_numpy(a).to(dtype)
-            )
-            return leaf, f"a {dtype} tensor of shape {tuple(x.shape)}"
+            kind = x.dtype if x.is_floating_point() or x.is_complex() else torch.float64
+            value, _ = self._array(array_of(x))
+            words = f"a {kind} tensor of shape {tuple(x.shape)}"
+            return lambda: torch.from_numpy(value()).to(kind), words
         raise TypeError(
             f"{path} is a {type(x).__name__}; give a number, an array, a CPU tensor, or a list, "
             "tuple or dictionary of those"
         )
 
+    def _row(self, numbers: Sequence[Any], rebuild: Callable[[Any], Any]) -> Callable[[], Any]:
+        self._make_room(8 * len(numbers))
+        is_whole = not all(isinstance(x, float) for x in numbers)
+        self.leaves.append(leaf := Leaf(Row(map(float, numbers)), _ROWS, is_whole=is_whole))
+        return lambda: rebuild(leaf.values)
+
+    def _array(self, array: Any) -> tuple[Callable[[], Any], Any]:
+        """Also gives the type in which it comes back. A complex number is two in its leaf."""
+        dtype, wire, real, maths = _types_for(array.dtype, self._is_wide)
+        self._make_room(array.size * wire.itemsize)
+        values = array.astype(wire, order="C", copy=self._is_copied).reshape(-1).view(real)
+        self.leaves.append(leaf := Leaf(values, maths, is_whole=array.dtype.kind in "biu"))
+        shape = array.shape
+
+        def rebuild() -> Any:
+            numbers = leaf.values.astype(real, copy=False).view(wire)
+            return numbers.astype(dtype, copy=False).reshape(shape)
+
+        return rebuild, dtype
+
+    def _make_room(self, size: int) -> None:
+        self._bytes += size
+        require_room(self._bytes)
+
+
+def require_room(size: int) -> None:
+    if size > (most := 256 * 2**20):
+        raise ValueError(
+            f"one call carries at most 256 MB ({most:,} bytes), and this has {size:,} or more; "
+            "send it in several calls"
+        )
+
+
+def refuse_mask(array: Any, path: str) -> None:
+    if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
+        raise TypeError(
+            f"{path} is a masked array, and its mask would be lost; give its filled(), and the "
+            "mask as an array of its own"
+        )
+
 
 @lru_cache(maxsize=64)
-def _types_for(given: Any, is_wide: bool) -> tuple[Any, Any, Any]:
-    """The types in which an array comes back, travels, and is summed."""
+def _types_for(given: Any, is_wide: bool) -> tuple[Any, Any, Any, Arrays]:
+    """The types in which an array comes back and travels, and that of its real numbers."""
     numpy = sys.modules["numpy"]
     if given.kind not in "biufc":
         raise TypeError(f"an array of {given} cannot be mixed")
     dtype = given if given.kind in "fc" else numpy.dtype(float)
     wire = numpy.promote_types(dtype, "f8" if is_wide else "f2").newbyteorder("<")
-    return dtype, wire, numpy.promote_types(wire, "f4")
+    real = numpy.empty(0, wire).real.dtype
+    return dtype, wire, real, Arrays(real)
 
 
 @lru_cache(maxsize=1024)

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgpack
 
-from equipoise_node.program.numbers import array_of
+from equipoise_node.program.numbers import array_of, refuse_mask
 from equipoise_node.protocol import values
 
 _EXACT, _TUPLE, _COMPLEX, _ARRAY, _SCALAR, _TENSOR = range(16, 22)
@@ -23,7 +23,7 @@ def wrap(message: Any) -> bytes:
     return data
 
 
-def unwrap(data: bytes) -> Any:
+def unwrap(data: bytes | memoryview) -> Any:
     """Raises ValueError."""
     try:
         return msgpack.unpackb(data, ext_hook=_restore, strict_map_key=False)
@@ -34,6 +34,7 @@ def unwrap(data: bytes) -> Any:
 def _extend(x: Any) -> Any:
     numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
     if numpy and isinstance(x, numpy.ndarray | numpy.generic) and x.dtype.kind in _PLAIN_KINDS:
+        refuse_mask(x, "a part of the message")
         return msgpack.ExtType(_ARRAY if isinstance(x, numpy.ndarray) else _SCALAR, _flat(x))
     if torch and isinstance(x, torch.Tensor):
         return msgpack.ExtType(_TENSOR, _flat(array_of(x), str(x.dtype).removeprefix("torch.")))

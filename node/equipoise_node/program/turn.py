@@ -1,12 +1,12 @@
 """One call, from when it is made until it has its result."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any
 
-from equipoise_node.program.calls import Call, Conversation, Place
-from equipoise_node.program.numbers import Cursor, padded
+from equipoise_node.program.calls import Call, Conversation, Inexact, Letter, Place
+from equipoise_node.program.letters import Cursor, padded
 from equipoise_node.protocol.standing import Position
 from equipoise_node.protocol.states import moved
 from equipoise_node.protocol.values import pack, unpack
@@ -31,6 +31,10 @@ _MOVES = {
 }
 
 
+class OutOfStep(ValueError):
+    """Neighbours are at different places in their programs."""
+
+
 class Turn:
     _conversation: Conversation
 
@@ -44,9 +48,10 @@ class Turn:
         self.error: Exception | None = None
         self._name = name
         self._state = State.MADE
-        self._letter: list[Any] = []
+        self._letter: Letter = []
+        self._settles = False
         header = pack((label, call.layout))
-        self._header = padded([len(header).to_bytes(4, "little"), header])
+        self.header = padded([len(header).to_bytes(4, "little"), header])
 
     @property
     def has_begun(self) -> bool:
@@ -62,51 +67,74 @@ class Turn:
         self.error = error
         self._move(State.DONE)
 
+    def collect(self) -> Any:
+        """The program takes the result."""
+        if self.error:
+            raise self.error.with_traceback(None)
+        if self._settles and self.call.novice:
+            self.call.novice.is_settled = True
+        return self.result
+
     def step(self, post: Post, now: float) -> bool:
         """Returns whether it got any further. Raises ValueError if the neighbours' calls differ."""
         epoch = self.epoch
         if self._state is State.WRITING:
+            if epoch and not epoch.stream.outgoing.has_room(now):
+                return False
+            body = self.written()
             if epoch:
-                if not epoch.stream.outgoing.has_room(now):
-                    return False
                 post.round += 1
-                epoch.stream.write(padded([self._header, *self._letter]), now)
-            self._letter = []
-            self._move(State.READING)
+                epoch.stream.write(body, now)
         if (letters := epoch.stream.take() if epoch else {}) is None:
             return False
-        self.is_exact = bool(epoch and len(letters) == len(epoch.invite.in_neighbours))
-        if epoch and self.call.is_long and not self.is_exact:
+        is_exact = bool(epoch and len(letters) == len(epoch.invite.in_neighbours))
+        if epoch and self.call.is_long and not is_exact:
             epoch.stream.close(now)  # its neighbours can no longer agree on when the call ends
+        self.hear(letters, is_exact=is_exact)
+        return True
+
+    def written(self) -> bytes | dict[str, bytes]:
+        """Its letter, for all or by reader. It is given just once."""
+        letter, self._letter = self._letter if self.epoch else [], []
+        self._move(State.READING)
+        if isinstance(letter, dict):
+            return {reader: padded([self.header, *parts]) for reader, parts in letter.items()}
+        return padded([self.header, *letter])
+
+    def hear(self, letters: Mapping[str, list[bytes]], *, is_exact: bool) -> None:
+        """Raises ValueError if the neighbours' calls differ."""
         mail = {writer: self._opened(writer, pieces) for writer, pieces in letters.items()}
         try:
             self._letter = self._conversation.send(mail)
         except StopIteration as stop:
-            self.result = stop.value
+            self.result, self.is_exact = stop.value, is_exact
+            if type(stop.value) is Inexact:
+                self.result, self.is_exact = stop.value.value, False
+            self._settles = bool(self.call.novice and self.call.novice.has_adopted)
             self._move(State.DONE)
         else:
             self._move(State.WRITING)
-        return True
 
     def _move(self, state: State) -> None:
         self._state = moved(_MOVES, self._state, state)
         self.is_done = state is State.DONE
 
-    def _opened(self, writer: str, pieces: Sequence[bytes]) -> Cursor:
-        if pieces[0].startswith(self._header):
-            return Cursor(pieces, len(self._header))
-        ours, theirs = _in_words(Cursor([self._header])), _in_words(cursor := Cursor(pieces))
+    def _opened(self, writer: str, pieces: list[bytes]) -> Cursor:
+        if pieces[0].startswith(self.header):
+            return Cursor(pieces, len(self.header))
+        ours, theirs = _in_words(Cursor([self.header])), _in_words(cursor := Cursor(pieces))
         if ours == theirs:  # the header spans several pieces
             return cursor
         mine, other = next(p for p in itertools.zip_longest(ours, theirs) if p[0] != p[1])
-        raise ValueError(
+        raise (ValueError if ours[0] == theirs[0] else OutOfStep)(
             f"the calls of neighbours do not match: agent {self._name!r} {mine}, "
             f"but agent {writer!r} {other}"
         )
 
 
-def _in_words(letter: Cursor) -> list[str]:
-    (section, number, place), layout = unpack(letter.read(int.from_bytes(letter.read(4), "little")))
+def _in_words(letter: Cursor) -> Sequence[str]:
+    size = int.from_bytes(letter.read(4), "little")
+    (section, number, place), layout = unpack(bytes(letter.read(size)))
     loop = f"loop {(section + 1) // 2} over iterations()"
     outside = f"after {loop}" if section else "outside iterations()"
     where = f"in pass {number} of {loop}" if section % 2 else outside

@@ -47,6 +47,8 @@ class AgentConfig(NamedTuple):
     stops: tuple[int, ...] = ()
     stops_every: tuple[int, ...] = ()
     """A program waits for that lab before each of its `stops`, and each multiple of these."""
+    settings: str = "{}"
+    """For a program: its table in the inventory, in JSON."""
 
 
 class CoordinatorConfig(NamedTuple):
@@ -70,6 +72,7 @@ Config = TypeVar("Config", AgentConfig, CoordinatorConfig)
 _PARTS = {"source": Source, "wanted": Want}
 _LATER = (
     "timeout", "spare_reverse", "seats", "rank", "is_directed", "origin", "stops", "stops_every",
+    "settings",
 )  # fmt: skip
 """Release 0.2.0 refuses these keys, so they are written only where they say something."""
 

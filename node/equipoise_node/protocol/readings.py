@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from equipoise_node.protocol.config import Source
 
+MOST_NUMBERS = 10_000
 LARGEST = 1e200
 """Far enough from the largest float that no sum of potentials overflows."""
 

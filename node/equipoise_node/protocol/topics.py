@@ -9,6 +9,8 @@ ANY = "\0"
 """In place of a run or a name: MQTT's `+`. No name holds this character."""
 STANDING = "standing"
 """In place of a run, for the topics that outlive runs."""
+PACED = "paced"
+"""In place of a run, for the letters of a program's loop that has a period."""
 WATCHING = "watching"
 """In place of a run, for roll calls and their answers. No order is obeyed there."""
 

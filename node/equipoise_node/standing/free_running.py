@@ -16,16 +16,20 @@ from equipoise_node.standing.rule import Belief, Bounds, Rule
 from equipoise_node.standing.snapshot import Outcome, Part, Snapshot
 from equipoise_node.standing.tracker import COUNT, Frame, Tracker, Vector
 
-_DOUBTED_SHARE = 0.3
+DOUBTED_SHARE = 0.3
 """Of the silence after which an edge is left out. From then on the coordinator has it probed."""
 
 
 class FreeRunning(Rule):
     def __init__(
-        self, member: Member, sense: Callable[[float], Vector | None], iteration: int
+        self,
+        member: Member,
+        sense: Callable[[float], Vector | None],
+        iteration: int,
+        length: int | None = None,
     ) -> None:
         super().__init__(member, sense, iteration)
-        self.tracker = Tracker(member.config.length, member.instance, member.gain)
+        self.tracker = Tracker(length or member.config.length, member.instance, member.gain)
         self.snapshot: Snapshot | None = None
         self._post = NewsPost(member.post, member.instance, len(self.tracker.zero))
         self._pace = Pace(member.config.period)
@@ -41,6 +45,10 @@ class FreeRunning(Rule):
         self._read_at = self._flood_at = math.inf
         """When the snapshot is due to go on, if no step comes first."""
         self._has_news = False
+
+    @property
+    def misfit(self) -> str:
+        return self._post.misfit
 
     def invited(self, epoch: Epoch, now: float) -> None:
         """An agent that has no edge left listens to its new neighbours, and so is soon fresh."""
@@ -107,7 +115,7 @@ class FreeRunning(Rule):
             writer
             for writer, edge in tracker.edges.items()
             if writer in self._column
-            and now > edge.heard_at + _DOUBTED_SHARE * edge.limit(tracker.interval)
+            and now > edge.heard_at + DOUBTED_SHARE * edge.limit(tracker.interval)
         )
 
     def _is_rushing(self, now: float) -> bool:

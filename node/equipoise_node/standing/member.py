@@ -14,7 +14,7 @@ from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import AgentConfig
 from equipoise_node.protocol.machine import Machine
 from equipoise_node.protocol.presence import Presence
-from equipoise_node.protocol.topics import STANDING, WATCHING, Topic, presence_of
+from equipoise_node.protocol.topics import PACED, STANDING, WATCHING, Topic, presence_of
 from equipoise_node.protocol.values import Malformed, pack
 from equipoise_node.standing.cues import Cues
 from equipoise_node.standing.epoch import Epoch, State
@@ -86,7 +86,7 @@ class Member(Machine):
     def began(self, epoch: Epoch, begin: s.Begin, now: float) -> None:
         """`epoch.failure` says if it has no weights."""
 
-    def on_news(self, writer: str, piece: s.Piece, now: float) -> None:
+    def on_news(self, topic: Topic, piece: s.Piece, now: float) -> None:
         """A letter that belongs to no epoch."""
 
     def advance(self, now: float) -> None:
@@ -138,6 +138,8 @@ class Member(Machine):
                 epoch.stream.on_piece(topic.writer, message, now)
                 if epoch.stream.lacks_letters():
                     return
+            elif type(message) is s.Piece and topic.run in (STANDING, PACED):
+                self.on_news(topic, message, now)
             elif topic.run == STANDING:
                 self._on_standing(topic, message, now)
             elif topic.run == WATCHING:
@@ -169,9 +171,7 @@ class Member(Machine):
 
     def _on_standing(self, topic: Topic, message: m.Message, now: float) -> None:
         direction: Any = topic.kind
-        if type(message) is s.Piece:
-            self.on_news(topic.writer, message, now)
-        elif type(message) is s.Ping:
+        if type(message) is s.Ping:
             self._on_ping(message, now)
         elif type(message) is s.Probe:
             self.heartbeat.on_probe(direction, topic.writer)

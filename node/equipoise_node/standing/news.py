@@ -2,19 +2,15 @@
 
 import struct
 from collections.abc import Iterable, Iterator
-from hashlib import sha256
 from typing import NamedTuple
 
-from equipoise_node.edge.pieces import Parcel, cut
 from equipoise_node.protocol.standing import Piece
-from equipoise_node.protocol.topics import STANDING, Topic
+from equipoise_node.protocol.topics import STANDING
 from equipoise_node.protocol.values import Malformed, pack, unpack
+from equipoise_node.standing.newest import Newest
 from equipoise_node.standing.post import Post
 from equipoise_node.standing.snapshot import EXTREMES, Outcome, Part
 from equipoise_node.standing.tracker import COUNT, Frame, Vector
-
-_OVERTAKEN = 2**20
-"""A letter whose number is lower than the last by more than this is from a new process."""
 
 
 class News(NamedTuple):
@@ -37,38 +33,19 @@ is little-endian float64, and empty for None."""
 
 class NewsPost:
     def __init__(self, post: Post, instance: str, width: int) -> None:
+        self.misfit = ""
+        """A writer of a letter that could not be understood."""
         self._post, self._width = post, width
-        self._number = int.from_bytes(sha256(instance.encode()).digest()[:6], "big")
-        self._newest: dict[str, int] = {}
-        """By writer: the number of its newest letter that has come, in whole or in part."""
-        self._parcels: dict[str, Parcel] = {}
+        self._newest = Newest(post, instance, STANDING)
         self._unread: dict[str, tuple[bytes, float]] = {}
 
     def write(self, news: News, readers: Iterable[str], now: float, *, is_urgent: bool) -> None:
-        """A fault strikes a letter as a whole, since no piece of it is ever sent again."""
-        post, stamp = self._post, 0.0 if is_urgent else None
-        self._number += 1
-        pieces = list(cut(self._number, pack(_packed(news)), post.piece_bytes, None, stamp))
-        for reader in readers:
-            topic = Topic(STANDING, "forward", reader, post.name)
-            fate = post.fate(topic, now, is_first=True)
-            for piece in pieces:
-                post.writer.send(topic, piece, fate, now)
+        self._newest.write(pack(_packed(news)), readers, now, 0.0 if is_urgent else None)
 
     def keep(self, writer: str, piece: Piece, now: float) -> bool:
         """Returns whether an urgent letter is whole. To read the rest together is far cheaper."""
-        newest = self._newest.get(writer, -_OVERTAKEN)
-        if not newest - _OVERTAKEN < piece.letter <= newest:
-            self._newest[writer] = piece.letter
-            self._parcels.pop(writer, None)
-        elif piece.letter != newest or writer not in self._parcels:
+        if (body := self._newest.whole(writer, piece)) is None:
             return False
-        body = piece.body
-        if piece.parts != 1:
-            parcel = self._parcels.setdefault(writer, Parcel(piece.parts))
-            if not parcel.add(piece) or not parcel.is_whole:
-                return False
-            body = b"".join(self._parcels.pop(writer).pieces())
         self._unread[writer] = body, now
         return piece.stamp is not None
 
@@ -80,6 +57,7 @@ class NewsPost:
                 news = self._post.understand(_understood, body, self._width)
             except Malformed as error:
                 self._post.machine.note(f"ignored a message on forward {writer}: {error}")
+                self.misfit = writer
             else:
                 yield writer, news, came_at
 

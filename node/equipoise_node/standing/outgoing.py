@@ -1,11 +1,11 @@
-"""The letters that an agent writes in one epoch, each to all its out-neighbours.
+"""The letters that an agent writes in one epoch, for all its out-neighbours or for each.
 
 No clock paces them, and nothing is stored. In a strongly connected graph no agent can run more than
 a diameter ahead of another, so a writer knows which short letters nobody can still need. It waits
 while two long letters are unread, which bounds memory whatever the graph.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 
 from equipoise_node.edge.pieces import cut
 from equipoise_node.edge.retry import Haste, Retry
@@ -31,7 +31,7 @@ class Outgoing:
         self._has_reverse = invite.has_reverse
         self._topics = {v: Topic(run, "forward", v, post.name) for v in invite.out_neighbours}
         self._reach = reach_of(invite)
-        self._kept: dict[int, bytes] = {}
+        self._kept: dict[int, bytes | Mapping[str, bytes]] = {}
         self._long: list[int] = []
         """The kept letters that have several pieces."""
         self._held = dict.fromkeys(invite.out_neighbours, 0)
@@ -53,17 +53,18 @@ class Outgoing:
             self.retry.start(now, Haste.TRUSTING)
         return False
 
-    def write(self, body: bytes, now: float) -> None:
+    def write(self, body: bytes | Mapping[str, bytes], now: float) -> None:
         assert not self.is_closed and len(self._long) < 2, "there is no room for a letter"
         letter, post = self.written, self._post
         self.written += 1
         self._kept[letter] = body
-        if len(body) <= post.piece_bytes:
+        if isinstance(body, bytes) and len(body) <= post.piece_bytes:
             piece = Piece(letter, 0, 1, body)
             for topic in self._topics.values():
                 post.send(topic, piece, now, is_first=True)
         else:
-            self._long.append(letter)
+            if isinstance(body, bytes) or any(len(x) > post.piece_bytes for x in body.values()):
+                self._long.append(letter)
             self._send_parts(self._topics, letter, range(post.window), None, now)
             self._forget_long()
         if letter - self._reach not in self._long:
@@ -81,7 +82,8 @@ class Outgoing:
                 continue
             for reader, topic in self._topics.items():
                 if self._held[reader] <= letter:
-                    self._post.send(topic, Piece(letter, 0, 1, body), now)
+                    own = body if isinstance(body, bytes) else body[reader]
+                    self._post.send(topic, Piece(letter, 0, 1, own), now)
 
     def give_way(self, readers: Collection[str]) -> None:
         """A later epoch has begun, and only these neighbours can still be reached."""
@@ -123,16 +125,20 @@ class Outgoing:
 
     def _send_parts(
         self,
-        readers: Iterable[str],
+        readers: Collection[str],
         letter: int,
-        which: Iterable[int],
+        which: Collection[int],
         stamp: float | None,
         now: float,
     ) -> None:
-        for piece in cut(letter, self._kept[letter], self._post.piece_bytes, which, stamp):
-            is_first = stamp is None and not piece.part
-            for reader in readers:
-                self._post.send(self._topics[reader], piece, now, is_first=is_first)
+        """A letter that is long for one reader has several pieces for all, so that all answer."""
+        kept, least = self._kept[letter], 1 + (letter in self._long)
+        bodies = [(kept, readers)] if isinstance(kept, bytes) else [(kept[v], [v]) for v in readers]
+        for body, group in bodies:
+            for piece in cut(letter, body, self._post.piece_bytes, which, stamp, least):
+                is_first = stamp is None and not piece.part
+                for reader in group:
+                    self._post.send(self._topics[reader], piece, now, is_first=is_first)
 
     def _forget_long(self) -> None:
         while self._long and all(held > self._long[0] for held in self._held.values()):

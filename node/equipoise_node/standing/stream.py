@@ -5,7 +5,7 @@ reader speaks against its edge where the broker allows that, and else by way of 
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from equipoise_node.edge.pieces import Parcel
 from equipoise_node.edge.reader import Reader
@@ -33,7 +33,8 @@ class Stream:
         self.taken = 0
         self._post, self._run = post, run
         self._has_reverse = invite.has_reverse
-        self._writers = invite.in_neighbours
+        self._writers = self._awaited = invite.in_neighbours
+        """One that has been left out is not awaited again, so no letter follows a gap."""
         self._reach = reach_of(invite)
         self._reader: Reader[str, list[bytes]] = Reader(
             post.machine, self._writers, self._ask, self._reach + 1
@@ -50,10 +51,10 @@ class Stream:
         """Whether it has written a letter, and not yet taken those that answer it."""
         return self._reader.awaited is not None
 
-    def write(self, body: bytes, now: float) -> None:
+    def write(self, body: bytes | Mapping[str, bytes], now: float) -> None:
         assert self.taken == self.outgoing.written, "the last letters have not been taken"
         self.outgoing.write(body, now)
-        self._reader.expect(self.taken, self._writers)
+        self._reader.expect(self.taken, self._awaited)
         if self._parcels:
             for writer in sorted(self._reader.missing):
                 self._pull(writer, now)
@@ -73,6 +74,7 @@ class Stream:
             return None
         for writer in reader.missing:
             self._parcels.pop((writer, self.taken), None)
+            self._awaited = tuple(other for other in self._awaited if other != writer)
         self.taken += 1
         return reader.take()
 

@@ -62,8 +62,8 @@ class Tracking(Member):
         self.rule.iteration = max(self.rule.iteration, epoch.first[0])
         self.rule.began(epoch, begin, now)
 
-    def on_news(self, writer: str, piece: s.Piece, now: float) -> None:
-        self.rule.on_news(writer, piece, now)
+    def on_news(self, topic: Topic, piece: s.Piece, now: float) -> None:
+        self.rule.on_news(topic.writer, piece, now)
 
     def advance(self, now: float) -> None:
         self.rule.advance(now)

@@ -1,0 +1,146 @@
+"""`mix(x, bits=…)`, after Koloskova, Stich and Jaggi (2019).
+
+An agent keeps x̂, the sum of what it has sent, and sends the rounded change x − x̂. Its result is x
+plus the pull Σ a(u, me) · (x̂(u) − x̂(me)). The weights are balanced, so the pulls of all agents sum
+to 0. It keeps just the pull, and not each x̂(u), so its memory does not grow with its neighbours.
+
+Each chunk of a leaf travels in the way that its writer chooses, behind a kind and a step.
+"""
+
+import math
+import struct
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from equipoise_node.program.arithmetic import Rows, Vector
+from equipoise_node.program.letters import Cursor
+from equipoise_node.program.numbers import Bundle
+from equipoise_node.program.shares import Shares
+
+_HEAD = struct.Struct("<Qd")
+_LIFETIME = 256
+"""Calls, after which all start afresh. A rounding error in the pull acts on every later call."""
+
+
+class Kind(IntEnum):
+    ROUNDED = 0
+    """The change, in multiples of the step."""
+    FIRST = 1
+    """x itself, which becomes x̂."""
+    PASSING = 2
+    """The exact change, which counts for this call alone. It is for whole and non-finite numbers,
+    and for a value that is yet to be adopted."""
+
+
+class Part(NamedTuple):
+    kind: Kind
+    step: float
+    content: Any
+    """Bytes if it is rounded, and else a vector."""
+
+
+class Chunk:
+    def __init__(self, maths: Rows, count: int, bits: int) -> None:
+        self._maths, self._count, self._bits = maths, count, bits
+        self._sent: Vector = None
+        self._pull = maths.zeros(count)
+
+    def part_for(self, x: Vector, *, may_round: bool) -> Part:
+        maths, bits = self._maths, self._bits
+        change = x if self._sent is None else x - self._sent
+        if not may_round or not math.isfinite(largest := maths.largest(change)):
+            return Part(Kind.PASSING, 0.0, change)
+        if self._sent is None:
+            self._sent = maths.scaled(x, 1.0)
+            return Part(Kind.FIRST, 0.0, self._sent)
+        step = max(largest / (2 ** (bits - 1) - 1), maths.tiny)
+        part = Part(Kind.ROUNDED, step, maths.rounded(change, step, bits))
+        self._sent += self._unrounded(part, 1.0)
+        return part
+
+    def packed(self, part: Part) -> list[Any]:
+        content = part.content if part.kind is Kind.ROUNDED else self._maths.packed(part.content)
+        return [_HEAD.pack(part.kind, part.step), content]
+
+    def read(self, cursor: Cursor) -> Part:
+        kind, step = _HEAD.unpack(cursor.read(_HEAD.size))
+        if Kind(kind) is Kind.ROUNDED:
+            return Part(Kind.ROUNDED, step, cursor.read(-(-self._count * self._bits // 8)))
+        return Part(Kind(kind), step, self._maths.read(cursor, self._count))
+
+    def take_in(self, own: Part, heard: Mapping[str, Part], full: Shares) -> None:
+        """An in-neighbour that is not `heard` has sent nothing yet."""
+        own_weight = 0.0
+        for writer, weight in full.counted.items():
+            part = heard.get(writer)
+            if part and part.kind is Kind.ROUNDED:
+                if part == own:  # what all agree on gets no rounding error
+                    continue
+                self._pull += self._unrounded(part, weight)
+            own_weight += weight
+        if own.kind is Kind.ROUNDED:
+            self._pull -= self._unrounded(own, own_weight)
+        if any(part.kind is Kind.FIRST for part in (own, *heard.values())):
+            ours = self._only(Kind.FIRST, own)
+            theirs = {u: self._only(Kind.FIRST, heard.get(u)) for u in full.counted}
+            self._pull += self._maths.blend(full.terms(ours, theirs)) - ours
+
+    def mixed(
+        self, x: Vector, own: Part, heard: Mapping[str, Part], full: Shares, shares: Shares
+    ) -> Vector:
+        maths, is_passing = self._maths, own.kind is Kind.PASSING
+        is_usual = not is_passing and all(part.kind is not Kind.PASSING for part in heard.values())
+        if is_usual and len(heard) == len(full.counted):
+            return x + self._pull
+        theirs = {u: self._only(Kind.PASSING, part) for u, part in heard.items()}
+        if shares.is_adopting:
+            pull = maths.scaled(self._pull, 1 / sum(full.counted[u] for u in heard))
+            return pull + maths.blend(shares.terms(x, theirs))
+        stand_ins = dict.fromkeys(full.counted, x)
+        passing = maths.blend(full.terms(self._only(Kind.PASSING, own), stand_ins | theirs))
+        rest = self._sent if is_passing else x
+        return self._pull + passing if rest is None else rest + self._pull + passing
+
+    def _unrounded(self, part: Part, weight: float) -> Vector:
+        multiples = self._maths.multiples(part.content, self._count, self._bits)
+        return self._maths.scaled(multiples, weight * part.step)
+
+    def _only(self, kind: Kind, part: Part | None) -> Vector:
+        return part.content if part and part.kind is kind else self._maths.zeros(self._count)
+
+
+class Changes:
+    """What one call of a loop remembers from pass to pass, within one epoch."""
+
+    def __init__(self, layout: Sequence[str], bundle: Bundle, bits: int) -> None:
+        self._layout, self._calls = layout, 0
+        self._chunks = [
+            [Chunk(leaf.maths, len(x), bits) for x in leaf.chunks()] for leaf in bundle.leaves
+        ]
+        self._own: dict[Chunk, Part] = {}
+
+    def fits(self, layout: Sequence[str]) -> bool:
+        """Neighbours make the same calls in an epoch, so they give the same answer."""
+        return layout == self._layout and self._calls < _LIFETIME
+
+    def letter(self, bundle: Bundle, *, is_new: bool) -> list[Any]:
+        self._calls += 1
+        for leaf, chunks in zip(bundle.leaves, self._chunks, strict=True):
+            may_round = not (is_new or leaf.is_whole)
+            with leaf.maths.quietly():
+                for chunk, x in zip(chunks, leaf.chunks(), strict=True):
+                    self._own[chunk] = chunk.part_for(x, may_round=may_round)
+        return [data for chunk, part in self._own.items() for data in chunk.packed(part)]
+
+    def mix(self, bundle: Bundle, mail: Mapping[str, Cursor], full: Shares, shares: Shares) -> None:
+        """`full` is what the shares would be if every value counted."""
+
+        def mixed(chunk: Chunk, x: Vector) -> Vector:
+            own, heard = self._own.pop(chunk), {u: chunk.read(mail[u]) for u in shares.counted}
+            chunk.take_in(own, heard, full)
+            return chunk.mixed(x, own, heard, full, shares)
+
+        for leaf, chunks in zip(bundle.leaves, self._chunks, strict=True):
+            with leaf.maths.quietly():
+                leaf.replace(map(mixed, chunks, leaf.chunks()))
