@@ -1,6 +1,8 @@
 """A watcher of a simulated network, its page on a real socket, and a plain HTTP client."""
 
 import http.client
+import json
+import subprocess
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
@@ -16,10 +18,11 @@ from equipoise.watch.listener import listening
 from equipoise.watch.options import Page
 from equipoise.watch.site import Site, served
 from equipoise.watch.watcher import Watcher
-from equipoise_node.protocol.standing import Census, Component, Report
-from equipoise_node.protocol.topics import WATCHING, Topic
+from equipoise_node.protocol.standing import Census, Component, Plain, Report
+from equipoise_node.protocol.topics import STANDING, WATCHING, Topic
 from equipoise_node.protocol.values import pack
 from tests.standing.simulated import Sensing, topology_of
+from tests.support import BIN
 
 
 class Watched(Sensing):
@@ -63,6 +66,23 @@ def scripted(watcher, second, names, estimate=b""):
     for beat in range(4):
         watcher.wake(second + beat / 4)
     watcher.effects.clear()
+
+
+def logs(watcher, name, entry):
+    payload = entry if isinstance(entry, bytes) else json.dumps(entry).encode()
+    watcher.receive(Topic(STANDING, "log", name), Plain(payload), watcher.view.time)
+
+
+@contextmanager
+def watching(*options):
+    command = [BIN / "equipoise", "watch", "--json", "--port=0", *map(str, options)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        try:
+            yield json.loads(process.stdout.readline())["url"]
+            process.terminate()
+            assert process.wait(120) == 0
+        finally:
+            process.kill()
 
 
 @contextmanager

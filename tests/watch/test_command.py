@@ -1,11 +1,9 @@
 """`equipoise watch` as a user runs it, its account, and its place in a Compose file."""
 
-import json
 import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import networkx as nx
 import pytest
@@ -22,20 +20,8 @@ from equipoise_node.protocol.topics import STANDING, WATCHING, Topic
 from tests.services import BROKERS, FIVE, until
 from tests.standing.served import served
 from tests.standing.simulated import topology_of
-from tests.support import BIN, cli
-from tests.watch.feeds import metrics
-
-
-@contextmanager
-def watching(*options):
-    command = [BIN / "equipoise", "watch", "--json", "--port=0", *map(str, options)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        try:
-            yield json.loads(process.stdout.readline())["url"]
-            process.terminate()
-            assert process.wait(120) == 0
-        finally:
-            process.kill()
+from tests.support import cli
+from tests.watch.feeds import metrics, watching
 
 
 def reaches(url, **values):
@@ -68,6 +54,14 @@ def test_its_account_can_watch_and_cannot_change_the_graph(broker, tmp_path):
         if broker == "mosquitto":
             refused = cli("watch", "--port=0", *way[:-1], network.out / "credentials/sensor")
             assert refused.returncode == 3 and "does not accept the password" in refused.stderr
+
+
+@pytest.mark.parametrize("broker", BROKERS)
+def test_an_account_that_may_not_read_logs_can_still_watch(broker, tmp_path):
+    with served(tmp_path, FIVE, "--broker", broker) as network:
+        (network.out / "credentials/watcher").unlink()  # the lab's account has no such right
+        with watching("--deployment", network.out) as url:
+            reaches(url, agents_online=5, weights_verified=1)
 
 
 def test_a_compose_file_can_include_it(tmp_path):

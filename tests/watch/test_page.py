@@ -16,10 +16,11 @@ from equipoise.backends.brokers import free_port
 from equipoise.faults.plan import agent
 from equipoise.watch.watcher import Watcher
 from tests.browser import AWKWARD_NAMES, chromium, opened, table
+from tests.programs.launching import launching, outcome
 from tests.services import CHORD, FIVE, listening, until
 from tests.standing.served import served
 from tests.support import EXAMPLES, require
-from tests.watch.feeds import Watched, fetch, page_of, scripted
+from tests.watch.feeds import Watched, fetch, logs, page_of, scripted, watching
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +103,70 @@ def test_names_stay_text_on_the_page(browser):
         assert AWKWARD_NAMES[0] in table(page, "epochs")[0][3]
         assert page.text_content("#chosen-name").endswith(AWKWARD_NAMES[0])
         assert page.locator("img").count() == 0
+
+
+LOGGING = """
+with join() as me:
+    until(Path("go").exists)
+    me.log(once=me.index + 0.25)
+    while not Path("stop").exists():
+        me.log(loss=me.index + 10.25, diverged=float("nan"))
+        me.log(position=[me.index, me.index - 9.75])
+        me.sleep(0.01)
+"""
+
+
+def newest(page):
+    return [None if row[2] == "–" else float(row[2]) for row in table(page, "agents")]
+
+
+def lines(page):
+    """How many of the agents' colours are on the chart."""
+    return page.evaluate("""() => {
+        const { width, height } = byId("timeline");
+        const copy = new OffscreenCanvas(width, height).getContext("2d");
+        copy.drawImage(byId("timeline"), 0, 0); // Chromium warns if one canvas is read often
+        const { data } = copy.getImageData(0, 0, width, height);
+        const pixels = [...new Set(new Uint32Array(data.buffer))].filter((x) => x >>> 24 > 128);
+        const near = (hex, pixel) => [0, 1, 2].every((i) =>
+            Math.abs(parseInt(hex.substr(1 + 2 * i, 2), 16) - ((pixel >>> 8 * i) & 255)) < 12);
+        return COLOURS.slice(0, 5).filter((hex) => pixels.some((x) => near(hex, x))).length;
+    }""")
+
+
+def test_it_draws_what_launched_programs_log(browser, tmp_path):
+    with launching(tmp_path, LOGGING, "--out=net") as launch:
+        until((tmp_path / "net/deployment.json").exists)
+        with watching("--deployment", tmp_path / "net") as url, opened(browser, url) as page:
+            says(page, "All 5 agents are connected")
+            assert page.locator("#time h2:visible").all_text_contents() == ["What the programs log"]
+            assert "estimate" not in page.inner_text("body").lower()
+            (tmp_path / "go").touch()
+            names = ["once", "loss", "diverged", "position[0]", "position[1]"]
+            until(lambda: page.locator("#number option").all_text_contents() == names)
+            for name, first in (("once", 0.25), ("loss", 10.25), ("position[1]", -9.75)):
+                page.select_option("#number", label=name)
+                values = [first + index for index in range(5)]
+                until(lambda values=values: newest(page) == values)
+                until(lambda: lines(page) == 5)
+            page.select_option("#number", label="diverged")
+            assert newest(page) == [None] * 5 and not lines(page)
+        (tmp_path / "stop").touch()
+        outcome(launch)
+
+
+def test_logged_names_stay_text_and_estimates_can_follow_them(browser):
+    scripted(watcher := Watcher(), 1, ["a"])
+    logs(watcher, "a", dict.fromkeys([*AWKWARD_NAMES, *map(str, range(100))], 1.7e308))
+    scripted(watcher, 2, ["a"])
+    with page_of(watcher) as url, opened(browser, url) as page:
+        page.wait_for_selector("#crowded")
+        assert page.locator("#number option").all_text_contents()[:5] == AWKWARD_NAMES
+        assert page.text_content("#shown") == AWKWARD_NAMES[0] and not page.locator("img").count()
+        page.select_option("#number", "9")
+        scripted(watcher, 3, ["a"], b'{"estimate": 7, "low": 7, "high": 7}')
+        shows(page, a=7)
+        assert page.is_hidden("#number") and page.is_hidden("#crowded")
 
 
 def test_a_page_of_500_agents_does_not_grow(browser):

@@ -61,6 +61,8 @@ class News:
                 [each.number, each.time, each.sizes, one_line("; ".join(each.changes))]
                 for each in view.epochs
             ],
+            "logged": None if view.logged is None else list(map(one_line, view.logged)),
+            "omitsNames": view.omits_names,
             "samples": [
                 [time, base64.b64encode(rows.astype("<f8").tobytes()).decode()]
                 for time, rows in view.samples

@@ -15,8 +15,9 @@ from equipoise.jobs.settings import Settings
 from equipoise.watch.listener import Listener
 from equipoise.watch.site import Site, served
 from equipoise.watch.watcher import Watcher
+from equipoise_node.link.driver import Driver
 from equipoise_node.link.endpoint import Endpoint, Unreachable, account
-from equipoise_node.protocol.topics import WATCHER_SUBSCRIPTIONS
+from equipoise_node.protocol.topics import LOGS, WATCHER_SUBSCRIPTIONS
 
 _AGES = 1e9
 """With an endless wait, the link would also keep trying a password that has been refused."""
@@ -41,15 +42,25 @@ def keep_watch(
     endpoint: Endpoint, listener: Listener, is_over: Callable[[], bool], note: Note
 ) -> None:
     """It waits out every outage of the broker. Raises Unreachable if it is turned away."""
-    watcher, warned = Watcher(), -1
-    with lab_driver(watcher, endpoint, wait=_AGES, topics=WATCHER_SUBSCRIPTIONS) as driver:
+    watcher, warned, topics = Watcher(), -1, (*WATCHER_SUBSCRIPTIONS, LOGS)
+    with lab_driver(watcher, endpoint, wait=_AGES, topics=topics) as driver:
         watcher.wake(time.monotonic())
         with served(Site(endpoint.deployment, watcher, listener, lambda: driver.link.outage)):
             while not is_over():
-                poll(driver)
+                _poll(driver)
                 if driver.link.outage and warned != driver.link.connections:
                     warned = driver.link.connections
                     note(f"warning: {driver.link.outage}; trying again")
+
+
+def _poll(driver: Driver) -> None:
+    """An account that may not read the logs can still watch all the rest."""
+    try:
+        poll(driver)
+    except Unreachable:
+        endpoint = driver.link.endpoint
+        if driver.link.denied != [endpoint.prefix + LOGS.spell(endpoint.deployment)]:
+            raise
 
 
 @contextmanager

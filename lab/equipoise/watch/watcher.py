@@ -15,8 +15,9 @@ from equipoise.report.layout import Array
 from equipoise.serving.status import checked_weights, estimate_of
 from equipoise.supervision.observer import Observer
 from equipoise.watch.epochs import Epoch, with_news
+from equipoise.watch.logs import Logs
 from equipoise_node.protocol.messages import Message
-from equipoise_node.protocol.standing import Census, Report
+from equipoise_node.protocol.standing import Census, Plain, Report
 from equipoise_node.protocol.topics import WATCHING, Topic
 
 SAMPLES = 300
@@ -44,7 +45,8 @@ class Agent(NamedTuple):
 class Sample(NamedTuple):
     time: float
     rows: Array
-    """For each agent its component, and then estimate, low and high by number. NaN is unknown."""
+    """For each agent its component, and then estimate, low and high by number, or what its
+    program has logged by name. NaN is unknown."""
 
 
 class View(NamedTuple):
@@ -58,6 +60,9 @@ class View(NamedTuple):
     """What keeps the weights from being verified."""
     samples: tuple[Sample, ...] = ()
     epochs: tuple[Epoch, ...] = ()
+    logged: tuple[str, ...] | None = None
+    """The names of the samples' numbers, if the agents are programs."""
+    omits_names: bool = False
 
 
 class Watcher(Observer):
@@ -69,6 +74,7 @@ class Watcher(Observer):
         self._census_at = 0
         self._reported_at: dict[str, int] = {}
         self._epochs: tuple[Epoch, ...] = ()
+        self._logs = Logs()
         self._checked: object = None
         self._beats, self._beat_at = 0, -math.inf
 
@@ -79,6 +85,8 @@ class Watcher(Observer):
             self._census_at = self._beats
         elif type(message) is Report:
             self._reported_at[topic.agent] = self._beats
+        elif type(message) is Plain and topic.agent in self.view.agents:
+            self._logs.take(topic.agent, message.payload, now, len(self.view.agents))
 
     def on_time(self, now: float) -> None:
         if now >= self._beat_at:
@@ -109,9 +117,16 @@ class Watcher(Observer):
         if evidence != self._checked:  # exact sums are too dear to take every second
             weights, found = checked_weights(census, reports)
             self._checked, doubts = evidence, tuple(found)
-        samples = (*_carried_over(before, agents)[1 - SAMPLES :], Sample(now, _rows(agents)))
+        logs, were_programs = self._logs, before.logged is not None
+        logs.keep_only(agents)
+        are_programs = not any(x.estimate for x in reports.values()) if reports else were_programs
+        rows = _logged_rows(agents, logs) if are_programs else _rows(agents)
+        earlier = _carried_over(before, agents) if are_programs == were_programs else ()
+        samples = (*earlier[1 - SAMPLES :], Sample(now, rows))
         is_fresh = self._census_at > oldest
-        self.view = View(now, census, is_fresh, agents, weights, doubts, samples, self._epochs)
+        view = View(now, census, is_fresh, agents, weights, doubts, samples, self._epochs)
+        logged = tuple(logs.names) if are_programs else None
+        self.view = view._replace(logged=logged, omits_names=logs.is_full)
 
 
 def _agent(report: Report | None, component: int | None, lost: str | None) -> Agent:
@@ -140,6 +155,14 @@ def _rows(agents: Mapping[str, Agent]) -> Array:
         row[0] = np.nan if each.component is None else each.component
         for column, vector in enumerate((each.estimate, each.low, each.high), 1):
             row[column::3][: len(vector)] = vector[:length]
+    return rows
+
+
+def _logged_rows(agents: Mapping[str, Agent], logs: Logs) -> Array:
+    rows = np.full((len(agents), 1 + len(logs.names)), np.nan)
+    for row, (name, each) in zip(rows, agents.items(), strict=True):
+        row[0] = np.nan if each.component is None else each.component
+        row[1:] = logs.row(name, is_online=each.online)
     return rows
 
 

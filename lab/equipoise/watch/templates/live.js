@@ -6,7 +6,7 @@ const PATIENCE_MILLISECONDS = 30000;
 const MOST_SAMPLES = 300;
 const MOST_ROWS = 100;
 
-const known = { drawn: "", weighed: "", samples: [] };
+const known = { drawn: "", weighed: "", samples: [], logged: null };
 let stage = null;
 let chosen = null;
 
@@ -74,10 +74,10 @@ function showAgents() {
   const found = [...agents.keys()].filter((i) => drawing.names[i].toLowerCase().includes(wanted));
   found.sort((a, b) => agents[a][0] - agents[b][0] || !agents[a][2] - !agents[b][2]);
   fillTable("agents", found.slice(0, MOST_ROWS), (i, row) => {
-    const [online, component, remark] = agents[i];
+    const [online, , remark] = agents[i];
     const [first, ...rest] = row.cells;
     if (!first.firstChild) first.append(dot(""), document.createElement("button"));
-    first.firstChild.style.background = online ? colourOf(component ?? NaN) : "var(--red)";
+    first.firstChild.style.background = online ? newest.colour(i) : "var(--red)";
     put(first.lastChild, drawing.names[i]);
     putAll(rest, [...[1, 0, 2].map((part) => figure(newest.value(i, number, part))), remark]);
     row.className = `${online ? "" : "lost"} ${i === chosen ? "chosen" : ""}`;
@@ -119,6 +119,25 @@ function showGraph() {
   });
 }
 
+// Options are kept, so that the choice and an open menu survive the news.
+function showPicker() {
+  const [picker, { logged, samples }] = [byId("number"), known];
+  const length = Math.max(samples.at(-1).numbers, logged ? 0 : picker.length);
+  const names = logged ?? Array.from({ length }, (_, i) => `number ${i + 1}`);
+  while (picker.length > names.length) picker.remove(picker.length - 1);
+  while (picker.length < names.length) picker.add(new Option("", picker.length));
+  names.forEach((name, i) => put(picker.options[i], name));
+  picker.hidden = names.length < (logged ? 1 : 2);
+  put(byId("shown"), logged ? (logged[Number(picker.value)] ?? "logged") : "estimate");
+  byId("crowded").hidden = !known.omitsNames;
+}
+
+function blankWords() {
+  if (!known.logged) return "No agent has an estimate.";
+  if (known.logged.length) return "No agent has a number under this name.";
+  return "Numbers appear here when a program calls me.log(…).";
+}
+
 function show() {
   if (!stage) return;
   const { agents, samples, epochs } = known;
@@ -126,14 +145,13 @@ function show() {
   put(byId("epoch"), known.epoch);
   put(byId("verified"), known.verified ? "doubly stochastic ✓" : "not verified");
   put(byId("whose"), chosen === null ? "bounds on the true mean" : "the chosen agent's bounds");
-  const [picker, { numbers }] = [byId("number"), samples.at(-1)];
-  while (picker.length < numbers) picker.add(new Option(`number ${picker.length + 1}`, picker.length));
-  picker.hidden = picker.length < 2;
+  document.body.classList.toggle("programs", Boolean(known.logged));
+  showPicker();
   showGraph();
   showAgents();
   showEpochs();
-  const [span, number] = [Number(byId("span").value), Number(picker.value)];
-  drawTimeline(byId("timeline"), { samples, epochs, span, number, chosen });
+  const [span, number] = [Number(byId("span").value), Number(byId("number").value)];
+  drawTimeline(byId("timeline"), { samples, epochs, span, number, chosen, blank: blankWords() });
 }
 
 function choose(agent) {
@@ -155,10 +173,12 @@ function take({ state, headline, detail, samples, time, ...rest }) {
   put(byId("headline"), headline);
   put(byId("detail"), detail);
   if (rest.drawing) setStage(rest.drawing);
+  const isLog = Boolean(rest.logged);
+  if (samples && isLog !== Boolean(known.logged)) [known.samples, byId("number").length] = [[], 0];
   Object.assign(known, rest);
   if (!samples) return;
   known.zero ??= Date.now() - 1000 * time;
-  known.samples.push(...samples.map((each) => new Sample(...each, known.agents.length)));
+  known.samples.push(...samples.map((each) => new Sample(...each, known.agents.length, isLog)));
   known.samples = known.samples.slice(-MOST_SAMPLES);
   show();
 }

@@ -1,5 +1,5 @@
-// Draws the estimates and their bounds over time. A canvas stays quick with a line for each of
-// hundreds of agents, and holds nothing from one drawing to the next.
+// Draws the estimates and their bounds, or what programs log, over time. A canvas stays quick with
+// a line for each of hundreds of agents, and holds nothing from one drawing to the next.
 
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8a6d3b", "#332288"];
 const MARGIN = { top: 20, right: 8, bottom: 22 };
@@ -8,23 +8,31 @@ const LONGEST_GAP = 5;
 const colourOf = (component) => COLOURS[component % COLOURS.length] ?? "#8b95a3";
 
 // A sample has a row for each agent: its component, and then estimate, low and high by number.
+// What a program logs has no bounds, and so takes one cell for each number.
 class Sample {
-  constructor(time, packed, agents) {
+  constructor(time, packed, agents, isLog) {
     const text = atob(packed);
     const bytes = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-    Object.assign(this, { time, agents, cells: new Float64Array(bytes.buffer) });
+    Object.assign(this, { time, agents, isLog, cells: new Float64Array(bytes.buffer) });
     this.width = this.cells.length / agents;
-    this.numbers = (this.width - 1) / 3;
+    this.parts = isLog ? 1 : 3;
+    this.numbers = (this.width - 1) / this.parts;
   }
 
   component(agent) {
     return this.cells[agent * this.width];
   }
 
+  // Estimates agree within a component, while each program has numbers of its own.
+  colour(agent) {
+    return colourOf(this.isLog ? agent : this.component(agent));
+  }
+
   // `part` is 0 for the estimate, 1 for the lower bound and 2 for the upper.
   value(agent, number, part) {
-    return number < this.numbers ? this.cells[agent * this.width + 1 + 3 * number + part] : NaN;
+    if (number >= this.numbers || part >= this.parts) return NaN;
+    return this.cells[agent * this.width + 1 + this.parts * number + part];
   }
 
   // By component, the widest bounds that any of these agents has.
@@ -64,7 +72,7 @@ function valueRange(samples, bands, number) {
   return [low - room, high + room];
 }
 
-function drawTimeline(canvas, { samples: all, epochs, span, number, chosen }) {
+function drawTimeline(canvas, { samples: all, epochs, span, number, chosen, blank }) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
@@ -85,7 +93,7 @@ function drawTimeline(canvas, { samples: all, epochs, span, number, chosen }) {
   const everyone = [...Array(all[0].agents).keys()];
   const bands = samples.map((sample) => sample.bands(chosen === null ? everyone : [chosen], number));
   const [low, high] = valueRange(samples, bands, number);
-  if (!(low < high)) return write("No agent has an estimate.", width / 2, height / 2, "center");
+  if (!(low < high)) return write(blank, width / 2, height / 2, "center");
 
   const ticks = roundTicks(low, high, height / 55);
   const label = (tick) => (Math.abs(tick) >= 1e9 ? tick.toExponential() : String(tick));
@@ -140,12 +148,14 @@ function drawTimeline(canvas, { samples: all, epochs, span, number, chosen }) {
     for (let i = 1; i < samples.length; i++) {
       const [before, now, drawn] = [samples[i - 1], samples[i], new Set()];
       for (const agent of follows(i) ? agents : []) {
-        const [from, to] = [y(before.value(agent, number, 0)), y(now.value(agent, number, 0))];
+        const [last, to] = [y(before.value(agent, number, 0)), y(now.value(agent, number, 0))];
+        const begins = now.isLog && Number.isNaN(last); // with a stub, so that a lone value shows
+        const from = begins ? to : last;
         const stroke = Math.round(from) * 1e5 + Math.round(to);
         if (Number.isNaN(stroke) || drawn.has(stroke)) continue;
         drawn.add(stroke);
-        const path = pathOf(colourOf(now.component(agent)));
-        path.moveTo(x(before.time), from);
+        const path = pathOf(now.colour(agent));
+        path.moveTo(begins ? x(now.time) - 2 : x(before.time), from);
         path.lineTo(x(now.time), to);
       }
     }
