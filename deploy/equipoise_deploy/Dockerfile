@@ -8,10 +8,14 @@ print(*(line for line in requires('equipoise') if 'extra ==' not in line), sep='
 FROM python:3.11-slim
 ENV PYTHONUNBUFFERED=1 PIP_NO_CACHE_DIR=1 PIP_ROOT_USER_ACTION=ignore
 COPY --from=build /requirements.txt /opt/equipoise/
+# The services keep a paho and a msgpack to themselves, so an image built on this may install others.
 RUN pip install --requirement /opt/equipoise/requirements.txt \
+ && mkdir /opt/equipoise/site \
+ && cp -Rp $(python -c "import msgpack, paho; print(*msgpack.__path__, *paho.__path__)") /opt/equipoise/site \
  && useradd --uid 10001 --user-group --create-home equipoise \
  && install -d -o equipoise -g equipoise /journal /home/equipoise/runs
-ENV PYTHONPATH=/opt/equipoise/site PATH=/opt/equipoise/site/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib
+ENV PYTHONPATH=/opt/equipoise/site/equipoise_node/stand-ins:/opt/equipoise/site
+ENV PATH=/opt/equipoise/site/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib
 USER 10001:10001
 WORKDIR /home/equipoise
 CMD ["equipoise", "--help"]

@@ -8,6 +8,8 @@ import marshal
 import zipfile
 from pathlib import Path
 
+from equipoise_node.libraries import folder_of
+
 _ROOMS = {
     "equipoise_node": "node",
     "equipoise_coordinator": "coordinator",
@@ -83,9 +85,7 @@ def _compiled(path: str, source: bytes) -> bytes:
 
 def _files_of(package: str) -> dict[str, bytes]:
     """Found without importing it: to this package, the others are only data."""
-    spec = importlib.util.find_spec(package)
-    assert spec is not None and spec.submodule_search_locations
-    root = Path(next(iter(spec.submodule_search_locations)))
+    root = folder_of(package)
     return {
         path.relative_to(root.parent).as_posix(): path.read_bytes()
         for path in sorted(root.rglob("*"))

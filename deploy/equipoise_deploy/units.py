@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from equipoise_deploy.errors import DeployError
+from equipoise_node.libraries import python_path
 from equipoise_node.protocol.config import Source
 
 _HARDENING = """\
@@ -44,7 +45,7 @@ def python_unit(
     files = {"secret": "EQUIPOISE_SECRET_FILE", "serve": "EQUIPOISE_SERVE"}
     handed = " ".join(f"{files[key]}=%d/{key}" for key in secrets)
     if script:
-        variables = {**variables, "PYTHONPATH": archive, "PYTHONUNBUFFERED": "1"}
+        variables = {**variables, "PYTHONPATH": python_path(archive), "PYTHONUNBUFFERED": "1"}
     unit = _unit(
         name,
         f"ExecStart=/usr/bin/python3 {script or f'-I {archive}'}",

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from equipoise_node.algorithm import Algorithm, Inbox, Links, Outbox, Sequence, View
+from equipoise_node.libraries import load_ours as _load_our_libraries
 
 if TYPE_CHECKING:
     from equipoise_node.algorithms.descent import Descent
@@ -29,3 +30,6 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+_load_our_libraries()

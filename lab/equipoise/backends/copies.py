@@ -1,6 +1,5 @@
 """What the copies of a user's program need as processes: an environment, and a way to print."""
 
-import importlib.util
 import os
 import selectors
 import sys
@@ -10,9 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from equipoise.backends.signals import descriptor_of, write
 from equipoise.faults.plan import Service
 from equipoise.wording import one_line
 from equipoise_deploy.deployment import service_name
+from equipoise_node.libraries import LIBRARIES, folder_of, python_path
 
 _LONGEST_LINE = 2**20
 
@@ -25,14 +26,12 @@ class Copies:
         self._scratch = scratch
         # The command's Python may be another than ours, with no Equipoise installed.
         (site := scratch / "site").mkdir()
-        for package in ("equipoise_node", "paho", "msgpack"):
-            spec = importlib.util.find_spec(package)
-            assert spec is not None and spec.submodule_search_locations
-            (site / package).symlink_to(next(iter(spec.submodule_search_locations)))
+        for package in ("equipoise_node", *LIBRARIES):
+            (site / package).symlink_to(folder_of(package))
         cores = max(1, (os.cpu_count() or 1) // count)
         self._environment = {"PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": str(cores)}
         self._environment |= {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
-        paths = [str(site), os.environ.get("PYTHONPATH")]
+        paths = [python_path(str(site)), os.environ.get("PYTHONPATH")]
         self._environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         self._selector = selectors.DefaultSelector()
         self._lock = threading.Lock()
@@ -91,9 +90,7 @@ def _write(mark: bytes, sink: TextIO, rest: bytearray, size: int) -> None:
     text = b"".join(mark + line for line in rest[:size].splitlines(keepends=True))
     text += b"" if text.endswith((b"\n", b"\r")) else b"\n"
     del rest[:size]
-    with suppress(OSError):  # a reader that has left, as `head` does, stops nothing
-        if hasattr(sink, "buffer"):
-            sink.buffer.write(text)
-        else:  # as in a notebook
-            sink.write(text.decode(errors="replace"))
-        sink.flush()
+    if (descriptor := descriptor_of(sink)) is None:
+        print(text.decode(errors="replace"), end="", file=sink, flush=True)
+    else:
+        write(descriptor, text)

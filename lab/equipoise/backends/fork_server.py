@@ -3,13 +3,14 @@
 Forking shares the interpreter's memory and skips the imports. This process holds no graph and no
 secret: an order names a service and the file with its password. It reads orders as JSON lines,
 and reports each death. When its input ends, however the launcher died, it kills its children and
-removes the scratch folder, so nothing outlives a run.
+all that they have started, and removes the scratch folder, so nothing outlives a run.
 """
 
 import argparse
 import contextlib
 import ctypes
 import gc
+import glob
 import json
 import os
 import resource
@@ -29,7 +30,7 @@ _DEFAULTS = vars(agent_parser().parse_args([]))
 """To parse flags in a child would copy half a megabyte of shared pages."""
 _ROOMY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**23), "GOGC": "400"}
 """Mosquitto and NATS then reuse the memory of long messages, and do not return it each time."""
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 
@@ -39,6 +40,8 @@ def main(scratch: str) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     "localhost".encode("idna")  # loads the codec that every connection needs
     gc.freeze()  # a collection would write to the shared pages, and so copy them
+    if _prctl:  # on Linux, a descendant whose parent dies becomes our child
+        _prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     children: dict[int, int] = {}
     try:
         _serve(children)
@@ -49,6 +52,8 @@ def main(scratch: str) -> None:
             _signal(pid, signal.SIGKILL)
         for pid in children.values():
             os.waitpid(pid, 0)
+        while _prctl and _end_orphans():
+            pass
         shutil.rmtree(scratch, ignore_errors=True)
 
 
@@ -98,14 +103,32 @@ def _signal(pid: int, number: int) -> None:
 
 
 def _reap(children: dict[int, int]) -> None:
-    while children:
-        pid, status = os.waitpid(-1, os.WNOHANG)
+    while True:
+        try:
+            pid, status = os.waitpid(-1, os.WNOHANG)
+        except ChildProcessError:
+            return
         if not pid:
             return
-        _signal(pid, signal.SIGKILL)
-        key = next(key for key, child in children.items() if child == pid)
-        del children[key]
-        _report({"key": key, "status": os.waitstatus_to_exitcode(status)})
+        key = next((key for key, child in children.items() if child == pid), None)
+        if key is not None:  # else it is an orphan
+            _signal(pid, signal.SIGKILL)
+            del children[key]
+            _report({"key": key, "status": os.waitstatus_to_exitcode(status)})
+
+
+def _end_orphans() -> bool:
+    """Those that left their group. Returns whether there were any, as theirs are now ours."""
+    has_found = False
+    for entry in glob.glob("[0-9]*", root_dir="/proc"):
+        pid = int(entry)
+        # `waitpid` refuses all but our own children, and a child keeps its id until it is reaped.
+        with contextlib.suppress(ChildProcessError, PermissionError):
+            if os.waitpid(pid, os.WNOHANG)[0] != pid:
+                os.kill(pid, signal.SIGKILL)
+                os.waitpid(pid, 0)
+            has_found = True
+    return has_found
 
 
 def _report(event: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ from equipoise.cli.experiment import experiment
 from equipoise.cli.flags import with_flags
 from equipoise.cli.generate import generate
 from equipoise.cli.hunt import hunt
-from equipoise.cli.output import BAD_INPUT, UNFINISHED, note
+from equipoise.cli.output import BAD_INPUT, UNFINISHED, discard_closed_streams, note
 from equipoise.cli.report import report
 from equipoise.cli.run import average, run
 from equipoise.cli.serve import launch, serve
@@ -64,6 +64,7 @@ def _before_any_command(version: Annotated[bool, _VERSION] = False) -> None:
 
 
 def main() -> None:
+    discard_closed_streams()
     sys.set_int_max_str_digits(200_000)  # exact weights can outgrow the default of 4,300
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not exist in the locale's encoding
         sys.stdout.reconfigure(errors="backslashreplace")

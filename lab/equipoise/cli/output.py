@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Mapping
 
+from equipoise.backends.signals import descriptor_of, write
 from equipoise.errors import InputError
 from equipoise.wording import printable
 
@@ -16,6 +17,15 @@ def exit_status(status: str) -> int:
     return {"infeasible": NO, "unfinished": UNFINISHED, "invalid": UNFINISHED}.get(status, DONE)
 
 
+def discard_closed_streams() -> None:
+    """After `>&-`, the next file to be opened would take the stream's place, and get its text."""
+    for descriptor, name in (1, "stdout"), (2, "stderr"):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+            os.set_inheritable(descriptor, True)
+            setattr(sys, name, os.fdopen(descriptor, "w", errors="backslashreplace", closefd=False))
+
+
 def say(text: str) -> None:
     """Print part of a result, on standard output."""
     _write(printable(text))
@@ -23,7 +33,10 @@ def say(text: str) -> None:
 
 def note(text: str) -> None:
     """Print a note, a warning or an error, on standard error."""
-    print(printable(text), file=sys.stderr)
+    if (descriptor := descriptor_of(sys.stderr)) is None:
+        print(printable(text), file=sys.stderr)
+    else:
+        write(descriptor, f"{printable(text)}\n".encode(sys.stderr.encoding, "backslashreplace"))
 
 
 def say_json(document: Mapping[str, object]) -> None:
