@@ -41,6 +41,7 @@ chaos: .venv/tools-installed  ## 10,000 seeded fault schedules for runs, and as 
 	$(BIN)/python -m tests.chaos
 	$(BIN)/python -m tests.standing.chaos
 	$(BIN)/python -m tests.programs.chaos --count 2000
+	$(BIN)/python -m tests.programs.settling --count 1000
 
 exhaustive: .venv/tools-installed  ## Every order of delivery, for three agents with up to two faults
 	$(BIN)/python -m tests.exhaustive.bounds
@@ -48,6 +49,8 @@ exhaustive: .venv/tools-installed  ## Every order of delivery, for three agents 
 bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.peer
 	$(BIN)/python -m benchmarks.arrays
+	$(BIN)/python -m benchmarks.programs
+	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.standing
 	$(BIN)/python -m benchmarks.scenarios

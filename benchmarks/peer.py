@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +24,8 @@ AGENTS = 32
 ITERATIONS = 200
 ENVIRONMENT = HERE / ".peer"
 """DISROPT is under the GPL, so it stays out of the project's own environment."""
+ISOLATED = ("unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh")
+"""mpirun listens on every interface, so it gets a network namespace that has only loopback."""
 
 
 def install() -> Path:
@@ -34,13 +37,14 @@ def install() -> Path:
     return python
 
 
-def disropt(python: Path, agents: int, jobs: dict[int, int], *, tcp: bool = False) -> list[object]:
-    """mpirun listens on every interface, so it gets a network namespace that has only loopback."""
-    isolated = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+def mpirun(agents: int, *, tcp: bool, before: Sequence[str] = ISOLATED) -> list[object]:
     flags = "--allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl "
     flags += "self,tcp --mca btl_tcp_if_include lo" if tcp else "self,vader"
-    job = [python, HERE / "disropt_job.py", json.dumps(jobs)]
-    return [*isolated, "mpirun", *flags.split(), "-np", agents, *job]
+    return [*before, "mpirun", *flags.split(), "-np", agents]
+
+
+def disropt(python: Path, agents: int, jobs: dict[int, int], *, tcp: bool = False) -> list[object]:
+    return [*mpirun(agents, tcp=tcp), python, HERE / "disropt_job.py", json.dumps(jobs)]
 
 
 def ours(graph: Path, values: Path, broker: str) -> list[object]:

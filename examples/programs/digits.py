@@ -1,7 +1,9 @@
 """A classifier for scikit-learn's digits, though each agent sees only its own few classes.
 
-equipoise launch examples/five-agents.edges -- python examples/programs/digits.py
+equipoise launch examples/five-agents.edges --faults examples/faults/comeback.toml --out digits \
+    -- python examples/programs/digits.py
 
+The faults kill one copy, which comes back with its neighbours' model. digits/log.png shows the loss.
 It needs PyTorch and scikit-learn. With --central, one process trains on all the data instead.
 """
 
@@ -10,10 +12,11 @@ import sys
 import torch
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
+from torch.nn.functional import cross_entropy
 
 from equipoise_node import join
 
-STEPS, RATE, BATCH = 3000, 0.2, 32
+STEPS, RATE, BATCH = 6000, 0.2, 32
 
 images, labels = load_digits(return_X_y=True)
 parts = train_test_split((images / 16).astype("float32"), labels, random_state=0, stratify=labels)
@@ -22,23 +25,36 @@ torch.manual_seed(0)  # so that every copy starts from the same model
 model = torch.nn.Sequential(torch.nn.Linear(64, 32), torch.nn.ReLU(), torch.nn.Linear(32, 10))
 
 
-def descend(x, y, step):
+def find_gradient(x, y):
     batch = torch.randint(len(y), (BATCH,))
     model.zero_grad()
-    torch.nn.functional.cross_entropy(model(x[batch]), y[batch]).backward()
-    with torch.no_grad():
-        for parameter in model.parameters():
-            parameter -= RATE * (1 - step / STEPS) * parameter.grad
+    cross_entropy(model(x[batch]), y[batch]).backward()
+
+
+@torch.no_grad()
+def descend(step):
+    for parameter in model.parameters():
+        parameter -= RATE * (1 - step / STEPS) * parameter.grad
+
+
+def accuracy():
+    return (model(test_x).argmax(1) == test_y).float().mean()
 
 
 if "--central" in sys.argv:
     for k in range(STEPS):
-        descend(train_x, train_y, k)
+        find_gradient(train_x, train_y)
+        descend(k)
 else:
     with join() as me:
         mine = train_y % me.size == me.index
+        own_x, own_y = train_x[mine], train_y[mine]
         for k in me.iterations(STEPS):
-            descend(train_x[mine], train_y[mine], k)
-            model.load_state_dict(me.mix(model.state_dict()))
+            mixing = me.start_mix(model.state_dict(), bits=8, adopt=True)
+            find_gradient(own_x, own_y)  # while the models travel
+            model.load_state_dict(mixing.result())
+            descend(k)
+            if k % 25 == 0:
+                me.log(loss=cross_entropy(model(test_x), test_y), accuracy=accuracy())
         model.load_state_dict(me.mean(model.state_dict()))
-print(f"accuracy {(model(test_x).argmax(1) == test_y).float().mean():.1%}")
+print(f"accuracy {accuracy():.1%}")

@@ -8,7 +8,7 @@ from enum import Enum
 from equipoise_coordinator.standing.backoff import Backoff
 from equipoise_coordinator.standing.heartbeat import BEATS
 from equipoise_node.protocol.config import CoordinatorConfig
-from equipoise_node.protocol.standing import PROGRAM, UNHEARD, Pulse
+from equipoise_node.protocol.standing import HUNG_UP, PROGRAM, UNHEARD, Pulse
 from equipoise_node.protocol.states import moved
 
 _NO_PULSE = Pulse(0, "", 0, 0, (), False, "")
@@ -144,7 +144,7 @@ class Membership:
             if attendee.state not in (State.PRESENT, State.EXPECTED):
                 continue
             if attendee.left_at is not None and serial >= attendee.left_at:
-                self._lose(name, "its connection ended", now)
+                self._lose(name, HUNG_UP, now)
             elif attendee.missed > BEATS + slack:
                 self._lose(name, f"it was silent for {self._config.patience:g} s", now)
 

@@ -17,7 +17,7 @@ from equipoise.serving.local import Local
 from equipoise.serving.logs import LogFiles
 from equipoise.serving.serve import attend, served
 from equipoise_deploy.folder import Folder
-from equipoise_node.protocol.standing import UNHEARD, Census
+from equipoise_node.protocol.standing import HUNG_UP, UNHEARD, Census
 from equipoise_node.protocol.topics import LOGS
 
 _GRACE_SECONDS = 3.0
@@ -94,8 +94,10 @@ class Launch:
 
     def _warn_of_parts(self, census: Census) -> None:
         """Once a copy has come to its end, the graph falls apart in good order."""
+        running = self._director.running
+        if any(why == HUNG_UP and name in running for name, why in census.lost):
+            return  # its process is about to say whether it has ended well
         if census.components and not self._has_one_finished and self._kill_at == math.inf:
-            running = self._director.running
             absent = [name for name, why in census.lost if why == UNHEARD and name in running]
             groups = [each.agents for each in census.components]
             self._warn_of([*groups, *((name,) for name in absent)])

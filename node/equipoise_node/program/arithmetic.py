@@ -16,7 +16,8 @@ from typing import Any
 from equipoise_node.program.letters import Cursor
 
 Vector = Any
-Terms = Sequence[tuple[float, Vector]]
+_FOR_PRODUCT = 2**15
+"""Up to so many bytes a vector, one product of a matrix is quicker than a sum of its terms."""
 
 
 class Row(tuple[float, ...]):
@@ -31,6 +32,10 @@ class Rows:
     width = 8
     """The bytes of a number on the wire."""
     tiny = sys.float_info.min
+
+    def widened(self) -> "Rows":
+        """The same in at least 64 bits."""
+        return self
 
     def quietly(self) -> AbstractContextManager[Any]:
         """Inside its block, infinities and NaN cause no warning."""
@@ -54,12 +59,11 @@ class Rows:
     def scaled(self, vector: Vector, factor: float) -> Vector:
         return Row(factor * x for x in vector)
 
-    def blend(self, terms: Terms) -> Vector:
+    def blend(self, weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
         """The weights must be positive and sum to 1. A number on which all agree is unchanged."""
-        weights, rows = zip(*terms, strict=True)
         return Row(
             xs[0] if xs.count(xs[0]) == len(xs) else sum(map(operator.mul, weights, xs))
-            for xs in zip(*rows, strict=True)
+            for xs in zip(*vectors, strict=True)
         )
 
     def finite(self, vector: Vector) -> Vector:
@@ -77,18 +81,23 @@ class Rows:
         pairs = zip(ours, theirs, strict=True)
         return float(max([0.0, *(abs(x - y) - slack * abs(x) for x, y in pairs)]))
 
-    def rounded(self, vector: Vector, step: float, bits: int) -> bytes:
+    def rounded(self, vector: Vector, step: float, bits: int) -> tuple[bytes, Vector]:
+        """Its bytes, and the vector that they stand for. The given one may be overwritten."""
         codes = [round(x / step) for x in vector]
+        meant = self.scaled(codes, step)
         if bits > 4:
-            return struct.pack(f"<{len(codes)}{'h' if bits > 8 else 'b'}", *codes)
+            return struct.pack(f"<{len(codes)}{'h' if bits > 8 else 'b'}", *codes), meant
         codes += [0] * (len(codes) % 2)
         half = len(codes) // 2
-        return bytes(codes[at] + 8 + 16 * (codes[half + at] + 8) for at in range(half))
+        return bytes(codes[at] + 8 + 16 * (codes[half + at] + 8) for at in range(half)), meant
 
     def multiples(self, data: bytes | memoryview, count: int, bits: int) -> Vector:
         if bits > 4:
             return struct.unpack(f"<{count}{'h' if bits > 8 else 'b'}", data)
         return [*(byte % 16 - 8 for byte in data), *(byte // 16 - 8 for byte in data)][:count]
+
+    def total(self, factors: Sequence[float], vectors: Sequence[Vector]) -> Vector:
+        return Row(sum(map(operator.mul, factors, xs)) for xs in zip(*vectors, strict=True))
 
 
 class Arrays(Rows):
@@ -98,6 +107,9 @@ class Arrays(Rows):
         self._wire, self._wide = wire, numpy.promote_types(wire, "f4")
         self.width = wire.itemsize
         self.tiny = max(Rows.tiny, float(numpy.finfo(self._wide).tiny))
+
+    def widened(self) -> Rows:
+        return Arrays(self._numpy.promote_types(self._wire, "f8"))
 
     def quietly(self) -> AbstractContextManager[Any]:
         quiet: AbstractContextManager[Any] = self._numpy.errstate(all="ignore")
@@ -122,19 +134,17 @@ class Arrays(Rows):
         return self._numpy.zeros(count, self._wide)
 
     def scaled(self, vector: Vector, factor: float) -> Vector:
-        product = vector.astype(self._wide)
-        product *= factor
-        return product
+        return self._numpy.multiply(vector, factor, dtype=self._wide)
 
-    def blend(self, terms: Terms) -> Vector:
-        numpy, wide, (weight, first) = self._numpy, self._wide, terms[0]
-        total = numpy.multiply(first, weight, dtype=wide)
-        for weight, other in terms[1:]:
-            total += numpy.multiply(other, weight, dtype=wide)
-        if numpy.count_nonzero(agreed := first == terms[-1][1]):
-            for _, other in terms[1:-1]:
-                agreed &= first == other
-            numpy.copyto(total, first, where=agreed)
+    def blend(self, weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
+        first = vectors[0]
+        if 1 not in (agreed := first == vectors[-1]).tobytes():  # far quicker than any()
+            return self.total(weights, vectors)
+        for other in vectors[1:-1]:
+            agreed &= first == other
+        if 0 not in agreed.tobytes():
+            return first.astype(self._wide)
+        self._numpy.copyto(total := self.total(weights, vectors), first, where=agreed)
         return total
 
     def finite(self, vector: Vector) -> Vector:
@@ -146,14 +156,16 @@ class Arrays(Rows):
     def gap(self, ours: Vector, theirs: Vector, slack: float) -> float:
         return float(self._numpy.fmax.reduce(abs(ours - theirs) - slack * abs(ours), initial=0))
 
-    def rounded(self, vector: Vector, step: float, bits: int) -> bytes:
-        numpy, steps = self._numpy, vector * (1 / step)
-        codes = numpy.rint(steps, out=steps).astype("<i2" if bits > 8 else "i1")
+    def rounded(self, vector: Vector, step: float, bits: int) -> tuple[bytes, Vector]:
+        numpy = self._numpy
+        vector *= 1 / step
+        codes = numpy.rint(vector, out=vector).astype("<i2" if bits > 8 else "i1")
+        vector *= step
         if bits == 4:
             codes = numpy.append(codes, numpy.zeros(len(codes) % 2, "i1"))
             low, high = (codes + 8).view("u1").reshape(2, len(codes) // 2)
             codes = low + 16 * high
-        return bytes(codes.data)
+        return codes.tobytes(), vector
 
     def multiples(self, data: bytes | memoryview, count: int, bits: int) -> Vector:
         numpy = self._numpy
@@ -161,3 +173,12 @@ class Arrays(Rows):
             return numpy.frombuffer(data, "<i2" if bits > 8 else "i1")
         both = numpy.frombuffer(data, "u1")
         return numpy.concatenate([both & 15, both >> 4]).view("i1")[:count] - 8
+
+    def total(self, factors: Sequence[float], vectors: Sequence[Vector]) -> Vector:
+        numpy, wide = self._numpy, self._wide
+        if vectors[0].nbytes <= _FOR_PRODUCT:
+            return numpy.array(factors, wide).dot(numpy.array(vectors, wide))
+        total = numpy.multiply(vectors[0], factors[0], dtype=wide)
+        for factor, vector in zip(factors[1:], vectors[1:], strict=True):
+            total += numpy.multiply(vector, factor, dtype=wide)
+        return total

@@ -59,16 +59,23 @@ class Baton:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._calls += 1
-        self._polling.release()
+        """A copy that waits for nobody must still hear the coordinator, and do its part in a
+        search. In a quick loop the second thread never gets to that."""
+        member, driver = self._member, self._driver
+        try:
+            is_due = time.monotonic() >= driver.polled_at + _NAP_SECONDS
+            if (is_due or member.latest is not member.in_force) and not self._is_closed:
+                driver.poll(0)
+                self.send()
+        finally:
+            self._calls += 1
+            self._polling.release()
 
     def sleep(self, seconds: float) -> None:
         self._nudge.set()
         time.sleep(seconds)
 
     def wait(self, is_over: Callable[[], bool], deadline: float = math.inf) -> None:
-        if is_over():
-            self._keep_up()
         while not is_over() and (seconds := deadline - time.monotonic()) > 0:
             self._driver.poll(seconds)
             if self._asking.locked():
@@ -77,7 +84,6 @@ class Baton:
 
     def send(self) -> None:
         member = self._member
-        self._keep_up()
         if (
             not self._driver.flush()
             or member.turns
@@ -102,10 +108,3 @@ class Baton:
                     while not (self._asking.locked() or self._is_closed):
                         self._driver.poll()
             seen = self._calls
-
-    def _keep_up(self) -> None:
-        """A copy that waits for nobody must still hear the coordinator, and do its part in a
-        search. In a quick loop the second thread never gets to that."""
-        member, now = self._member, time.monotonic()
-        if now >= self._driver.polled_at + _NAP_SECONDS or member.latest is not member.in_force:
-            self._driver.poll(0)

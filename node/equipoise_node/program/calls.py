@@ -8,14 +8,15 @@ import math
 import struct
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from equipoise_node.program import parcels
-from equipoise_node.program.arithmetic import Vector
+from equipoise_node.program.arithmetic import Rows, Vector
 from equipoise_node.program.changes import Changes
 from equipoise_node.program.letters import Cursor
 from equipoise_node.program.numbers import Bundle, Leaf, require_room
-from equipoise_node.program.shares import Shares, shares_of
+from equipoise_node.program.shares import Shares
 
 Mail = Mapping[str, Cursor]
 Letter = list[Any] | dict[str, list[Any]]
@@ -42,6 +43,10 @@ class Place:
     """Below 1 if the weights may be periodic."""
     changes: dict[int, Changes] = field(default_factory=dict)
     """Of the present loop's calls with `bits`, by their place in the pass."""
+
+    @cached_property
+    def full(self) -> Shares:
+        return Shares(self.incoming, self.incoming)
 
 
 @dataclass
@@ -87,49 +92,56 @@ def mix(
     if bits not in (None, 16, 8, 4):
         raise ValueError(f"bits must be 16, 8 or 4, not {bits!r}")
     bundle = Bundle(x, is_copied=is_copied)
+    if not (bits or adopt):
+        return Call(["mix", *bundle.layout], partial(_plain_mix, bundle))
     verb = "mix" + (f" with bits={int(bits)}" if bits else "") + ", adopting" * bool(adopt)
     layout = [verb, *bundle.layout]
     novice = novice_for(layout) if adopt else None
 
     def converse(place: Place) -> Conversation:
-        flag = [_NUMBER.pack(novice is not None)] if adopt else []
         incoming, changes = place.incoming, None
         if bits and site is not None and incoming:
             if site not in place.changes or not place.changes[site].fits(layout):
-                place.changes.pop(site, None)
                 place.changes[site] = Changes(layout, bundle, int(bits))
-            incoming = {u: place.gain * weight for u, weight in incoming.items()}
             changes = place.changes[site]
-        mail = yield flag + (
-            changes.letter(bundle, is_new=bool(novice)) if changes else bundle.data()
-        )
+            incoming = {u: place.gain * weight for u, weight in incoming.items()}
+        mail = yield [
+            _NUMBER.pack(bool(novice)),
+            *(changes.letter(bundle, is_new=bool(novice)) if changes else bundle.data()),
+        ]
         if changes and len(mail) < len(incoming):  # one neighbour cannot be taken out of the pull
             mail, changes = {}, None
-        older = [u for u, letter in mail.items() if not (adopt and _number(letter))]
+        older = [writer for writer, letter in mail.items() if not _number(letter)]
         if novice:
-            shares = shares_of(incoming, older or mail, is_adopting=bool(older))
+            shares = Shares(incoming, older or mail, is_adopting=bool(older))
             novice.on_call(shares, place)
         else:
-            shares = shares_of(incoming, older)
+            shares = Shares(incoming, older)
         if changes:
-            changes.mix(bundle, mail, shares_of(incoming, incoming), shares)
+            changes.mix(bundle, mail, Shares(incoming, incoming), shares)
         else:
-            for leaf in bundle.leaves:
-                _blend(leaf, mail, shares)
+            _blend(bundle, mail, shares)
         is_exact = not shares.is_adopting and (bool(novice) or len(older) == len(mail))
         return bundle.value() if is_exact else Inexact(bundle.value())
 
     return Call(layout, converse, novice=novice)
 
 
-def _blend(leaf: Leaf, mail: Mail, shares: Shares) -> None:
-    maths = leaf.maths
+def _plain_mix(bundle: Bundle, place: Place) -> Conversation:
+    mail = yield bundle.data()
+    is_full = len(mail) == len(place.incoming)
+    _blend(bundle, mail, place.full if is_full else Shares(place.incoming, mail))
+    return bundle.value()
 
-    def blended(x: Vector) -> Vector:
-        theirs = {writer: maths.read(mail[writer], len(x)) for writer in shares.counted}
-        return maths.blend(shares.terms(x, theirs))
 
-    leaf.replace(map(blended, leaf.chunks()))
+def _blend(bundle: Bundle, mail: Mail, shares: Shares) -> None:
+    letters = [mail[writer] for writer in shares.counted]
+
+    def blended(maths: Rows, _: int, x: Vector) -> Vector:
+        return shares.blend(maths, x, [maths.read(letter, len(x)) for letter in letters])
+
+    for leaf in bundle.leaves:
+        leaf.rework(blended, letters[0] if letters else None)
 
 
 def exchange(message: Any) -> Call:
@@ -177,7 +189,7 @@ def mean(x: Any, tolerance: float) -> Call:
         while True:
             mail = yield [_NUMBER.pack(widest), *bundle.data()]
             widest = max([widest, *map(_number, mail.values())])
-            is_due, shares = step % max(1, place.diameter) == 0, shares_of(incoming, mail)
+            is_due, shares = step % max(1, place.diameter) == 0, Shares(incoming, mail)
             gaps = [each.step(mail, shares, slack if is_due else None) for each in approaches]
             is_close = is_due and widest * place.diameter <= tolerance
             if is_close or not mail or len(mail) < len(incoming):
@@ -202,21 +214,20 @@ class _Approach:
 
     def step(self, mail: Mail, shares: Shares, slack: float | None) -> float:
         """With a `slack`, returns the greatest difference from any neighbour's number."""
-        leaf, maths, self._gap = self._leaf, self._leaf.maths, 0.0
+        self._gap = 0.0
 
-        def moved(at: int, x: Vector) -> Vector:
-            theirs = {writer: maths.read(mail[writer], len(x)) for writer in shares.counted}
+        def moved(maths: Rows, at: int, x: Vector) -> Vector:
+            theirs = [maths.read(mail[writer], len(x)) for writer in shares.counted]
             if slack:
-                self._gap = max([self._gap, *(maths.gap(x, y, slack) for y in theirs.values())])
+                self._gap = max([self._gap, *(maths.gap(x, y, slack) for y in theirs)])
             origin = maths.finite(x)
-            offsets = [(weight, y - origin) for weight, y in shares.terms(x, theirs)]
-            change = maths.blend(offsets) + self._rests[at]
+            change = shares.blend(maths, x - origin, (y - origin for y in theirs)) + self._rests[at]
             result = origin + change
             self._rests[at] = maths.finite(change - (result - origin))
             return result
 
-        with maths.quietly():
-            leaf.replace(moved(at, x) for at, x in enumerate(leaf.chunks()))
+        with self._leaf.maths.quietly():
+            self._leaf.rework(moved)
         return self._gap
 
 

@@ -11,6 +11,7 @@ import math
 import struct
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 from equipoise_node.program.arithmetic import Rows, Vector
@@ -19,8 +20,8 @@ from equipoise_node.program.numbers import Bundle
 from equipoise_node.program.shares import Shares
 
 _HEAD = struct.Struct("<Qd")
-_LIFETIME = 256
-"""Calls, after which all start afresh. A rounding error in the pull acts on every later call."""
+_LIFETIME = 1000
+"""Calls, after which all start afresh, so that the rounding errors of floats cannot pile up."""
 
 
 class Kind(IntEnum):
@@ -44,7 +45,9 @@ class Chunk:
     def __init__(self, maths: Rows, count: int, bits: int) -> None:
         self._maths, self._count, self._bits = maths, count, bits
         self._sent: Vector = None
-        self._pull = maths.zeros(count)
+        self._wide = maths.widened()
+        self._pull: Vector = None
+        """In 64 bits, since an error in it is added to x again in every call."""
 
     def part_for(self, x: Vector, *, may_round: bool) -> Part:
         maths, bits = self._maths, self._bits
@@ -55,9 +58,9 @@ class Chunk:
             self._sent = maths.scaled(x, 1.0)
             return Part(Kind.FIRST, 0.0, self._sent)
         step = max(largest / (2 ** (bits - 1) - 1), maths.tiny)
-        part = Part(Kind.ROUNDED, step, maths.rounded(change, step, bits))
-        self._sent += self._unrounded(part, 1.0)
-        return part
+        data, meant = maths.rounded(change, step, bits)
+        self._sent += meant
+        return Part(Kind.ROUNDED, step, data)
 
     def packed(self, part: Part) -> list[Any]:
         content = part.content if part.kind is Kind.ROUNDED else self._maths.packed(part.content)
@@ -71,20 +74,23 @@ class Chunk:
 
     def take_in(self, own: Part, heard: Mapping[str, Part], full: Shares) -> None:
         """An in-neighbour that is not `heard` has sent nothing yet."""
-        own_weight = 0.0
+        if self._pull is None:  # only now, so that it takes the memory of what has been read
+            self._pull = self._wide.zeros(self._count)
+        terms, own_weight = [], 0.0
         for writer, weight in full.counted.items():
-            part = heard.get(writer)
-            if part and part.kind is Kind.ROUNDED:
+            if (part := heard.get(writer)) and part.kind is Kind.ROUNDED:
                 if part == own:  # what all agree on gets no rounding error
                     continue
-                self._pull += self._unrounded(part, weight)
+                terms.append(self._term(weight, part))
             own_weight += weight
         if own.kind is Kind.ROUNDED:
-            self._pull -= self._unrounded(own, own_weight)
+            terms.append(self._term(-own_weight, own))
+        if terms:
+            self._pull += self._wide.total(*zip(*terms, strict=True))
         if any(part.kind is Kind.FIRST for part in (own, *heard.values())):
             ours = self._only(Kind.FIRST, own)
-            theirs = {u: self._only(Kind.FIRST, heard.get(u)) for u in full.counted}
-            self._pull += self._maths.blend(full.terms(ours, theirs)) - ours
+            theirs = (self._only(Kind.FIRST, heard.get(u)) for u in full.counted)
+            self._pull += full.blend(self._wide, ours, theirs) - ours
 
     def mixed(
         self, x: Vector, own: Part, heard: Mapping[str, Part], full: Shares, shares: Shares
@@ -95,16 +101,15 @@ class Chunk:
             return x + self._pull
         theirs = {u: self._only(Kind.PASSING, part) for u, part in heard.items()}
         if shares.is_adopting:
-            pull = maths.scaled(self._pull, 1 / sum(full.counted[u] for u in heard))
-            return pull + maths.blend(shares.terms(x, theirs))
-        stand_ins = dict.fromkeys(full.counted, x)
-        passing = maths.blend(full.terms(self._only(Kind.PASSING, own), stand_ins | theirs))
+            pull = self._wide.scaled(self._pull, 1 / shares.total)
+            return pull + shares.blend(maths, x, theirs.values())
+        ours = self._only(Kind.PASSING, own)
+        passing = full.blend(maths, ours, (theirs.get(u, x) for u in full.counted))
         rest = self._sent if is_passing else x
         return self._pull + passing if rest is None else rest + self._pull + passing
 
-    def _unrounded(self, part: Part, weight: float) -> Vector:
-        multiples = self._maths.multiples(part.content, self._count, self._bits)
-        return self._maths.scaled(multiples, weight * part.step)
+    def _term(self, weight: float, part: Part) -> tuple[float, Vector]:
+        return weight * part.step, self._maths.multiples(part.content, self._count, self._bits)
 
     def _only(self, kind: Kind, part: Part | None) -> Vector:
         return part.content if part and part.kind is kind else self._maths.zeros(self._count)
@@ -136,11 +141,12 @@ class Changes:
     def mix(self, bundle: Bundle, mail: Mapping[str, Cursor], full: Shares, shares: Shares) -> None:
         """`full` is what the shares would be if every value counted."""
 
-        def mixed(chunk: Chunk, x: Vector) -> Vector:
+        def mixed(chunks: list[Chunk], _: Rows, at: int, x: Vector) -> Vector:
+            chunk = chunks[at]
             own, heard = self._own.pop(chunk), {u: chunk.read(mail[u]) for u in shares.counted}
             chunk.take_in(own, heard, full)
             return chunk.mixed(x, own, heard, full, shares)
 
         for leaf, chunks in zip(bundle.leaves, self._chunks, strict=True):
             with leaf.maths.quietly():
-                leaf.replace(map(mixed, chunks, leaf.chunks()))
+                leaf.rework(partial(mixed, chunks))

@@ -21,14 +21,8 @@ class Door:
         """The thread whose signal handler has shut the door, and which leaves on its way out."""
 
     def __enter__(self) -> Runtime:
-        if os.getpid() != self._pid:
-            raise RuntimeError(
-                f"agent {self._name!r} belongs to the process that joined, and this is a forked "
-                "child of it. Hand the child's result to its parent, and make the call there"
-            )
-        self._require_open()
-        if (thread := get_ident()) in self._inside:
-            raise RuntimeError("a signal handler may call close(), but nothing else of `me`")
+        if (thread := get_ident()) in self._inside or self.is_shut or os.getpid() != self._pid:
+            raise self._refusal()
         self._inside.add(thread)
         try:
             return self._runtime.__enter__()
@@ -37,30 +31,28 @@ class Door:
             raise
 
     def __exit__(self, *_: object) -> None:
-        self._runtime.__exit__()
-        self._inside.remove(thread := get_ident())
+        try:
+            self._runtime.__exit__()
+        finally:
+            self._inside.remove(thread := get_ident())
         if thread == self._leaver:
             self._leaver = None
             self._leave()
 
     def require_no_other(self) -> None:
         """Inside the block."""
-        self._require_open()
-        if self.is_waited_at:
-            raise RuntimeError(
-                f"another thread of agent {self._name!r} is still in a call, or in iterations(). "
-                "Make those from one thread at a time; start_mix() mixes while the program goes on"
-            )
+        if self.is_shut or self.is_waited_at:
+            raise self._refusal()
 
     def wait(self, is_over: Callable[[], bool], deadline: float = math.inf) -> None:
-        """Inside the block. Raises RuntimeError if the door is shut meanwhile."""
-        self.require_no_other()
+        """Inside the block, after `require_no_other`. It raises if the door is shut meanwhile."""
         self.is_waited_at = True
         try:
-            self._runtime.wait(lambda: is_over() or self.is_shut, deadline)
+            self._runtime.wait(lambda: self.is_shut or is_over(), deadline)
         finally:
             self.is_waited_at = False
-        self._require_open()
+        if self.is_shut:
+            raise self._refusal()
 
     def shut(self) -> bool:
         """Returns whether the caller is to leave now. A forked child shares our socket, so not."""
@@ -71,6 +63,16 @@ class Door:
             self._leaver = get_ident()
         return self._leaver is None
 
-    def _require_open(self) -> None:
+    def _refusal(self) -> RuntimeError:
+        if os.getpid() != self._pid:
+            return RuntimeError(
+                f"agent {self._name!r} belongs to the process that joined, and this is a forked "
+                "child of it. Hand the child's result to its parent, and make the call there"
+            )
         if self.is_shut:
-            raise RuntimeError(f"agent {self._name!r} has left the network")
+            return RuntimeError(f"agent {self._name!r} has left the network")
+        return RuntimeError(
+            f"agent {self._name!r} is still in a call or in iterations(), on another thread or "
+            "under this signal handler. Make those from one thread at a time: start_mix() mixes "
+            "while the program goes on. A signal handler may call only close()"
+        )

@@ -25,12 +25,22 @@ class Cursor:
 
     def read(self, size: int) -> bytes | memoryview:
         """The next bytes, and then it skips their padding. Raises ValueError if they lack."""
-        rest, spans = self._rest, []
-        while size > len(rest):
+        if size > len(self._rest):
+            return self._across_pieces(size)
+        part, self._rest = self._rest[:size], self._rest[size + -size % ALIGNMENT :]
+        return part
+
+    def room(self) -> int:
+        """So many bytes can be read next without a copy."""
+        return len(self._rest or (self._pieces[-1] if self._pieces else b""))
+
+    def _across_pieces(self, size: int) -> bytes | memoryview:
+        spans: list[bytes | memoryview] = []
+        while size > len(self._rest):
             if not self._pieces:
                 raise ValueError("a neighbour's letter is too short")
-            spans.append(rest)
-            size -= len(rest)
-            rest = memoryview(self._pieces.pop())
-        self._rest = rest[size + -size % ALIGNMENT :]
-        return b"".join([*spans, rest[:size]]) if spans else rest[:size]
+            spans.append(self._rest)
+            size -= len(self._rest)
+            self._rest = memoryview(self._pieces.pop())
+        last = self.read(size)
+        return b"".join([*spans, last]) if any(spans) else last

@@ -54,6 +54,7 @@ class Me:
         self._error: Exception | None = None
         """Of its last call."""
         self._loop_thread = get_ident()
+        self._has_called_alone = False
         self._warned: set[str] = set()
         with runtime:
             runtime.wait(lambda: member.may_start)
@@ -87,6 +88,7 @@ class Me:
         def collect() -> Any:
             if not (turn.is_done and self._door.is_shut):
                 with self._door:
+                    self._door.require_no_other()
                     self._await(turn)
             return self._collect(turn)
 
@@ -231,7 +233,7 @@ class Me:
     def _leave(self, *, lingers: bool) -> None:
         if self._door.shut():
             try:
-                if lingers and self._member.calls_made:
+                if lingers:
                     self._warn_if_alone()
             finally:  # a warning can be made to raise
                 self._depart(lingers=lingers)
@@ -261,9 +263,9 @@ class Me:
     def _next_pass(self, least: int, end: float) -> float:
         member, pacing, runtime = self._member, self._member.pacing, self._runtime
         self._loop_thread = get_ident()
-        self._door.wait(lambda: member.knows_pass)
-        following = member.next_pass(least)
-        assert following is not None
+        self._door.require_no_other()
+        while (following := member.next_pass(least)) is None:
+            self._door.wait(lambda: member.knows_pass)
         if pacing.period is None or following >= end:
             return following
         pacing.enter(number := int(following), runtime.now())
@@ -302,6 +304,7 @@ class Me:
         if self._awaited:
             raise RuntimeError("an earlier call was interrupted, so this agent must leave")
         self._heed_cues()
+        self._has_called_alone |= self._member.footing is Footing.LATE
         if self._member.calls_made >= _LONELY_CALLS:
             self._warn_if_alone()
 
@@ -309,10 +312,10 @@ class Me:
         if (cues := self._member.cues).has_stops:
             cues.before(self._member.calls_made, self._runtime.now())
             if cues.waits_at is not None:
+                self._door.require_no_other()
                 self._door.wait(lambda: cues.waits_at is None)
 
     def _await(self, turn: Turn) -> None:
-        self._door.require_no_other()
         self._awaited = turn
         self._door.wait(lambda: turn.is_done)
         self._awaited = None
@@ -328,7 +331,7 @@ class Me:
         return turn.collect()
 
     def _warn_if_alone(self) -> None:
-        if self._member.footing is Footing.LATE:
+        if self._has_called_alone and not self._member.label[0]:
             self._warn(
                 f"agent {self.name!r} started late, and makes its calls alone. It can enter only "
                 "at a pass of me.iterations(), so use that for the main loop, and not range()"

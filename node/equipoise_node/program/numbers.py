@@ -7,14 +7,15 @@ imported, and never imported here.
 
 import copy
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 from equipoise_node.program.arithmetic import Arrays, Row, Rows, Vector
+from equipoise_node.program.letters import Cursor
 
-CHUNK = 2**14
+CHUNK = 2**15
 """A long leaf is worked on so many numbers at a time, which then stay in the processor's cache."""
 _REAL = (int, float, Fraction)
 _SEQUENCES = (list, tuple)
@@ -27,15 +28,23 @@ class Leaf:
         self.is_whole = is_whole
         """Whether it was given with whole numbers."""
 
-    def chunks(self) -> Iterable[Vector]:
-        values, maths = self.values, self.maths
-        return (maths.chunk(values, at, at + CHUNK) for at in range(0, len(values) or 1, CHUNK))
+    def chunks(self, guide: Cursor | None = None) -> Iterator[Vector]:
+        """With a letter that is read along as a `guide`, they end where its pieces do."""
+        start, count = 0, len(self.values)
+        while start < count or not start:
+            room = guide.room() // self.maths.width if guide else 0
+            yield self.maths.chunk(self.values, start, start := start + (room or CHUNK))
 
-    def replace(self, chunks: Iterable[Vector]) -> None:
-        if (count := len(self.values)) <= CHUNK:
-            (self.values,) = chunks
+    def rework(
+        self, work: Callable[[Rows, int, Vector], Vector], guide: Cursor | None = None
+    ) -> None:
+        """`work` gets each chunk with its number, and gives a new one."""
+        maths, count = self.maths, len(self.values)
+        if count <= CHUNK:
+            self.values = work(maths, 0, self.values)
         else:
-            self.values = self.maths.joined(chunks, count)
+            chunks = (work(maths, at, x) for at, x in enumerate(self.chunks(guide)))
+            self.values = maths.joined(chunks, count)
 
 
 class Bundle:
@@ -86,8 +95,7 @@ class Bundle:
     def _leaf(self, x: Any, path: str) -> tuple[Callable[[], Any], str]:
         numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
         if numpy and isinstance(x, numpy.ndarray):
-            refuse_mask(x, path)
-            value, dtype = self._array(numpy.asarray(x))
+            value, dtype = self._array(x if type(x) is numpy.ndarray else unmasked(x, path))
             return value, _array_in_words(dtype, x.shape)
         if isinstance(x, _REAL) or (numpy and isinstance(x, numpy.integer)):
             like = type(x) if isinstance(x, float) else float
@@ -119,12 +127,13 @@ class Bundle:
         """Also gives the type in which it comes back. A complex number is two in its leaf."""
         dtype, wire, real, maths = _types_for(array.dtype, self._is_wide)
         self._make_room(array.size * wire.itemsize)
-        values = array.astype(wire, order="C", copy=self._is_copied).reshape(-1).view(real)
+        values = array.astype(wire, order="C", copy=self._is_copied).ravel()
+        values = values if real is wire else values.view(real)
         self.leaves.append(leaf := Leaf(values, maths, is_whole=array.dtype.kind in "biu"))
         shape = array.shape
 
         def rebuild() -> Any:
-            numbers = leaf.values.astype(real, copy=False).view(wire)
+            numbers = leaf.values if real is wire else leaf.values.astype(real).view(wire)
             return numbers.astype(dtype, copy=False).reshape(shape)
 
         return rebuild, dtype
@@ -142,12 +151,14 @@ def require_room(size: int) -> None:
         )
 
 
-def refuse_mask(array: Any, path: str) -> None:
+def unmasked(array: Any, path: str) -> Any:
+    """A plain array. Raises TypeError."""
     if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
         raise TypeError(
             f"{path} is a masked array, and its mask would be lost; give its filled(), and the "
             "mask as an array of its own"
         )
+    return sys.modules["numpy"].asarray(array)
 
 
 @lru_cache(maxsize=64)
@@ -158,7 +169,7 @@ def _types_for(given: Any, is_wide: bool) -> tuple[Any, Any, Any, Arrays]:
         raise TypeError(f"an array of {given} cannot be mixed")
     dtype = given if given.kind in "fc" else numpy.dtype(float)
     wire = numpy.promote_types(dtype, "f8" if is_wide else "f2").newbyteorder("<")
-    real = numpy.empty(0, wire).real.dtype
+    real = numpy.empty(0, wire).real.dtype if wire.kind == "c" else wire
     return dtype, wire, real, Arrays(real)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgpack
 
-from equipoise_node.program.numbers import array_of, refuse_mask
+from equipoise_node.program.numbers import array_of, unmasked
 from equipoise_node.protocol import values
 
 _EXACT, _TUPLE, _COMPLEX, _ARRAY, _SCALAR, _TENSOR = range(16, 22)
@@ -34,8 +34,8 @@ def unwrap(data: bytes | memoryview) -> Any:
 def _extend(x: Any) -> Any:
     numpy, torch = sys.modules.get("numpy"), sys.modules.get("torch")
     if numpy and isinstance(x, numpy.ndarray | numpy.generic) and x.dtype.kind in _PLAIN_KINDS:
-        refuse_mask(x, "a part of the message")
-        return msgpack.ExtType(_ARRAY if isinstance(x, numpy.ndarray) else _SCALAR, _flat(x))
+        flat = _flat(unmasked(x, "a part of the message"))
+        return msgpack.ExtType(_ARRAY if isinstance(x, numpy.ndarray) else _SCALAR, flat)
     if torch and isinstance(x, torch.Tensor):
         return msgpack.ExtType(_TENSOR, _flat(array_of(x), str(x.dtype).removeprefix("torch.")))
     if type(x) in (int, Fraction):

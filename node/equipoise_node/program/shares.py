@@ -1,28 +1,24 @@
 """What each value counts for in one `mix`."""
 
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
 
-from equipoise_node.program.arithmetic import Terms, Vector
-
-
-class Shares(NamedTuple):
-    own: float
-    counted: Mapping[str, float]
-    """By in-neighbour. With `own`, they sum to 1."""
-    is_adopting: bool = False
-
-    def terms(self, ours: Vector, theirs: Mapping[str, Vector]) -> Terms:
-        terms = [(weight, theirs[writer]) for writer, weight in self.counted.items()]
-        return [(self.own, ours), *terms] if self.own else terms
+from equipoise_node.program.arithmetic import Rows, Vector
 
 
-def shares_of(
-    incoming: Mapping[str, float], heard: Collection[str], *, is_adopting: bool = False
-) -> Shares:
-    """The agent's own value stands in for those not `heard`, unless it adopts theirs."""
-    counted = {writer: incoming[writer] for writer in heard if incoming[writer]}
-    total = sum(counted.values())
-    if is_adopting and total:
-        return Shares(0.0, {writer: weight / total for writer, weight in counted.items()}, True)
-    return Shares(max(0.0, 1 - total), counted)
+class Shares:
+    def __init__(
+        self, incoming: Mapping[str, float], heard: Collection[str], *, is_adopting: bool = False
+    ) -> None:
+        """The agent's own value stands in for those not `heard`, unless it adopts theirs."""
+        self.counted = {writer: incoming[writer] for writer in heard if incoming[writer]}
+        """The in-neighbours whose values count, with their weights."""
+        self.total = sum(self.counted.values())
+        self.is_adopting = is_adopting and self.total > 0
+        self._counts_own = self.total < 1 and not self.is_adopting
+        self._weights = [x / (self.total if self.is_adopting else 1) for x in self.counted.values()]
+        if self._counts_own:
+            self._weights.append(1 - self.total)
+
+    def blend(self, maths: Rows, ours: Vector, theirs: Iterable[Vector]) -> Vector:
+        """`theirs` are in the order of `counted`."""
+        return maths.blend(self._weights, [*theirs, ours] if self._counts_own else [*theirs])

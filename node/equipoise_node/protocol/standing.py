@@ -242,6 +242,7 @@ class Component(NamedTuple):
 
 UNHEARD = "it has not answered yet"
 """Why an agent is missing that may only be slow to start."""
+HUNG_UP = "its connection ended"
 
 
 class Census(NamedTuple):
