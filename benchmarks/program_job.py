@@ -34,7 +34,7 @@ def converge(me: Any, bits: int | None) -> list[float]:
 
 
 def overlap(me: Any, bits: int | None) -> list[float]:
-    """The seconds of a pass that only mixes, that then waits as long, and that does both at once."""
+    """Seconds of a pass that only mixes, that then waits as long, and that does both at once."""
     limit_link(me.index)
 
     def timed(wait: float, *, overlaps: bool) -> float:

@@ -3,7 +3,7 @@
 equipoise launch examples/five-agents.edges --faults examples/faults/comeback.toml --out digits \
     -- python examples/programs/digits.py
 
-The faults kill one copy, which comes back with its neighbours' model. digits/log.png shows the loss.
+The faults kill one copy, which comes back with its neighbours' model. digits/log.png has the loss.
 It needs PyTorch and scikit-learn. With --central, one process trains on all the data instead.
 """
 

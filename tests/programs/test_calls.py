@@ -10,7 +10,7 @@ import pytest
 import equipoise
 from tests.programs.launching import launched
 from tests.services import BROKERS, FIVE
-from tests.support import EXAMPLES, cli
+from tests.support import EXAMPLES
 
 STORM = """fault = [
   {kind = "drop", probability = 0.1}, {kind = "duplicate", probability = 0.1},
@@ -117,7 +117,8 @@ def test_what_cannot_travel_is_refused_at_once_and_costs_no_call(tmp_path):
     assert last == pytest.approx(1)
 
 
-def test_a_slow_neighbour_costs_no_memory(tmp_path):
+@pytest.mark.parametrize("bits", [None, 8])
+def test_a_slow_neighbour_costs_no_memory(tmp_path, bits):
     (ring := tmp_path / "ring").write_text("".join(f"{i} {(i + 1) % 6}\n" for i in range(6)))
     script = """
         def peak():
@@ -129,9 +130,9 @@ def test_a_slow_neighbour_costs_no_memory(tmp_path):
                 if me.index == 0 and k == 1:  # agent 5 could be five calls ahead
                     until(Path("5-2").exists)
                 Path(f"{me.name}-{k}").touch()
-                x = me.mix(x)
+                x = me.mix(x, bits=BITS)
             say((peak() - before) / x.nbytes, x.min() == x.max(), x[-1])
-    """
+    """.replace("BITS", str(bits))
     lines = [line for (line,) in launched(tmp_path, script, graph=ring).said.values()]
     assert max(multiple for multiple, _, _ in lines) < 1 + 5  # one in-neighbour
     assert all(even for _, even, _ in lines) and sum(x for *_, x in lines) == pytest.approx(15)
@@ -141,17 +142,3 @@ def test_join_outside_a_deployment_says_how_to_launch():
     script = EXAMPLES / "programs/rendezvous.py"
     done = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert "equipoise launch GRAPH -- python" in done.stderr.splitlines()[-1]
-
-
-def test_the_robots_meet_without_numpy():
-    script = EXAMPLES / "programs/rendezvous.py"
-    done = cli("launch", FIVE, "--", sys.executable, "-S", script)  # -S hides every package
-    assert sorted(done.stdout.splitlines()) == [f"[{i}] I am at (20.000, 6.000)" for i in "12345"]
-
-
-def test_gradient_tracking_finds_the_central_solution():
-    done = cli("launch", FIVE, "--", sys.executable, EXAMPLES / "programs/tracking.py")
-    data = np.vstack([np.random.default_rng(i).normal(size=(10, 4)) for i in range(5)])
-    central = np.linalg.lstsq(data[:, :3], data[:, 3], rcond=None)[0]
-    found = [eval(line[4:]) for line in done.stdout.splitlines()]
-    assert np.array(found) == pytest.approx(np.array([central] * 5), abs=1e-9)

@@ -256,7 +256,8 @@ def test_track_never_waits_and_follows_the_living():
 
 def test_settings_and_the_size_of_the_component(tmp_path):
     (file := tmp_path / "inventory.toml").write_text(
-        '[settings]\n1 = { gain = 0.5, note = "a \\" $b", limits = [0, inf] }\n[settings.2.deep]\nx = 1'
+        '[settings]\n1 = { gain = 0.5, note = "a \\" $b", limits = [0, inf] }\n'
+        "[settings.2.deep]\nx = 1"
     )
 
     def program(me):

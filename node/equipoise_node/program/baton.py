@@ -52,10 +52,8 @@ class Baton:
         self._calls = 0
 
     def __enter__(self) -> Self:
-        with self._asking:
-            if not self._polling.acquire(blocking=False):
-                self._driver.link.interrupt()
-                self._polling.acquire()
+        if not self._polling.acquire(False):
+            self._ask()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -80,7 +78,7 @@ class Baton:
             self._driver.poll(seconds)
             if self._asking.locked():
                 self._polling.release()
-                self.__enter__()
+                self._ask()
 
     def send(self) -> None:
         member = self._member
@@ -108,3 +106,8 @@ class Baton:
                     while not (self._asking.locked() or self._is_closed):
                         self._driver.poll()
             seen = self._calls
+
+    def _ask(self) -> None:
+        with self._asking:
+            self._driver.link.interrupt()
+            self._polling.acquire()

@@ -8,7 +8,7 @@ import math
 import struct
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from equipoise_node.program import parcels
@@ -79,24 +79,33 @@ class Inexact(NamedTuple):
     value: Any
 
 
-def mix(
-    x: Any,
-    bits: int | None = None,
-    *,
-    adopt: bool = False,
-    site: int | None = None,
-    novice_for: Callable[[Sequence[str]], Novice | None] = lambda _: None,
-    is_copied: bool = False,
+def mix(x: Any, *, is_copied: bool = False) -> Call:
+    bundle = Bundle(x, is_copied=is_copied)
+
+    def converse(place: Place) -> Conversation:
+        mail = yield bundle.data()
+        is_full = len(mail) == len(place.incoming)
+        _blend(bundle, mail, place.full if is_full else Shares(place.incoming, mail))
+        return bundle.value()
+
+    return Call(["mix", *bundle.layout], converse)
+
+
+def mix_with(
+    bundle: Bundle,
+    bits: int | None,
+    site: int | None,
+    novice_for: Callable[[Sequence[str]], Novice | None] | None,
 ) -> Call:
-    """`site` is the call's place in its pass. Outside a loop there is none, and x goes exactly."""
+    """With `bits`, or adopting if there is a `novice_for`. Its letter says if its writer is one.
+
+    `site` is the call's place in its pass. Outside a loop there is none, and x travels exactly.
+    """
     if bits not in (None, 16, 8, 4):
         raise ValueError(f"bits must be 16, 8 or 4, not {bits!r}")
-    bundle = Bundle(x, is_copied=is_copied)
-    if not (bits or adopt):
-        return Call(["mix", *bundle.layout], partial(_plain_mix, bundle))
-    verb = "mix" + (f" with bits={int(bits)}" if bits else "") + ", adopting" * bool(adopt)
+    verb = "mix" + (f" with bits={int(bits)}" if bits else "") + ", adopting" * bool(novice_for)
     layout = [verb, *bundle.layout]
-    novice = novice_for(layout) if adopt else None
+    novice = novice_for(layout) if novice_for else None
 
     def converse(place: Place) -> Conversation:
         incoming, changes = place.incoming, None
@@ -125,13 +134,6 @@ def mix(
         return bundle.value() if is_exact else Inexact(bundle.value())
 
     return Call(layout, converse, novice=novice)
-
-
-def _plain_mix(bundle: Bundle, place: Place) -> Conversation:
-    mail = yield bundle.data()
-    is_full = len(mail) == len(place.incoming)
-    _blend(bundle, mail, place.full if is_full else Shares(place.incoming, mail))
-    return bundle.value()
 
 
 def _blend(bundle: Bundle, mail: Mail, shares: Shares) -> None:

@@ -5,12 +5,13 @@ from typing import Any
 
 ALIGNMENT = 16
 """Each part and each piece starts at a multiple of this."""
+_PADDINGS = [bytes(-size % ALIGNMENT) for size in range(ALIGNMENT)]
 
 
 def padded(parts: Sequence[Any]) -> bytes:
-    row = []
+    row: list[Any] = []
     for each in parts:
-        row += [each, bytes(-len(each) % ALIGNMENT)]
+        row += each, _PADDINGS[len(each) % ALIGNMENT]
     return b"".join(row)
 
 

@@ -13,6 +13,7 @@ from equipoise_node.program import calls, logbook
 from equipoise_node.program.baton import Runtime
 from equipoise_node.program.calling import Calling, Footing
 from equipoise_node.program.door import Door
+from equipoise_node.program.numbers import Bundle
 from equipoise_node.program.turn import OutOfStep, Turn
 from equipoise_node.protocol.messages import Goodbye
 from equipoise_node.protocol.standing import Ping, Plain
@@ -279,12 +280,12 @@ class Me:
         return member.catch_up(runtime.now())
 
     def _mix(self, x: Any, bits: int | None, adopt: bool, *, is_copied: bool) -> calls.Call:
-        site, novice_for = self._member.site, self._member.novice_for
+        if bits is None and not adopt:
+            return calls.mix(x, is_copied=is_copied)
         if bits is not None:
             self._refuse_period("bits needs every letter", "leave it out")
-        call = calls.mix(
-            x, bits, adopt=adopt, site=site, novice_for=novice_for, is_copied=is_copied
-        )
+        site, novice_for = self._member.site, self._member.novice_for if adopt else None
+        call = calls.mix_with(Bundle(x, is_copied=is_copied), bits, site, novice_for)
         if bits and site is None:
             self._warn("bits saves nothing outside a loop over iterations(), so x travels exactly")
         return call
@@ -303,17 +304,19 @@ class Me:
         self._door.require_no_other()
         if self._awaited:
             raise RuntimeError("an earlier call was interrupted, so this agent must leave")
-        self._heed_cues()
-        self._has_called_alone |= self._member.footing is Footing.LATE
-        if self._member.calls_made >= _LONELY_CALLS:
-            self._warn_if_alone()
+        if self._member.cues.has_stops:
+            self._heed_cues()
+        if self._member.footing is Footing.LATE:
+            self._has_called_alone = True
+            if self._member.calls_made >= _LONELY_CALLS:
+                self._warn_if_alone()
 
     def _heed_cues(self) -> None:
-        if (cues := self._member.cues).has_stops:
-            cues.before(self._member.calls_made, self._runtime.now())
-            if cues.waits_at is not None:
-                self._door.require_no_other()
-                self._door.wait(lambda: cues.waits_at is None)
+        cues = self._member.cues
+        cues.before(self._member.calls_made, self._runtime.now())
+        if cues.waits_at is not None:
+            self._door.require_no_other()
+            self._door.wait(lambda: cues.waits_at is None)
 
     def _await(self, turn: Turn) -> None:
         self._awaited = turn

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Any
 
 from equipoise_node.program.calls import Call, Conversation, Inexact, Letter, Place
-from equipoise_node.program.letters import Cursor, padded
+from equipoise_node.program.letters import ALIGNMENT, Cursor, padded
 from equipoise_node.protocol.standing import Position
 from equipoise_node.protocol.states import moved
 from equipoise_node.protocol.values import pack, unpack
@@ -51,7 +51,8 @@ class Turn:
         self._letter: Letter = []
         self._settles = False
         header = pack((label, call.layout))
-        self.header = padded([len(header).to_bytes(4, "little"), header])
+        size = len(header)
+        self.header = size.to_bytes(ALIGNMENT, "little") + header + bytes(-size % ALIGNMENT)
 
     @property
     def has_begun(self) -> bool:
