@@ -210,6 +210,32 @@ def test_a_program_runs_in_compose(tmp_path):
             assert docker("logs", container) == "I am at (10.000, 1.667)"
 
 
+def test_a_controller_has_its_settings_and_readings_in_compose(tmp_path):
+    (graph := tmp_path / "ring").write_text("a b\nb c\nc a\n")
+    (inventory := tmp_path / "inventory.toml").write_text(
+        """[settings]\nb = { note = "$HOME '%s'" }\n[readings]\na = { command = ["./meter"] }\n"""
+    )
+    (meter := tmp_path / "meter").write_text("#!/bin/sh\necho 12\n")
+    meter.chmod(0o755)
+    (program := tmp_path / "program.py").write_text(
+        "from equipoise_node import join\n"
+        "with join() as me:\n"
+        "    for k in me.iterations(period=0.05):\n"
+        "        is_close = abs(me.track(me.reading or 0) - 4) < 1e-3\n"
+        "        if me.mix(float(is_close)) == 1 or me.component_size < 3:\n"
+        "            break\n"
+        "    print(me.settings, me.reading)\n"
+    )
+    options = "--program", program, "--inventory", inventory, "--period=0.05"
+    deploy("compose", graph, tmp_path / "out", *options)
+    with project_in(tmp_path / "out") as compose:
+        compose("up", "--detach")
+        said = {"a": "{} 12.0", "b": """{'note': "$HOME '%s'"} None""", "c": "{} None"}
+        for name, line in said.items():
+            container = compose.containers()[f"agent-{name}"]["Id"]
+            assert (docker("wait", container), docker("logs", container)) == ("0", line)
+
+
 def test_two_folders_of_one_name_are_two_projects_and_keep_their_names(tmp_path):
     names = [deploy("compose", FIVE, tmp_path / side / "out")["project"] for side in "aba"]
     assert names[0] == names[2] != names[1]
