@@ -242,7 +242,7 @@ def test_track_never_waits_and_follows_the_living():
         while (began := me.time()) < 30:
             estimate = me.track(None if me.name == "1" else {"x": np.full(2, float(me.name))})
             assert me.time() - began < 0.003
-            found[int(began)] = estimate if me.name != "1" else None
+            found[int(began)] = estimate, me.component_size
             me.sleep(0.1)
         return found
 
@@ -251,7 +251,8 @@ def test_track_never_waits_and_follows_the_living():
         return program(me)
 
     found = equipoise.launch(EIGHT, patient, faults=crash("7", 100, seconds=10), period=0.05)["0"]
-    assert [found[t]["x"][1] for t in (9, 19, 29)] == pytest.approx([27 / 7, 20 / 6, 27 / 7])
+    assert [found[t][0]["x"][1] for t in (9, 19, 28)] == pytest.approx([27 / 7, 20 / 6, 27 / 7])
+    assert [found[t][1] for t in (9, 19, 28)] == [8, 7, 8]
 
 
 def test_settings_and_the_size_of_the_component(tmp_path):

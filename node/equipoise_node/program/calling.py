@@ -123,8 +123,9 @@ class Calling(Member):
             self.advance(now)
             return turn
         turn = self.pacing.turn_for(self.name, call, label)
+        epoch = turn.epoch = self._epoch_of(label)
         try:
-            self._begin_call(turn, self._epoch_of(label), now)
+            turn.begin(epoch, self._place_in(epoch) if epoch else _ALONE)
         except RuntimeError as error:
             turn.fail(error)
         else:
@@ -167,6 +168,8 @@ class Calling(Member):
         self.label = (section, self.pacing.pass_at(now, least), 0)
         if not self.turns:
             self._has_begun(_after(self.label))
+            if epoch := self._epoch_of(self.label):
+                self._close_before(epoch, now)
         return self.label[1]
 
     def close_loop(self) -> None:
@@ -314,7 +317,6 @@ class Calling(Member):
                 return False
             epoch = self._epoch_of(turn.label)
             if epoch is not turn.epoch or not turn.has_begun:
-                self._has_begun(turn.label if turn.call.is_long else _after(turn.label))
                 self._begin_call(turn, epoch, now)
         return turn.step(self.post, now)
 
@@ -326,17 +328,20 @@ class Calling(Member):
         return None
 
     def _begin_call(self, turn: Turn, epoch: Epoch | None, now: float) -> None:
+        self._has_begun(turn.label if turn.call.is_long else _after(turn.label))
+        turn.epoch = epoch
         if epoch and self._place[:2] != (epoch.run, turn.label[0]):
-            if not self.turns or turn is self.turns[0]:
-                self._close_before(epoch, now)
-            if not epoch.weights:
-                turn.epoch, cause = epoch, epoch.failure or "the search for them failed"
-                raise RuntimeError(f"agent {self.name!r} has no weights: {cause}")
-            invite = epoch.invite
-            incoming = {u: float(epoch.weights.column[u]) for u in invite.in_neighbours}
-            place = Place(incoming, invite.out_neighbours, invite.diameter, self.gain)
-            self._place = epoch.run, turn.label[0], place
+            self._close_before(epoch, now)
+            self._place = epoch.run, turn.label[0], self._place_in(epoch)
         turn.begin(epoch, self._place[2] if epoch else _ALONE)
+
+    def _place_in(self, epoch: Epoch) -> Place:
+        if not epoch.weights:
+            cause = epoch.failure or "the search for them failed"
+            raise RuntimeError(f"agent {self.name!r} has no weights: {cause}")
+        invite = epoch.invite
+        incoming = {u: float(epoch.weights.column[u]) for u in invite.in_neighbours}
+        return Place(incoming, invite.out_neighbours, invite.diameter, self.gain)
 
     def _close_before(self, epoch: Epoch, now: float) -> None:
         for earlier in itertools.takewhile(lambda e: e is not epoch, self.epochs.values()):

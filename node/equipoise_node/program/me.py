@@ -11,7 +11,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from equipoise_node.program import calls, logbook
 from equipoise_node.program.baton import Runtime
-from equipoise_node.program.calling import Calling, Footing
+from equipoise_node.program.calling import Calling
 from equipoise_node.program.door import Door
 from equipoise_node.program.numbers import Bundle
 from equipoise_node.program.turn import OutOfStep, Turn
@@ -66,6 +66,8 @@ class Me:
         self._epoch: Epoch | None = None if is_newcomer else epoch
         self.exact = not is_newcomer
         """False if a death, a delay or a newcomer kept the last call from using all its weights."""
+        self.component_size = self._epoch.invite.size if self._epoch else 1
+        """The number of agents that the last call was among."""
         self._origin = runtime.now() if origin is None else origin
 
     def mix(self, x: X, *, bits: int | None = None, adopt: bool = False) -> X:
@@ -116,6 +118,8 @@ class Me:
         with self._door as runtime:
             self._heed_cues()
             estimate = self._member.track(x, runtime.now())
+            epoch = self._member.in_force
+            self.component_size = epoch.invite.size if epoch else 1
             runtime.send()
         return estimate
 
@@ -180,11 +184,6 @@ class Me:
     def size(self) -> int:
         """The number of agents in the wanted graph."""
         return self._ping.size
-
-    @property
-    def component_size(self) -> int:
-        """The number of agents that the last call was among."""
-        return self._epoch.invite.size if self._epoch else 1
 
     @property
     def epoch(self) -> int:
@@ -306,10 +305,6 @@ class Me:
             raise RuntimeError("an earlier call was interrupted, so this agent must leave")
         if self._member.cues.has_stops:
             self._heed_cues()
-        if self._member.footing is Footing.LATE:
-            self._has_called_alone = True
-            if self._member.calls_made >= _LONELY_CALLS:
-                self._warn_if_alone()
 
     def _heed_cues(self) -> None:
         cues = self._member.cues
@@ -326,6 +321,11 @@ class Me:
 
     def _collect(self, turn: Turn) -> Any:
         self._epoch, self.exact, self._error = turn.epoch, turn.is_exact, turn.error
+        self.component_size = turn.epoch.invite.size if turn.epoch else 1
+        if not turn.epoch:
+            self._has_called_alone = True
+            if self._member.calls_made >= _LONELY_CALLS:
+                self._warn_if_alone()
         if isinstance(turn.error, OutOfStep) and get_ident() != self._loop_thread:
             raise RuntimeError(
                 f"agent {self.name!r} makes calls on one thread while iterations() counts passes "
@@ -334,7 +334,7 @@ class Me:
         return turn.collect()
 
     def _warn_if_alone(self) -> None:
-        if self._has_called_alone and not self._member.label[0]:
+        if self._has_called_alone and not self._member.label[0]:  # it has begun no loop
             self._warn(
                 f"agent {self.name!r} started late, and makes its calls alone. It can enter only "
                 "at a pass of me.iterations(), so use that for the main loop, and not range()"
