@@ -205,10 +205,11 @@ def compose_file(
 
 def _of_agent(deployment: Deployment, agent: str) -> dict[str, Any]:
     """What a program or a sensor needs beyond an agent's usual confinement."""
+    own: dict[str, Any] = {}
     if deployment.program is not None:
-        return {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
+        own = {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
     if not (source := deployment.sources.get(agent)):
-        return {}
+        return own
     folders = {path.rpartition("/")[0] for path in deployment.sensor_files.get(agent, ())}
     more = {
         "init": bool(source.command),  # somebody must reap what a command leaves
@@ -216,7 +217,7 @@ def _of_agent(deployment: Deployment, agent: str) -> dict[str, Any]:
         "group_add": list(map(_group_id, source.groups)),
         "volumes": [*c.sensor_mounts(source), *(f"./{x}:{c.HOME}/{x}:ro" for x in folders)],
     }
-    return {key: value for key, value in more.items() if value}
+    return own | {key: value for key, value in more.items() if value}
 
 
 def _group_id(name: str) -> str:

@@ -56,7 +56,8 @@ def python_unit(
         f"Environment={handed} EQUIPOISE_JOURNAL=%S/{name}",
         *(f'Environment="{key}={_escaped(text)}"' for key, text in variables.items()),
     )
-    changes = {"Restart=always": "Restart=on-failure"} if script else _openings(source or Source())
+    changes = _openings(source or Source())
+    changes |= {"Restart=always": "Restart=on-failure"} if script else {}
     return "".join(f"{changes.get(line, line)}\n" for line in unit.splitlines())
 
 

@@ -228,6 +228,10 @@ def test_a_controller_has_its_settings_and_readings_in_compose(tmp_path):
     )
     options = "--program", program, "--inventory", inventory, "--period=0.05"
     deploy("compose", graph, tmp_path / "out", *options)
+    inventory.write_text('[readings]\na = { command = ["./meter"], groups = ["i2c"] }')
+    deploy("systemd", graph, tmp_path / "pis", *options, "--broker-host=hub")
+    (unit,) = (tmp_path / "pis/hosts").rglob("*agent-a.service")
+    assert {"SupplementaryGroups=i2c", "Restart=on-failure"} <= {*unit.read_text().splitlines()}
     with project_in(tmp_path / "out") as compose:
         compose("up", "--detach")
         said = {"a": "{} 12.0", "b": """{'note': "$HOME '%s'"} None""", "c": "{} None"}

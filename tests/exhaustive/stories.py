@@ -218,7 +218,7 @@ class Naming:
         return [self.name.encode()]
 
     def send(self, mail):
-        raise StopIteration("".join(sorted(each.read(1).decode() for each in mail.values())))
+        raise StopIteration("".join(sorted(chr(each.read(1)[0]) for each in mail.values())))
 
 
 class Looping(Calling):

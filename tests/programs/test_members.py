@@ -50,7 +50,7 @@ def test_every_style_settles_under_seeded_schedules():
 
 def test_the_schedules_notice_a_newcomer_that_counts_and_a_sum_that_drifts(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Calling, "novice_for", lambda *_: None)
+        patch.setattr(Calling, "novice_at", lambda *_: None)
         assert "has counted" in run_schedule(149)[0]
     take_in = Chunk.take_in
 
@@ -246,13 +246,63 @@ def test_track_never_waits_and_follows_the_living():
             me.sleep(0.1)
         return found
 
-    def patient(me):
-        me.track({"x": np.zeros(2)})
-        return program(me)
-
-    found = equipoise.launch(EIGHT, patient, faults=crash("7", 100, seconds=10), period=0.05)["0"]
+    found = equipoise.launch(EIGHT, program, faults=crash("7", 100, seconds=10), period=0.05)["0"]
     assert [found[t][0]["x"][1] for t in (9, 19, 28)] == pytest.approx([27 / 7, 20 / 6, 27 / 7])
     assert [found[t][1] for t in (9, 19, 28)] == [8, 7, 8]
+
+
+@pytest.mark.parametrize("options", [{"bits": 4}, {"period": 0.05}], ids=str)
+def test_a_call_that_is_made_only_in_some_passes_stays_apart_from_the_next(options):
+    def program(me):
+        first = random(0, 9) * me.exact  # a newcomer has zeros
+        a, b, how = 1000 * first, first, {"adopt": True, "bits": options.get("bits")}
+        for k in me.iterations(300, period=options.get("period")):
+            if k % 10 == 0:
+                a = me.mix(a, **how)
+            b = me.mix(b, **how)
+            me.sleep(0.02)
+        return a / 1000, b
+
+    faults = crash("3", 25)
+    faults["fault"] += [{"kind": "drop", "probability": 0.05}]
+    for both in equipoise.launch(FIVE, program, faults=faults).values():
+        assert np.array(both) == pytest.approx(np.array([random(0, 9)] * 2), abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["crash", "pause"])
+def test_what_a_copy_gave_before_it_was_lost_never_counts_again(kind):
+    def program(me):
+        x = 0.0
+        for k in me.iterations(300, period=0.1):
+            x = me.mix(1000.0 if 100 < k < 110 else x, adopt=True)
+        return x
+
+    faults = {"fault": [{"kind": kind, "agent": "3", "at": 1, "seconds": 15}]}
+    assert [*equipoise.launch(FIVE, program, faults=faults).values()] == pytest.approx([1000] * 5)
+
+
+def test_a_copy_is_new_only_in_the_loop_that_it_entered():
+    def program(me):
+        for _ in me.iterations(100):
+            me.sleep(0.05 + me.mix(0))
+        x = float(me.index)
+        for _ in me.iterations(100):
+            x = me.mix(x, adopt=True)
+        return x
+
+    results = equipoise.launch(FIVE, program, faults=crash("5", 3))
+    assert [*results.values()] == pytest.approx([2] * 5)
+
+
+def test_a_loop_without_calls_keeps_the_time_and_a_copy_that_does_not_track_relays():
+    def program(me):
+        me.sleep(me.index)
+        for _ in me.iterations(200, period=0.1):
+            estimate = me.track((me.index, 1)) if me.index != 1 else None
+        return estimate, round(me.time())
+
+    first, second, third = equipoise.launch(RING, program).values()
+    assert first[0] == pytest.approx((1, 1)) == third[0] and first[1] == second[1] == third[1] == 20
 
 
 def test_settings_and_the_size_of_the_component(tmp_path):

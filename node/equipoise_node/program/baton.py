@@ -85,7 +85,7 @@ class Baton:
         if (
             not self._driver.flush()
             or member.turns
-            or member.estimating
+            or member.estimating.rule
             or member.uplink.holds_any
             or any(epoch.stream.outgoing.is_wanted for epoch in member.epochs.values())
         ):

@@ -7,7 +7,7 @@ its label, so neighbours always use the same one. If the agent has no such epoch
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any
 
@@ -15,6 +15,7 @@ from equipoise_node.algorithm import Algorithm
 from equipoise_node.program.calls import Call, Novice, Place
 from equipoise_node.program.estimating import Estimating
 from equipoise_node.program.pacing import Pacing
+from equipoise_node.program.sites import Site, Sites
 from equipoise_node.program.turn import Turn
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import AgentConfig
@@ -68,7 +69,6 @@ class Calling(Member):
     footing = Footing.STARTING
     label: s.Position = (0, 0, 0)
     """Of the program's next call."""
-    estimating: Estimating | None = None
     calls_made = 0
     """By this process. Fault files go by it."""
     _unbegun: s.Position = (0, 0, 0)
@@ -79,8 +79,8 @@ class Calling(Member):
     """When its newest epoch was agreed on, and where it stood then."""
     _place: tuple[str, int, Place] = ("", 0, _ALONE)
     """With its epoch's run, and its section."""
-    _novices: dict[tuple[object, ...], Novice] | None = None
-    """Since it last entered late, if it ever did: by each call's place in its pass, and layout."""
+    _novices: dict[Site, Novice] | None = None
+    """Since it last entered late, if it ever did."""
 
     def __init__(
         self,
@@ -93,6 +93,8 @@ class Calling(Member):
         super().__init__(name, catalogue, config, identity)
         self.sensing = Sensing(self, config, sensor, None)
         self.pacing = Pacing(self.post, self.instance)
+        self.estimating = Estimating(self)
+        self._sites = Sites()
         self.turns: list[Turn] = []
         """The calls that wait for their neighbours. Each begins when the one before is done."""
 
@@ -102,38 +104,37 @@ class Calling(Member):
     def may_start(self) -> bool:
         return self.footing is not Footing.STARTING
 
-    @property
-    def site(self) -> int | None:
-        """The next call's place in its pass, if it is in a loop."""
-        return self.label[2] if self._is_in_loop else None
+    def site(self) -> Site:
+        """Of the next call. Ask once."""
+        return self._sites.here(*self.label[:2])
 
-    def novice_for(self, layout: Sequence[str]) -> Novice | None:
-        """Unless the next call's value is one that counts."""
-        if self._novices is None:
+    def novice_at(self, site: Site) -> Novice | None:
+        """Unless the value of this call counts. A copy is new only in the loop that it entered."""
+        if self._novices is None or self.label[0] > self._enters[0]:
             return None
-        novice = self._novices.setdefault((self.site or 0, *layout), Novice())
+        novice = self._novices.setdefault(site, Novice())
         return None if novice.is_settled else novice
 
     def make(self, call: Call, now: float) -> Turn:
         assert self.footing is not Footing.LEAVING, "no call can be made"
+        site = (call.site or self.site()) if self.pacing.period else None
         label, self.label = self.label, _after(self.label)
         self.calls_made += 1
-        if self.pacing.period is None:
+        if site is None:
             self.turns.append(turn := Turn(self.name, call, label))
             self.advance(now)
             return turn
-        turn = self.pacing.turn_for(self.name, call, label)
+        turn = self.pacing.turn_for(self.name, call)
         epoch = turn.epoch = self._epoch_of(label)
         try:
             turn.begin(epoch, self._place_in(epoch) if epoch else _ALONE)
         except RuntimeError as error:
             turn.fail(error)
         else:
-            self.pacing.write(turn, now)
+            self.pacing.write(turn, label[2], site, now)
         return turn
 
     def track(self, x: Any, now: float) -> Any:
-        self.estimating = self.estimating or Estimating(self, x, now)
         self.calls_made += 1
         return self.estimating.track(x, now)
 
@@ -166,10 +167,12 @@ class Calling(Member):
         """In a loop with a period: go on to the pass whose time it is."""
         section, least, _ = self.label
         self.label = (section, self.pacing.pass_at(now, least), 0)
+        if epoch := self._epoch_of(self.label):
+            self.pacing.tell_time(epoch, now)
         if not self.turns:
             self._has_begun(_after(self.label))
-            if epoch := self._epoch_of(self.label):
-                self._close_before(epoch, now)
+        if epoch and not self.turns:
+            self._close_before(epoch, now)
         return self.label[1]
 
     def close_loop(self) -> None:
@@ -200,7 +203,7 @@ class Calling(Member):
         earlier = [each for each in self.epochs.values() if each is not epoch]
         unheard = self.pacing.unheard(epoch, DOUBTED_SHARE * (self.heartbeat.patience or 0), now)
         return pulse._replace(
-            unheard=unheard + (self.estimating.rule.unheard(now) if self.estimating else ()),
+            unheard=unheard + (rule.unheard(now) if (rule := self.estimating.rule) else ()),
             lingers=not all(each.stream.outgoing.is_over for each in earlier),
             behind=self._seconds_behind(epoch.first, now),
         )
@@ -213,7 +216,7 @@ class Calling(Member):
         return Stand(self._unbegun, entry, self.footing in _NEWCOMERS, is_movable)
 
     def invited(self, epoch: Epoch, now: float) -> None:
-        if self.estimating:
+        if self.estimating.rule:
             self.estimating.rule.invited(epoch, now)
         if self.footing is Footing.LATE:
             self._move(Footing.STARTING)
@@ -229,7 +232,7 @@ class Calling(Member):
         if is_moved or self.footing in _NEWCOMERS:
             self._enter(next(iter(self.epochs.values())).first)
         self._began = now, self.standing().entry
-        if self.estimating:
+        if self.estimating.rule:
             self.estimating.rule.began(epoch, begin, now)
             if epoch.first <= self._unbegun and not self.turns:  # no call may come to do it
                 self._close_before(epoch, now)
@@ -241,12 +244,12 @@ class Calling(Member):
     def on_news(self, topic: Topic, piece: s.Piece, now: float) -> None:
         if topic.run == PACED:
             self.pacing.on_piece(topic.writer, piece, now)
-        elif self.estimating:
-            self.estimating.rule.on_news(topic.writer, piece, now)
+        else:
+            self.estimating.on_news(topic.writer, piece, now)
 
     def on_time(self, now: float) -> None:
         self.pacing.on_time(now)
-        if self.estimating:
+        if self.estimating.rule:
             self.estimating.rule.on_time(now)
         super().on_time(now)
 
@@ -259,7 +262,7 @@ class Calling(Member):
             return
         if self.footing in (Footing.STARTING, Footing.LATE) and not self.latest:
             ping = self.heartbeat.ping
-            is_late = bool(ping and ping.started and not self.estimating)
+            is_late = bool(ping and ping.started and not self.estimating.is_asked)
             if is_late != (self.footing is Footing.LATE):
                 self._move(Footing.LATE if is_late else Footing.STARTING)
         while self.turns:

@@ -17,6 +17,7 @@ from equipoise_node.program.changes import Changes
 from equipoise_node.program.letters import Cursor
 from equipoise_node.program.numbers import Bundle, Leaf, require_room
 from equipoise_node.program.shares import Shares
+from equipoise_node.program.sites import Site
 
 Mail = Mapping[str, Cursor]
 Letter = list[Any] | dict[str, list[Any]]
@@ -71,6 +72,8 @@ class Call(NamedTuple):
     is_long: bool = False
     """Whether it takes many letters. It then starts afresh if the epoch changes meanwhile."""
     novice: Novice | None = None
+    site: Site | None = None
+    """If it has been asked for."""
 
 
 class Inexact(NamedTuple):
@@ -94,29 +97,31 @@ def mix(x: Any, *, is_copied: bool = False) -> Call:
 def mix_with(
     bundle: Bundle,
     bits: int | None,
-    site: int | None,
-    novice_for: Callable[[Sequence[str]], Novice | None] | None,
+    *,
+    adopt: bool,
+    novice: Novice | None,
+    site: Site,
+    slot: int | None,
 ) -> Call:
-    """With `bits`, or adopting if there is a `novice_for`. Its letter says if its writer is one.
+    """Its letter begins with whether its writer is a `novice`.
 
-    `site` is the call's place in its pass. Outside a loop there is none, and x travels exactly.
+    `slot` is the call's place in its pass. Outside a loop there is none, and x travels exactly.
     """
     if bits not in (None, 16, 8, 4):
         raise ValueError(f"bits must be 16, 8 or 4, not {bits!r}")
-    verb = "mix" + (f" with bits={int(bits)}" if bits else "") + ", adopting" * bool(novice_for)
+    verb = "mix" + (f" with bits={int(bits)}" if bits else "") + ", adopting" * bool(adopt)
     layout = [verb, *bundle.layout]
-    novice = novice_for(layout) if novice_for else None
 
     def converse(place: Place) -> Conversation:
         incoming, changes = place.incoming, None
-        if bits and site is not None and incoming:
-            if site not in place.changes or not place.changes[site].fits(layout):
-                place.changes[site] = Changes(layout, bundle, int(bits))
-            changes = place.changes[site]
+        if bits and slot is not None and incoming:
+            if slot not in place.changes or not place.changes[slot].fits(layout):
+                place.changes[slot] = Changes(layout, bundle, int(bits))
+            changes = place.changes[slot]
             incoming = {u: place.gain * weight for u, weight in incoming.items()}
         mail = yield [
             _NUMBER.pack(bool(novice)),
-            *(changes.letter(bundle, is_new=bool(novice)) if changes else bundle.data()),
+            *(changes.letter(bundle, site, is_new=bool(novice)) if changes else bundle.data()),
         ]
         if changes and len(mail) < len(incoming):  # one neighbour cannot be taken out of the pull
             mail, changes = {}, None
@@ -127,13 +132,15 @@ def mix_with(
         else:
             shares = Shares(incoming, older)
         if changes:
-            changes.mix(bundle, mail, Shares(incoming, incoming), shares)
+            full = Shares(incoming, incoming)
+            changes.hear_novices({u: mail[u] for u in mail if u not in older}, full)
+            changes.mix(bundle, mail, full, shares)
         else:
             _blend(bundle, mail, shares)
         is_exact = not shares.is_adopting and (bool(novice) or len(older) == len(mail))
         return bundle.value() if is_exact else Inexact(bundle.value())
 
-    return Call(layout, converse, novice=novice)
+    return Call(layout, converse, novice=novice, site=site)
 
 
 def _blend(bundle: Bundle, mail: Mail, shares: Shares) -> None:

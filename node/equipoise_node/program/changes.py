@@ -18,6 +18,7 @@ from equipoise_node.program.arithmetic import Rows, Vector
 from equipoise_node.program.letters import Cursor
 from equipoise_node.program.numbers import Bundle
 from equipoise_node.program.shares import Shares
+from equipoise_node.program.sites import Site
 
 _HEAD = struct.Struct("<Qd")
 _LIFETIME = 1000
@@ -27,11 +28,12 @@ _LIFETIME = 1000
 class Kind(IntEnum):
     ROUNDED = 0
     """The change, in multiples of the step."""
-    FIRST = 1
-    """x itself, which becomes x̂."""
+    EXACT = 1
+    """An exact change: x itself at first, or -x̂ where that is taken back."""
     PASSING = 2
-    """The exact change, which counts for this call alone. It is for whole and non-finite numbers,
-    and for a value that is yet to be adopted."""
+    """The exact change, which counts for this call alone. It is for what must not be rounded,
+    such as whole and non-finite numbers, or must not be remembered."""
+    NOTHING = 3
 
 
 class Part(NamedTuple):
@@ -56,19 +58,30 @@ class Chunk:
             return Part(Kind.PASSING, 0.0, change)
         if self._sent is None:
             self._sent = maths.scaled(x, 1.0)
-            return Part(Kind.FIRST, 0.0, self._sent)
+            return Part(Kind.EXACT, 0.0, self._sent)
         step = max(largest / (2 ** (bits - 1) - 1), maths.tiny)
         data, meant = maths.rounded(change, step, bits)
         self._sent += meant
         return Part(Kind.ROUNDED, step, data)
 
+    def taken_back(self) -> Part:
+        """A value that is yet to be adopted needs an x̂ of 0, and another call may have left one."""
+        sent, self._sent = self._sent, None
+        if sent is None:
+            return Part(Kind.NOTHING, 0.0, b"")
+        return Part(Kind.EXACT, 0.0, self._maths.scaled(sent, -1.0))
+
     def packed(self, part: Part) -> list[Any]:
-        content = part.content if part.kind is Kind.ROUNDED else self._maths.packed(part.content)
+        content = (
+            part.content if isinstance(part.content, bytes) else self._maths.packed(part.content)
+        )
         return [_HEAD.pack(part.kind, part.step), content]
 
     def read(self, cursor: Cursor) -> Part:
         kind, step = _HEAD.unpack(cursor.read(_HEAD.size))
-        if Kind(kind) is Kind.ROUNDED:
+        if kind == Kind.NOTHING:
+            return Part(Kind.NOTHING, step, b"")
+        if kind == Kind.ROUNDED:
             return Part(Kind.ROUNDED, step, cursor.read(-(-self._count * self._bits // 8)))
         return Part(Kind(kind), step, self._maths.read(cursor, self._count))
 
@@ -87,9 +100,9 @@ class Chunk:
             terms.append(self._term(-own_weight, own))
         if terms:
             self._pull += self._wide.total(*zip(*terms, strict=True))
-        if any(part.kind is Kind.FIRST for part in (own, *heard.values())):
-            ours = self._only(Kind.FIRST, own)
-            theirs = (self._only(Kind.FIRST, heard.get(u)) for u in full.counted)
+        if any(part.kind is Kind.EXACT for part in (own, *heard.values())):
+            ours = self._only(Kind.EXACT, own)
+            theirs = (self._only(Kind.EXACT, heard.get(u)) for u in full.counted)
             self._pull += full.blend(self._wide, ours, theirs) - ours
 
     def mixed(
@@ -120,23 +133,38 @@ class Changes:
 
     def __init__(self, layout: Sequence[str], bundle: Bundle, bits: int) -> None:
         self._layout, self._calls = layout, 0
+        self._site: Site | None = None
         self._chunks = [
             [Chunk(leaf.maths, len(x), bits) for x in leaf.chunks()] for leaf in bundle.leaves
         ]
         self._own: dict[Chunk, Part] = {}
+        self._taken_back: dict[Chunk, Part] = {}
 
     def fits(self, layout: Sequence[str]) -> bool:
         """Neighbours make the same calls in an epoch, so they give the same answer."""
         return layout == self._layout and self._calls < _LIFETIME
 
-    def letter(self, bundle: Bundle, *, is_new: bool) -> list[Any]:
+    def letter(self, bundle: Bundle, site: Site, *, is_new: bool) -> list[Any]:
+        """Another call than the one that x̂ follows has another quantity, and is not rounded."""
         self._calls += 1
+        self._site = None if is_new else self._site or site
+        self._taken_back = {x: x.taken_back() for row in self._chunks for x in row if is_new}
         for leaf, chunks in zip(bundle.leaves, self._chunks, strict=True):
-            may_round = not (is_new or leaf.is_whole)
+            may_round = site == self._site and not leaf.is_whole
             with leaf.maths.quietly():
                 for chunk, x in zip(chunks, leaf.chunks(), strict=True):
                     self._own[chunk] = chunk.part_for(x, may_round=may_round)
-        return [data for chunk, part in self._own.items() for data in chunk.packed(part)]
+        parts = [*self._taken_back.items(), *self._own.items()]
+        return [data for chunk, part in parts for data in chunk.packed(part)]
+
+    def hear_novices(self, mail: Mapping[str, Cursor], full: Shares) -> None:
+        """Their letters begin with what they take back."""
+        nothing = Part(Kind.NOTHING, 0.0, b"")
+        for chunk in (each for row in self._chunks for each in row):
+            own = self._taken_back.pop(chunk, nothing)
+            heard = {writer: chunk.read(letter) for writer, letter in mail.items()}
+            if any(part.kind is Kind.EXACT for part in (own, *heard.values())):
+                chunk.take_in(own, heard, full)
 
     def mix(self, bundle: Bundle, mail: Mapping[str, Cursor], full: Shares, shares: Shares) -> None:
         """`full` is what the shares would be if every value counted."""

@@ -283,9 +283,11 @@ class Me:
             return calls.mix(x, is_copied=is_copied)
         if bits is not None:
             self._refuse_period("bits needs every letter", "leave it out")
-        site, novice_for = self._member.site, self._member.novice_for if adopt else None
-        call = calls.mix_with(Bundle(x, is_copied=is_copied), bits, site, novice_for)
-        if bits and site is None:
+        member, bundle = self._member, Bundle(x, is_copied=is_copied)
+        site, (section, _, place) = member.site(), member.label
+        novice, slot = member.novice_at(site) if adopt else None, place if section % 2 else None
+        call = calls.mix_with(bundle, bits, adopt=adopt, novice=novice, site=site, slot=slot)
+        if bits and slot is None:
             self._warn("bits saves nothing outside a loop over iterations(), so x travels exactly")
         return call
 

@@ -10,32 +10,36 @@ import struct
 from typing import NamedTuple
 
 from equipoise_node.program.calls import Call
+from equipoise_node.program.sites import Site
 from equipoise_node.program.turn import Turn
-from equipoise_node.protocol.standing import Names, Piece, Position
+from equipoise_node.protocol.standing import Names, Piece
 from equipoise_node.protocol.topics import PACED
 from equipoise_node.protocol.values import Malformed
 from equipoise_node.standing.epoch import Epoch
 from equipoise_node.standing.newest import Newest
 from equipoise_node.standing.post import Post
 
-_STAMP = struct.Struct("<4Qd8x")
-"""Before each letter: its section, pass, place and epoch, and the seconds since pass 0."""
+_STAMP = struct.Struct("<6Qd8x")
+"""Before each letter: its section, pass, place, site and epoch, and the seconds since pass 0."""
 _WAITING_SHARE = 0.9
 """Of a pass. The rest is for the program to act on the result."""
 _AWAITED_PASSES = 2
 """A neighbour whose last letter is older is not waited for."""
 _DOUBTED_PASSES = 3
+_MOST_KEPT = 3
+"""Sections and epochs, of which letters are kept."""
 
 
 class Slip(NamedTuple):
     number: int
-    epoch: int
     body: bytes
 
 
 class Waiting(NamedTuple):
     turn: Turn
     number: int
+    place: int
+    site: Site
     deadline: float
 
 
@@ -47,16 +51,19 @@ class Pacing:
         self._section = 0
         self._origins: dict[int, float] = {}
         """By section: when its pass 0 began."""
-        self._slips: dict[tuple[int, int, str], Slip] = {}
-        """By section, place and writer."""
+        self._slips: dict[tuple[int, int], dict[tuple[str, int | Site], Slip]] = {}
+        """By section and epoch, and then by writer and both its place in the pass and its site."""
         self._heard: dict[str, tuple[int, float]] = {}
         """By in-neighbour: the pass and the time at which it was last heard or first needed."""
         self._number = 0
+        self._wrote_in: tuple[int, int] | None = None
+        """The section and pass of its last call."""
         self._waiting: list[Waiting] = []
 
     def open(self, section: int, period: float | None) -> None:
         """The program has come to this section."""
         self._section, self.period, self._heard = section, period, {}
+        self._origins = {key: origin for key, origin in self._origins.items() if key >= section}
 
     def start_of(self, number: int) -> float:
         assert self.period is not None
@@ -72,52 +79,50 @@ class Pacing:
         self._number = max(least, math.floor((now - self.start_of(0)) / self.period))
         return self._number
 
-    def turn_for(self, name: str, call: Call, label: Position) -> Turn:
-        """Its header names no pass, as a letter may serve in another."""
+    def turn_for(self, name: str, call: Call) -> Turn:
+        """Its header names no pass and no place, as a letter may serve in another."""
         layout = [f"{call.layout[0]} with a period of {self.period} s", *call.layout[1:]]
-        return Turn(name, call._replace(layout=layout), (label[0], 0, label[2]))
+        return Turn(name, call._replace(layout=layout), (self._section, 0, 0))
 
-    def write(self, turn: Turn, now: float) -> None:
+    def tell_time(self, epoch: Epoch, now: float) -> None:
+        """As a pass begins, unless the calls of the last one have done it."""
+        if self._wrote_in != (self._section, self._number - 1):
+            self._send(epoch, (0, 0, 0), b"", now)
+
+    def write(self, turn: Turn, place: int, site: Site, now: float) -> None:
         assert self.period is not None
-        (section, _, place), number, body = turn.label, self._number, turn.written()
-        if epoch := turn.epoch:
-            self._post.round += 1
-            stamp = _STAMP.pack(section, number, place, epoch.invite.epoch, now - self.start_of(0))
-            if isinstance(body, dict):
-                for reader, own in body.items():
-                    self._newest.write(stamp + own, [reader], now)
-            else:
-                self._newest.write(stamp + body, epoch.invite.out_neighbours, now)
-            for writer in epoch.invite.in_neighbours:
-                self._heard.setdefault(writer, (number, now))
-        deadline = self.start_of(number) + _WAITING_SHARE * self.period
-        self._waiting.append(Waiting(turn, number, deadline))
+        body, self._wrote_in = turn.written(), (self._section, self._number)
+        if turn.epoch:
+            self._send(turn.epoch, (place, *site), body, now)
+        deadline = self.start_of(self._number) + _WAITING_SHARE * self.period
+        self._waiting.append(Waiting(turn, self._number, place, site, deadline))
         self.on_time(now)
 
     def on_piece(self, writer: str, piece: Piece, now: float) -> None:
         if (body := self._newest.whole(writer, piece)) is None:
             return
-        if len(body) <= _STAMP.size:
+        if len(body) < _STAMP.size:
             raise Malformed("it is no letter of a loop with a period")
-        section, number, place, epoch, seconds = _STAMP.unpack_from(body)
+        section, number, place, lines, repeat, epoch, seconds = _STAMP.unpack_from(body)
         if not 0 <= seconds < math.inf:
             raise Malformed("its time is no time")
         self._hurry(section, now - seconds)
-        self._slips[section, place, writer] = Slip(number, epoch, body[_STAMP.size :])
+        if body := body[_STAMP.size :]:
+            slips = self._slips.setdefault((section, epoch), {})
+            slips[writer, place] = slips[writer, Site(lines, repeat)] = Slip(number, body)
         self._heard[writer] = max(number, self._number), now
         self.on_time(now)
 
     def on_time(self, now: float) -> None:
         for waiting in self._waiting:
-            slips = self._slips_for(waiting.turn)
+            slips = self._slips_for(waiting)
             if now >= waiting.deadline or not self._awaits_any(waiting, slips):
                 self._conclude(waiting, slips)
             else:
                 self._post.machine.wake_at(waiting.deadline)
         self._waiting = [each for each in self._waiting if not each.turn.is_done]
-        if self._slips and not self._waiting and min(self._slips)[0] < self._section:
-            self._slips = {key: x for key, x in self._slips.items() if key[0] >= self._section}
-            self._origins = {key: x for key, x in self._origins.items() if key >= self._section}
+        while len(self._slips) > _MOST_KEPT:
+            del self._slips[next(iter(self._slips))]
 
     def unheard(self, epoch: Epoch, seconds: float, now: float) -> Names:
         """The in-neighbours that have been silent for so long, and for several passes."""
@@ -130,12 +135,34 @@ class Pacing:
     def _hurry(self, section: int, origin: float) -> None:
         self._origins[section] = min(origin, self._origins.get(section, origin))
 
-    def _slips_for(self, turn: Turn) -> dict[str, Slip | None]:
-        writers, (section, _, place) = (
-            turn.epoch.invite.in_neighbours if turn.epoch else (),
-            turn.label,
-        )
-        return {writer: self._slips.get((section, place, writer)) for writer in writers}
+    def _send(
+        self, epoch: Epoch, call: tuple[int, int, int], body: bytes | dict[str, bytes], now: float
+    ) -> None:
+        invite, seconds = epoch.invite, max(0.0, now - self.start_of(0))
+        stamp = _STAMP.pack(self._section, self._number, *call, invite.epoch, seconds)
+        self._post.round += 1
+        if isinstance(body, dict):
+            for reader, own in body.items():
+                self._newest.write(stamp + own, [reader], now)
+        else:
+            self._newest.write(stamp + body, invite.out_neighbours, now)
+        for writer in invite.in_neighbours:
+            self._heard.setdefault(writer, (self._number, now))
+
+    def _slips_for(self, waiting: Waiting) -> dict[str, Slip | None]:
+        """A letter of another pass serves only if it is from the same lines of the program.
+
+        One of another epoch never does, as it may be from a process that has died long since.
+        """
+        section, epoch = waiting.turn.label[0], waiting.turn.epoch
+        if not epoch:
+            return {}
+        slips, found = self._slips.get((section, epoch.invite.epoch), {}), {}
+        for writer in epoch.invite.in_neighbours:
+            slip = slips.get((writer, waiting.place))
+            is_due = slip and slip.number == waiting.number
+            found[writer] = slip if is_due else slips.get((writer, waiting.site))
+        return found
 
     def _awaits_any(self, waiting: Waiting, slips: dict[str, Slip | None]) -> bool:
         number = waiting.number
@@ -143,10 +170,8 @@ class Pacing:
         return any(self._heard.get(u, (number,))[0] >= number - _AWAITED_PASSES for u in late)
 
     def _conclude(self, waiting: Waiting, slips: dict[str, Slip | None]) -> None:
-        """A letter of another pass may be of another call, and is then of no use."""
-        turn, number, _ = waiting
-        due = (number, turn.epoch.invite.epoch) if turn.epoch else None
-        is_exact = bool(due) and all(slip and slip[:2] == due for slip in slips.values())
+        turn, number = waiting[:2]
+        is_exact = bool(turn.epoch) and all(x and x.number == number for x in slips.values())
         letters = {
             writer: [slip.body]
             for writer, slip in slips.items()

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from equipoise_node.protocol.standing import Piece
 from equipoise_node.protocol.topics import STANDING
@@ -75,10 +75,21 @@ def _packed(news: News) -> tuple[object, ...]:
     )
 
 
-def _understood(body: bytes, width: int) -> News:
+def length_in(body: bytes) -> int:
+    """How many numbers a reading has, or 0 if this letter does not tell. Raises Malformed."""
+    size = max(len(each) for each in _fields_of(body)[4:9:4])  # of its two potentials
+    return max(0, size // 8 - COUNT - 1)
+
+
+def _fields_of(body: bytes) -> tuple[Any, ...]:
     fields = unpack(body)
     if type(fields) is not tuple or [*map(type, fields[: len(_TYPES)])] != _TYPES:
         raise Malformed("it is no letter of the tracker")
+    return fields
+
+
+def _understood(body: bytes, width: int) -> News:
+    fields = _fields_of(body)
     sent_at, fields = fields[0], fields[1:]
     frame, potential = Frame(*fields[:3]), _vector(fields[3], width)
     run, number, level, frozen_bytes = fields[4:8]
