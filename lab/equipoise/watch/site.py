@@ -80,10 +80,17 @@ def served(site: Site) -> Iterator[None]:
         asyncore_use_poll=True,  # beside `serve`, descriptors may be past what `select` takes
     )
     thread = threading.Thread(target=server.run, name="page", daemon=True)
+    is_pulled = threading.Event()
+
+    def close() -> None:
+        is_pulled.wait()  # an earlier pull may run this, before ours has written to its pipe
+        wasyncore.close_all(channels)
+
     thread.start()
     try:
         yield
     finally:
         server.task_dispatcher.shutdown(timeout=1)
-        server.trigger.pull_trigger(lambda: wasyncore.close_all(channels))
+        server.trigger.pull_trigger(close)
+        is_pulled.set()
         thread.join()
