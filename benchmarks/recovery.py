@@ -31,6 +31,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.measuring import EQUIPOISE, HERE, generated, scratch, show, take_turns
+from benchmarks.peer import ISOLATED
 
 WORKERS, VICTIM, NUMBERS = 8, 7, 20_000
 WARM = 50
@@ -86,8 +87,7 @@ def ours(graph: Path) -> list[object]:
 
 def torchft(python: Path, settings: object) -> list[object]:
     """It listens on every interface, so it gets a network namespace that has only loopback."""
-    isolated = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    return [*isolated, python, HERE / "torchft_job.py", WORKERS, NUMBERS, json.dumps(settings)]
+    return [*ISOLATED, python, HERE / "torchft_job.py", WORKERS, NUMBERS, json.dumps(settings)]
 
 
 def reports(lines: Iterable[str]) -> Iterator[dict[int, Step]]:

@@ -103,8 +103,7 @@ def inventory_of(
 
 
 def sources_here(inventory: Inventory) -> dict[str, Source]:
-    with refusals():
-        return {v: sensors.here(each, inventory.folder) for v, each in inventory.readings.items()}
+    return {v: sensors.here(each, inventory.folder) for v, each in inventory.readings.items()}
 
 
 def seated(standing: Standing, inventory: Inventory) -> Standing:

@@ -6,8 +6,8 @@ of agents that have died are missing.
 
 import math
 import struct
-from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -49,6 +49,15 @@ class Place:
     def full(self) -> Shares:
         return Shares(self.incoming, self.incoming)
 
+    @cached_property
+    def lazy(self) -> "Place":
+        """With the gain applied to its weights."""
+        incoming = {writer: self.gain * weight for writer, weight in self.incoming.items()}
+        return replace(self, incoming=incoming, gain=1.0)
+
+    def shares_of(self, heard: Collection[str]) -> Shares:
+        return self.full if len(heard) == len(self.incoming) else Shares(self.incoming, heard)
+
 
 @dataclass
 class Novice:
@@ -87,8 +96,7 @@ def mix(x: Any, *, is_copied: bool = False) -> Call:
 
     def converse(place: Place) -> Conversation:
         mail = yield bundle.data()
-        is_full = len(mail) == len(place.incoming)
-        _blend(bundle, mail, place.full if is_full else Shares(place.incoming, mail))
+        _blend(bundle, mail, place.shares_of(mail))
         return bundle.value()
 
     return Call(["mix", *bundle.layout], converse)
@@ -113,28 +121,26 @@ def mix_with(
     layout = [verb, *bundle.layout]
 
     def converse(place: Place) -> Conversation:
-        incoming, changes = place.incoming, None
-        if bits and slot is not None and incoming:
+        changes = None
+        if bits and slot is not None and place.incoming:
             if slot not in place.changes or not place.changes[slot].fits(layout):
                 place.changes[slot] = Changes(layout, bundle, int(bits))
-            changes = place.changes[slot]
-            incoming = {u: place.gain * weight for u, weight in incoming.items()}
+            changes, place = place.changes[slot], place.lazy
         mail = yield [
             _NUMBER.pack(bool(novice)),
             *(changes.letter(bundle, site, is_new=bool(novice)) if changes else bundle.data()),
         ]
-        if changes and len(mail) < len(incoming):  # one neighbour cannot be taken out of the pull
-            mail, changes = {}, None
+        if changes and len(mail) < len(place.incoming):
+            mail, changes = {}, None  # one neighbour cannot be taken out of the pull
         older = [writer for writer, letter in mail.items() if not _number(letter)]
         if novice:
-            shares = Shares(incoming, older or mail, is_adopting=bool(older))
+            shares = Shares(place.incoming, older or mail, is_adopting=bool(older))
             novice.on_call(shares, place)
         else:
-            shares = Shares(incoming, older)
+            shares = place.shares_of(older)
         if changes:
-            full = Shares(incoming, incoming)
-            changes.hear_novices({u: mail[u] for u in mail if u not in older}, full)
-            changes.mix(bundle, mail, full, shares)
+            changes.hear_novices({u: mail[u] for u in mail if u not in older}, place.full)
+            changes.mix(bundle, mail, place.full, shares)
         else:
             _blend(bundle, mail, shares)
         is_exact = not shares.is_adopting and (bool(novice) or len(older) == len(mail))
@@ -193,15 +199,14 @@ def mean(x: Any, tolerance: float) -> Call:
     def converse(place: Place) -> Conversation:
         bundle, step, widest = Bundle(x, is_wide=True), 0, math.inf
         approaches = [_Approach(leaf) for leaf in bundle.leaves]
-        incoming = {u: place.gain * weight for u, weight in place.incoming.items()}
         slack, narrowest, blocks_in_vain = _LEAST_SLACK, math.inf, 0
         while True:
             mail = yield [_NUMBER.pack(widest), *bundle.data()]
             widest = max([widest, *map(_number, mail.values())])
-            is_due, shares = step % max(1, place.diameter) == 0, Shares(incoming, mail)
+            is_due, shares = step % max(1, place.diameter) == 0, place.lazy.shares_of(mail)
             gaps = [each.step(mail, shares, slack if is_due else None) for each in approaches]
             is_close = is_due and widest * place.diameter <= tolerance
-            if is_close or not mail or len(mail) < len(incoming):
+            if is_close or not mail or len(mail) < len(place.incoming):
                 return bundle.value()
             if is_due:
                 blocks_in_vain = 0 if widest < narrowest else blocks_in_vain + 1
@@ -218,17 +223,17 @@ class _Approach:
     """One leaf on its way to the mean. What a float cannot hold of a step is added to the next."""
 
     def __init__(self, leaf: Leaf) -> None:
-        self._leaf, self._gap = leaf, 0.0
+        self._leaf = leaf
         self._rests = [leaf.maths.zeros(len(x)) for x in leaf.chunks()]
 
     def step(self, mail: Mail, shares: Shares, slack: float | None) -> float:
         """With a `slack`, returns the greatest difference from any neighbour's number."""
-        self._gap = 0.0
+        gaps = [0.0]
 
         def moved(maths: Rows, at: int, x: Vector) -> Vector:
             theirs = [maths.read(mail[writer], len(x)) for writer in shares.counted]
             if slack:
-                self._gap = max([self._gap, *(maths.gap(x, y, slack) for y in theirs)])
+                gaps.extend(maths.gap(x, y, slack) for y in theirs)
             origin = maths.finite(x)
             change = shares.blend(maths, x - origin, (y - origin for y in theirs)) + self._rests[at]
             result = origin + change
@@ -237,7 +242,7 @@ class _Approach:
 
         with self._leaf.maths.quietly():
             self._leaf.rework(moved)
-        return self._gap
+        return max(gaps)
 
 
 def _number(cursor: Cursor) -> float:

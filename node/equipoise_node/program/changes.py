@@ -43,6 +43,9 @@ class Part(NamedTuple):
     """Bytes if it is rounded, and else a vector."""
 
 
+_NOTHING = Part(Kind.NOTHING, 0.0, b"")
+
+
 class Chunk:
     def __init__(self, maths: Rows, count: int, bits: int) -> None:
         self._maths, self._count, self._bits = maths, count, bits
@@ -68,7 +71,7 @@ class Chunk:
         """A value that is yet to be adopted needs an x̂ of 0, and another call may have left one."""
         sent, self._sent = self._sent, None
         if sent is None:
-            return Part(Kind.NOTHING, 0.0, b"")
+            return _NOTHING
         return Part(Kind.EXACT, 0.0, self._maths.scaled(sent, -1.0))
 
     def packed(self, part: Part) -> list[Any]:
@@ -80,7 +83,7 @@ class Chunk:
     def read(self, cursor: Cursor) -> Part:
         kind, step = _HEAD.unpack(cursor.read(_HEAD.size))
         if kind == Kind.NOTHING:
-            return Part(Kind.NOTHING, step, b"")
+            return _NOTHING
         if kind == Kind.ROUNDED:
             return Part(Kind.ROUNDED, step, cursor.read(-(-self._count * self._bits // 8)))
         return Part(Kind(kind), step, self._maths.read(cursor, self._count))
@@ -159,9 +162,10 @@ class Changes:
 
     def hear_novices(self, mail: Mapping[str, Cursor], full: Shares) -> None:
         """Their letters begin with what they take back."""
-        nothing = Part(Kind.NOTHING, 0.0, b"")
+        if not (mail or self._taken_back):
+            return
         for chunk in (each for row in self._chunks for each in row):
-            own = self._taken_back.pop(chunk, nothing)
+            own = self._taken_back.pop(chunk, _NOTHING)
             heard = {writer: chunk.read(letter) for writer, letter in mail.items()}
             if any(part.kind is Kind.EXACT for part in (own, *heard.values())):
                 chunk.take_in(own, heard, full)

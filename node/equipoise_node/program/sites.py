@@ -25,10 +25,11 @@ class Sites:
         """Of the call that the program is making. Outside a loop, repeats do not count."""
         frame, numbers = sys._getframe().f_back, []
         for _ in range(_DEEPEST):
-            if frame:
-                is_ours = frame.f_globals.get("__package__") == __package__
-                numbers += [] if is_ours else [frame.f_lineno]
-                frame = frame.f_back
+            if frame is None:
+                break
+            if frame.f_globals.get("__package__") != __package__:
+                numbers.append(frame.f_lineno)
+            frame = frame.f_back
         if self._pass != (section, number) or section % 2 == 0:
             self._pass, self._repeats = (section, number), Counter()
         self._repeats[lines := zlib.crc32(repr(numbers).encode())] += 1

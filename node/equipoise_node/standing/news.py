@@ -77,8 +77,9 @@ def _packed(news: News) -> tuple[object, ...]:
 
 def length_in(body: bytes) -> int:
     """How many numbers a reading has, or 0 if this letter does not tell. Raises Malformed."""
-    size = max(len(each) for each in _fields_of(body)[4:9:4])  # of its two potentials
-    return max(0, size // 8 - COUNT - 1)
+    fields = _fields_of(body)
+    potential, frozen = fields[4], fields[8]
+    return max(0, max(len(potential), len(frozen)) // 8 - COUNT - 1)
 
 
 def _fields_of(body: bytes) -> tuple[Any, ...]:
