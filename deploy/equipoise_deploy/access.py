@@ -74,28 +74,32 @@ def watcher(deployment: str) -> Account:
 
 
 def with_readings(
-    deployment: str, granted: list[Account], topics: Mapping[str, str], *, lab_too: bool
+    deployment: str, granted: list[Account], topics: Mapping[str, list[str]], *, lab_too: bool
 ) -> list[Account]:
     """For a standing network: agents read readings, and write estimates and logs. Two more
     accounts do the opposite, and perhaps the lab too.
 
-    `topics` has the topic of each agent's sensor, if that is on this broker.
+    `topics` has the topics of each agent's sensors, if they are on this broker.
     """
 
-    def own(kind: Kind, agent: str) -> str:
-        return Topic(STANDING, kind, agent).spell(deployment)
+    def own(kind: Kind, agent: str) -> tuple[str, ...]:
+        quantities = ("",) if kind == "log" else ("", ANY)
+        return tuple(
+            Topic(STANDING, kind, agent, "", each).spell(deployment) for each in quantities
+        )
 
-    readings = (own("reading", ANY), *dict.fromkeys(topics.values()))
-    outputs = own("estimate", ANY), own("log", ANY)
+    sensed = dict.fromkeys(topic for each in topics.values() for topic in each)
+    readings = (*own("reading", ANY), *sensed)
+    outputs = own("estimate", ANY)[0], *own("log", ANY)
 
     def widened(each: Account) -> Account:
         reads: tuple[str, ...]
         writes: tuple[str, ...]
         if each.agent:
-            reads = (own("reading", each.agent), *filter(None, [topics.get(each.agent)]))
-            writes = own("estimate", each.agent), own("log", each.agent)
+            reads = (*own("reading", each.agent), *dict.fromkeys(topics.get(each.agent, ())))
+            writes = *own("estimate", each.agent), *own("log", each.agent)
         elif each.role == "lab" and lab_too:
-            reads, writes = outputs, readings[:1]
+            reads, writes = outputs, own("reading", ANY)
         else:
             return each
         subscribes = each.subscribes + reads

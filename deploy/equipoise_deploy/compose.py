@@ -208,14 +208,14 @@ def _of_agent(deployment: Deployment, agent: str) -> dict[str, Any]:
     own: dict[str, Any] = {}
     if deployment.program is not None:
         own = {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
-    if not (source := deployment.sources.get(agent)):
+    if not (sensors := deployment.sources.get(agent)):
         return own
     folders = {path.rpartition("/")[0] for path in deployment.sensor_files.get(agent, ())}
     more = {
-        "init": bool(source.command),  # somebody must reap what a command leaves
-        "devices": list(source.devices),
-        "group_add": list(map(_group_id, source.groups)),
-        "volumes": [*c.sensor_mounts(source), *(f"./{x}:{c.HOME}/{x}:ro" for x in folders)],
+        "init": any(x.command for x in sensors),  # somebody must reap what a command leaves
+        "devices": sorted({device for x in sensors for device in x.devices}),
+        "group_add": sorted({_group_id(group) for x in sensors for group in x.groups}),
+        "volumes": [*c.sensor_mounts(sensors), *(f"./{x}:{c.HOME}/{x}:ro" for x in folders)],
     }
     return own | {key: value for key, value in more.items() if value}
 

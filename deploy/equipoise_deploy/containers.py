@@ -1,6 +1,6 @@
 """What Compose, a swarm and the docker back end have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -49,14 +49,18 @@ def command(deployment: Deployment, agent: str) -> list[str]:
     return ["equipoise-node" if agent else "equipoise-coordinator"]
 
 
-def sensor_mounts(source: Source | None) -> list[dict[str, Any]]:
-    """The file's folder, since a file that is replaced would be lost to a mount of its own."""
-    if not source or not source.file or source.file.startswith(("/sys/", "/proc/", "/dev/")):
-        return []
-    folder = str(PurePosixPath(source.file).parent)
-    if len(PurePosixPath(folder).parts) < 3:
-        folder = source.file  # such a folder would hide the container's own
-    return [{"type": "bind", "source": folder, "target": folder, "read_only": True}]
+def sensor_mounts(sources: Iterable[Source]) -> list[dict[str, Any]]:
+    """Each file's folder, since a file that is replaced would be lost to a mount of its own."""
+    paths = []
+    for source in sources:
+        if source.file and not source.file.startswith(("/sys/", "/proc/", "/dev/")):
+            folder = PurePosixPath(source.file).parent
+            is_shallow = len(folder.parts) < 3  # such a folder would hide the container's own
+            paths.append(source.file if is_shallow else str(folder))
+    return [
+        {"type": "bind", "source": path, "target": path, "read_only": True}
+        for path in dict.fromkeys(paths)
+    ]
 
 
 def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[str]:

@@ -97,7 +97,10 @@ class Deployment:
         """By service. `keep` gets a service and a new secret, and returns the one to use."""
         granted = accounts(self.name, self.vertices, self.links, mirror=not self.one_way)
         if self.coordinator:
-            near = {v: x.topic for v, x in self.sources.items() if x.topic and not x.broker}
+            near = {
+                agent: [x.topic for x in own if x.topic and not x.broker]
+                for agent, own in self.sources.items()
+            }
             granted = with_readings(self.name, granted, near, lab_too=self.is_scripted)
         granted += [watcher(self.name)] if self.coordinator else []
         named = {service_name(each.role, each.agent): each for each in granted}
@@ -117,14 +120,16 @@ class Deployment:
         return program | {each.path: each.source for each in self.code}
 
     @property
-    def sources(self) -> dict[str, Source]:
-        return {name: config.source for name, config in self.agents.items() if config.source}
+    def sources(self) -> dict[str, tuple[Source, ...]]:
+        return {name: config.sources for name, config in self.agents.items() if config.sources}
 
     @property
     def facts(self) -> dict[str, Any]:
         """What a manifest tells the commands that attach to it."""
         facts: dict[str, Any] = {"one_way": self.one_way, "agents": list(self.vertices)}
         standing = {"standing": True, "program": self.program is not None, "links": self.links}
+        if quantities := next((each.quantities for each in self.agents.values()), ()):
+            facts["quantities"] = quantities
         return facts | (standing if self.coordinator else {})
 
     def config_of(self, service: str, agent: str, root: str = "") -> bytes:
@@ -133,10 +138,12 @@ class Deployment:
         if not agent:
             return as_json(self.coordinator._replace(rank=self.coordinators.index(service)))
         config, files = self.agents[agent], self.sensor_files.get(agent, ())
-        if source := config.source:
+
+        def rooted(source: Source) -> Source:
             command = tuple(f"{root}/{word}" if word in files else word for word in source.command)
-            config = config._replace(source=source._replace(command=command))
-        return as_json(config)
+            return source._replace(command=command)
+
+        return as_json(config._replace(sources=tuple(map(rooted, config.sources))))
 
     @property
     def graph(self) -> str:

@@ -1,16 +1,18 @@
 """Which machine runs each agent, where it reads, and its settings. See docs/deployment.md."""
 
+import bisect
 import ipaddress
 import json
 import re
+import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from equipoise_deploy.errors import DeployError
-from equipoise_deploy.sensors import source_from
-from equipoise_node.protocol.config import Source
+from equipoise_deploy.readings import sources_from
+from equipoise_deploy.sensors import Sources
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
 _KEYS = ("format", "broker", "cluster", "coordinators", "agents", "readings", "settings")
@@ -22,7 +24,7 @@ class Inventory(NamedTuple):
     """The host of the broker, and by default of the first coordinator."""
     agents: Mapping[str, str] | None = None
     """Each agent's host."""
-    readings: Mapping[str, Source] = MappingProxyType({})
+    readings: Sources = MappingProxyType({})
     folder: Path = Path()
     """What relative paths start from."""
     cluster: tuple[str, ...] = ()
@@ -54,11 +56,8 @@ def inventory_from(
 ) -> Inventory:
     """`document` is the TOML in `text`. What it says of a `dropped` vertex is skipped."""
 
-    def refusal(key: str, cause: str, table: str = "") -> DeployError:
-        start = re.search(rf"^[ \t]*\[\s*{table}\b", text, re.M) if table else None
-        line_of_key = rf"""^[ \t\[]*({table}\.)?["']?{re.escape(key)}["']?[ \t]*[=.\]]"""
-        found = re.compile(line_of_key, re.M).search(text, start.start() if start else 0)
-        line = text.count("\n", 0, found.start()) + 1 if found else 0
+    def refusal(key: str, cause: str, table: str = "", inside: Sequence[Any] = ()) -> DeployError:
+        line = _line_of(text, [table, key, *inside] if table else [key])
         return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
 
     for key in document:
@@ -96,10 +95,10 @@ def inventory_from(
             try:
                 found[agent] = read(entry)
             except ValueError as error:
-                raise refusal(agent, str(error), table) from None
+                raise refusal(agent, str(error), table, getattr(error, "path", ())) from None
         return {name: found[name] for name in vertices if name in found}
 
-    readings = by_agent("readings", 'file = "…"', source_from)
+    readings = by_agent("readings", 'file = "…"', sources_from)
     settings = by_agent("settings", "gain = 0.5", _settings_from)
     folder, hosts = Path(file).absolute().parent, (tuple(cluster), tuple(coordinators))
     inventory = Inventory(broker, None, readings, folder, *hosts, settings)
@@ -118,6 +117,28 @@ def inventory_from(
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise refusal("agents", f"no host is given for {', '.join(map(repr, missing[:5]))}{more}")
     return inventory._replace(agents={name: agents[name] for name in vertices if name in agents})
+
+
+def _line_of(text: str, path: Sequence[str | int]) -> int:
+    """Where the value with this path begins, or 0. That is the first line that the TOML needs."""
+    lines = text.split("\n")
+
+    def is_within(count: int) -> bool:
+        for end in range(count, len(lines) + 1):
+            for closing in ("\n", "\n]"):  # the lines may end in the middle of a list
+                try:
+                    value: Any = tomllib.loads("\n".join(lines[:end]) + closing)
+                    for step in path:
+                        value = value[step]
+                except tomllib.TOMLDecodeError:
+                    continue
+                except LookupError:
+                    return False
+                return True
+        return False
+
+    line = bisect.bisect_left(range(len(lines) + 1), True, key=is_within)
+    return line if line <= len(lines) else 0
 
 
 def _settings_from(entry: Any) -> str:

@@ -91,7 +91,7 @@ def write(
             "secrets": own,
             "volumes": [
                 f"{name}-journal:{c.JOURNAL}",
-                *c.sensor_mounts(deployment.sources.get(agent)),
+                *c.sensor_mounts(deployment.sources.get(agent, ())),
             ],
         }
 
@@ -179,8 +179,8 @@ def write(
 
 def _commands(deployment: Deployment) -> dict[str, bytes]:
     """Sensors' commands go into the image, since a secret cannot be run."""
-    for agent, source in deployment.sources.items():
-        if source.devices or source.groups:
+    for agent, own in deployment.sources.items():
+        if any(source.devices or source.groups for source in own):
             raise DeployError(
                 f"a swarm cannot give agent {agent} a device or a group; use `deploy systemd`"
             )

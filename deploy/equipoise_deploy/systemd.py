@@ -58,7 +58,7 @@ def write(
                 script=script,
                 secrets={key: f"{home}/{file}" for key, file in secrets.items()},
                 variables=variables,
-                source=deployment.sources.get(agent),
+                sources=deployment.sources.get(agent, ()),
             )
             folder.add(f"{place}/{name}.service", unit)
             secret = granted[holder_of(service)].secret

@@ -1,6 +1,6 @@
 """The text of systemd units. A user's text reaches them only inside quoted variables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from equipoise_deploy.errors import DeployError
 from equipoise_node.libraries import python_path
@@ -36,7 +36,7 @@ def python_unit(
     script: str | None,
     secrets: Mapping[str, str],
     variables: Mapping[str, str],
-    source: Source | None,
+    sources: Sequence[Source],
 ) -> str:
     """It runs as a user of its own, to whom systemd hands the `secrets` that only root can read.
 
@@ -56,24 +56,23 @@ def python_unit(
         f"Environment={handed} EQUIPOISE_JOURNAL=%S/{name}",
         *(f'Environment="{key}={_escaped(text)}"' for key, text in variables.items()),
     )
-    changes = _openings(source or Source())
+    changes = _openings(sources)
     changes |= {"Restart=always": "Restart=on-failure"} if script else {}
     return "".join(f"{changes.get(line, line)}\n" for line in unit.splitlines())
 
 
-def _openings(source: Source) -> dict[str, str]:
-    """The lines that open the sandbox just far enough for a sensor, by those that they replace."""
-    openings, paths = {}, [source.file or "", *source.command]
-    if source.devices:
-        allowed = (f"DeviceAllow={device} rw" for device in source.devices)
+def _openings(sources: Sequence[Source]) -> dict[str, str]:
+    """The lines that open the sandbox just far enough for sensors, by those that they replace."""
+    openings, paths = {}, [path for x in sources for path in (x.file or "", *x.command)]
+    if devices := dict.fromkeys(device for x in sources for device in x.devices):
+        allowed = (f"DeviceAllow={device} rw" for device in devices)
         openings["PrivateDevices=yes"] = "\n".join(["DevicePolicy=closed", *allowed])
-    if source.groups:
-        openings["DynamicUser=yes"] = (
-            f"DynamicUser=yes\nSupplementaryGroups={' '.join(source.groups)}"
-        )
+    if groups := dict.fromkeys(group for x in sources for group in x.groups):
+        openings["DynamicUser=yes"] = f"DynamicUser=yes\nSupplementaryGroups={' '.join(groups)}"
     if any(path.startswith(("/home/", "/root/", "/run/user/")) for path in paths):
         openings["ProtectHome=yes"] = "ProtectHome=read-only"
-    if hidden := [path for path in paths[:2] if path.startswith(("/tmp/", "/var/tmp/"))]:
+    used = [x.file or x.command[0] for x in sources if not x.topic]
+    if hidden := [path for path in used if path.startswith(("/tmp/", "/var/tmp/"))]:
         raise DeployError(f"a unit has a /tmp of its own, so cannot see {hidden[0]}; use /run")
     return openings
 

@@ -157,7 +157,7 @@ class Change:
         """Steps that fell due together would race, and multiply the states with each one."""
         period = 2 + READINGS[name] / 1000
         config = config._replace(first_reading=(READINGS[name],), period=period)
-        return Tracking(name, catalogue, config, identity, _no_news)
+        return Tracking(name, catalogue, config, identity, tuple)
 
     def is_carried(self, topic, message):
         return topic.kind in (*_BETWEEN_SERVICES, "presence", "request") or type(message) is s.Echo
@@ -289,10 +289,6 @@ class Program(Change):
                 expect(is_exact or self._has_loss, f"a call of {name} is inexact")
                 is_whole = is_exact and not self._has_loss
                 expect(not is_whole or used.setdefault(label, run) == run, "a call has two epochs")
-
-
-def _no_news():
-    return None
 
 
 @cache

@@ -18,7 +18,7 @@ from equipoise.graphs.load import Loaded
 from equipoise.graphs.topology import Topology
 from equipoise.jobs.settings import Settings
 from equipoise.scenarios.simulator import Simulator
-from equipoise_node.protocol.readings import Reading
+from equipoise_node.protocol.readings import Delivery, Reading
 from equipoise_node.protocol.standing import Invite
 from equipoise_node.standing.tracking import Tracking
 from tests.released import standing_modules
@@ -139,7 +139,7 @@ class Sensing(Stage):
         """By agent: each reading, with the last time at which its sensor gave it."""
 
     def member(self, name, *arguments):
-        return Watched(self, name, *arguments, lambda: self.sense(name))
+        return Watched(self, name, *arguments, lambda: [Delivery(0, self.sense(name))])
 
     def released_member(self, name, *arguments):
         return standing_modules().tracking.Tracking(name, *arguments, lambda: self.sense(name))

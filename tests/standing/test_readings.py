@@ -25,14 +25,14 @@ ALL = "12345"
     ],
 )
 def test_what_sensors_write_is_read(text, source, vector):
-    assert parse(text, 1, source) == (vector and pytest.approx(vector), "")
+    assert parse(text, 1, source, None) == (vector and pytest.approx(vector), "")
 
 
 @pytest.mark.parametrize(
     "text", [b"21,5", b"1_0", b"[true]", b"[[1]]", b"1e999", b"\xff", b"[" * 1000, b"9" * 400]
 )
 def test_what_is_no_reading_has_a_cause(text):
-    vector, problem = parse(text, 1, Source())
+    vector, problem = parse(text, 1, Source(), None)
     assert vector is None and problem.startswith("the reading")
 
 

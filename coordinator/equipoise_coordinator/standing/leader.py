@@ -125,7 +125,7 @@ class Leader:
     def on_beat(self, now: float) -> None:
         self._beats += 1
         self._review(now)
-        self._ping_all(self._slack)
+        self._ping_all(self._slack, now)
 
     def on_time(self, now: float) -> None:
         if now >= self._change_at:
@@ -240,8 +240,8 @@ class Leader:
             self._config.patience,
         )
 
-    def _ping_all(self, slack: int) -> None:
-        agents, ping = self._agents.agents, self._blank_ping()
+    def _ping_all(self, slack: int, sent_at: float | None = None) -> None:
+        agents, ping = self._agents.agents, self._blank_ping()._replace(sent_at=sent_at)
         probes = self.network.channels.probes(agents)
         is_sure = not self._agents.is_awaiting and not self._recall.news
         reachable = None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
@@ -38,12 +38,13 @@ class Way(Options):
 def status(way: Way, timeout: Seconds = 5, json: Json = False) -> None:
     """Show which agents are online and, in a standing network, what each knows."""
     from equipoise.serving.status import status_of
+    from equipoise.serving.status_text import lines_of
 
     found = status_of(*way.found(), positive_number("--timeout", timeout))
     if json:
         say_json(found)
     elif found["coordinator"]:
-        _show(found)
+        say("\n".join(lines_of(found)))
     if found["reason"]:
         note(f"not ready: {found['reason']}")
     raise Exit(DONE if found["ready"] else UNFINISHED)
@@ -75,43 +76,3 @@ def apply(
         if census.lost:
             note("an agent that is missing is let in by itself, once its service runs again")
     raise Exit(UNFINISHED if any(each.failure for each in census.components) else DONE)
-
-
-def _show(found: dict[str, Any]) -> None:
-    columns = ["state", "host", "version", "protocol"]
-    coordinators = found.get("coordinators") or [found["coordinator"]]
-    rows = {each.get("name", "coordinator"): each for each in coordinators}
-    rows |= {f"agent {name}": row for name, row in found["agents"].items()}
-    if "epoch" in found:
-        columns[3:] = ["estimate", "low", "high", "remark"]
-        for row in rows.values():
-            stale = "its estimate is stale" if row.get("stale") else None
-            unread = (
-                "nobody has a reading"
-                if row.get("stale") is False and row["estimate"] is None
-                else None
-            )
-            if row.get("acting") is False and row["state"] == "online":
-                stale = "it stands by"
-            remarks = [row.get("lost") or stale, row.get("problem") or unread]
-            row["remark"] = "; ".join(filter(None, remarks))
-    lines = [["service", *columns]]
-    lines += [[title, *(_cell(row.get(key)) for key in columns)] for title, row in rows.items()]
-    lines = [list(map(one_line, line)) for line in lines]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        say("  ".join(map(str.ljust, line, widths)).rstrip())
-    if found.get("epoch"):
-        sizes = " + ".join(str(len(each)) for each in found["components"])
-        checked = "Weights are doubly stochastic (verified)." if found["verified"] else ""
-        if found["verified"] and not found["final"]:
-            checked += " They are a repair."
-        say(f"\nEpoch {found['epoch']}: {sizes or 0} of {len(found['agents'])} agents. {checked}")
-    for u, v in found.get("silent_edges", ()):
-        say(one_line(f"The edge {u}→{v} is silent."))
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, list):
-        return " ".join(map(_cell, value[:4])) + " …" * (len(value) > 4)
-    return f"{value:.7g}" if isinstance(value, float) else str(value or "-")

@@ -39,6 +39,15 @@ def _name(flag: str, text: str) -> str:
     return text
 
 
+def _quantities(flag: str, text: str) -> str:
+    from equipoise_node.protocol.names import quantity_name
+
+    try:
+        return ",".join(quantity_name(each.strip()) for each in text.split(","))
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
 def _port(flag: str, port: int) -> int:
     if not 1024 <= port < 65536:
         raise InputError(f"{flag} must be from 1024 to 65535, not {port}")
@@ -93,6 +102,9 @@ class Standing(Options):
         "N",
         kinds=(int,),
         check=whole_number(1),
+    )
+    quantities: str | None = _standing(
+        None, "Track these too, besides those in the inventory.", "NAME,…", check=_quantities
     )
     period: float = _standing(0.1, "Between the tracker's steps.", "SECONDS", check=_pause)
     publish_every: float = _standing(

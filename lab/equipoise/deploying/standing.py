@@ -18,12 +18,13 @@ from equipoise.jobs.settings import Settings
 from equipoise.supervision.obstacles import periodic_weights
 from equipoise.wording import listing
 from equipoise_deploy.deployment import Deployment
+from equipoise_deploy.sensors import Sources
 from equipoise_node.algorithms.metropolis import Metropolis
 from equipoise_node.algorithms.uniform import Uniform
 from equipoise_node.program.letters import ALIGNMENT
-from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source
+from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig
 from equipoise_node.protocol.faults import LinkFault
-from equipoise_node.protocol.names import escape
+from equipoise_node.protocol.names import escape, in_order
 from equipoise_node.protocol.readings import LARGEST, MOST_NUMBERS
 from equipoise_node.protocol.standing import Want
 
@@ -53,7 +54,7 @@ class Blueprint:
         *,
         note: Note,
         values: str | None = None,
-        sources: Mapping[str, Source] | None = None,
+        sources: Sources | None = None,
         tables: Mapping[str, str] | None = None,
         role: Role = Role.TRACKER,
         local_name: str | None = None,
@@ -102,6 +103,14 @@ class Blueprint:
             raise InputError(
                 f"a reading has at most {MOST_NUMBERS:,} numbers, not {self._length:,}"
             )
+        every = [source for own in self._sources.values() for source in own]
+        named = {*(standing.quantities or "").split(","), *(each.quantity for each in every)}
+        self._quantities = in_order(named - {""})
+        self._weighted = in_order({each.quantity for each in every if each.weight != 1})
+        if (numbers := self._length * len(self._quantities)) > MOST_NUMBERS:
+            raise InputError(
+                f"all quantities together have at most {MOST_NUMBERS:,} numbers, not {numbers:,}"
+            )
         for name, vector in self._first.items():
             if max(map(abs, vector)) > LARGEST:
                 raise InputError(f"{values}: the value of {name} is larger than {LARGEST:g}")
@@ -121,6 +130,8 @@ class Blueprint:
             publish_every=standing.publish_every,
             stale=standing.stale,
             is_directed=self._local_name is not None,
+            quantities=self._quantities,
+            weighted=self._weighted,
         )
         if standing.packet_limit:
             names = 2 * max(len(escape(name)) for name in topology.vertices)
@@ -148,7 +159,7 @@ class Blueprint:
                 name: common._replace(
                     faults=as_configured(faults.get(name, ())),
                     first_reading=self._first.get(name),
-                    source=self._sources.get(name),
+                    sources=self._sources.get(name, ()),
                     settings=self._tables.get(name, common.settings),
                 )
                 for name in topology.vertices

@@ -23,7 +23,6 @@ from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.inventory import HOST_ADVICE, Inventory, inventory_from, is_host
 from equipoise_node.link.endpoint import Endpoint, account
-from equipoise_node.protocol.config import Source
 from equipoise_node.protocol.topics import ANY, STANDING, Topic
 
 _KINDS = {
@@ -102,8 +101,11 @@ def inventory_of(
         )
 
 
-def sources_here(inventory: Inventory) -> dict[str, Source]:
-    return {v: sensors.here(each, inventory.folder) for v, each in inventory.readings.items()}
+def sources_here(inventory: Inventory) -> sensors.Sources:
+    return {
+        agent: tuple(sensors.here(each, inventory.folder) for each in own)
+        for agent, own in inventory.readings.items()
+    }
 
 
 def seated(standing: Standing, inventory: Inventory) -> Standing:
@@ -226,7 +228,10 @@ def _client_commands(manifest: dict[str, Any], sensed: Collection[str]) -> list[
         return f"{program} {where} {who} -t {topic.spell(name)}"
 
     agent = min(manifest["agents"], key=sensed.__contains__)
+    quantity = next(iter(manifest.get("quantities", ())), "")
+    reading = Topic(STANDING, "reading", agent, quantity=quantity)
+    estimates = Topic(STANDING, "estimate", ANY, quantity=quantity and ANY)
     return [
-        client("mosquitto_pub", "sensor", Topic(STANDING, "reading", agent)) + " -m 21.5",
-        client("mosquitto_sub", "dashboard", Topic(STANDING, "estimate", ANY)) + " -v",
+        client("mosquitto_pub", "sensor", reading) + " -m 21.5",
+        client("mosquitto_sub", "dashboard", estimates) + " -v",
     ]

@@ -25,6 +25,7 @@ from equipoise_node.protocol.topics import STANDING, Topic
 from equipoise_node.protocol.values import pack, unpack
 from equipoise_node.standing.epoch import Epoch
 from equipoise_node.standing.member import Member
+from equipoise_node.standing.quantities import UNNAMED, Figures
 from equipoise_node.standing.rule import Belief, Rule
 from equipoise_node.standing.tracker import Vector
 from equipoise_node.standing.tracking import Tracking
@@ -56,7 +57,7 @@ class _Start:
 class PushSumAgent(Tracking):
     def __init__(self, *arguments: Any, parameters: Mapping[str, float]) -> None:
         super().__init__(*arguments)
-        self.rule = PushSum(self, self.rule.sense, (PARAMETERS | dict(parameters))["settle"])
+        self.rule = PushSum(self, self.sensing.mean, (PARAMETERS | dict(parameters))["settle"])
 
     def invited(self, epoch: Epoch, now: float) -> None:
         self.rule.invited(epoch, now)
@@ -66,8 +67,8 @@ class PushSum(Rule):
     def __init__(
         self, member: Member, sense: Callable[[float], Vector | None], settle: float
     ) -> None:
-        super().__init__(member, sense, 0)
-        self._settle = settle
+        super().__init__(member, 0)
+        self._sense, self._settle = sense, settle
         self._starts: dict[int, _Start] = {}
         """By the epoch that began each."""
         self._invite: Invite | None = None
@@ -114,9 +115,10 @@ class PushSum(Rule):
             self._step(now)
         self.member.wake_at(self._step_at)
 
-    def belief(self, now: float) -> Belief:
+    def belief(self, now: float, quantity: str = UNNAMED) -> Belief:
         is_deaf = bool(self._heard) and len(self._silent(now, _STALE_STEPS)) == len(self._heard)
-        return Belief(self._estimate, None, self._invite is None or is_deaf)
+        figures = Figures(self._estimate, (), 0) if self._estimate else None
+        return Belief(figures, None, self._invite is None or is_deaf)
 
     def unheard(self, now: float) -> Names:
         return self._silent(now, _DOUBTED_STEPS) if self.iteration else ()
@@ -131,7 +133,7 @@ class PushSum(Rule):
         return tuple(writer for writer, (_, _, time) in self._heard.items() if time < since)
 
     def _input(self, now: float) -> Vector:
-        reading = self.sense(now)
+        reading = self._sense(now)
         return [1.0, *reading] if reading else [0.0] * (1 + self.member.config.length)
 
     def _join(self, number: int, now: float) -> _Start:

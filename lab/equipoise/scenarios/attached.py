@@ -14,7 +14,7 @@ from equipoise.errors import EquipoiseError, InputError
 from equipoise.graphs.load import load_graph
 from equipoise.jobs.settings import Settings
 from equipoise.scenarios.live import STATUS_SECONDS, Polling
-from equipoise.scenarios.readings import as_a_sensor_sends, vector_of
+from equipoise.scenarios.readings import as_a_sensor_sends, vectors_of
 from equipoise.scenarios.record import ByAgent
 from equipoise.serving.apply import admitted
 from equipoise.serving.logs import logged
@@ -116,10 +116,7 @@ class Attached:
         if agent in self._started:  # until it is up, it would miss the reading
             self._polling.until(lambda: self._is_iterating(agent), _START_SECONDS)
             self._started.remove(agent)
-        reading, topic = (
-            as_a_sensor_sends(vector_of(agent, value)),
-            Topic(STANDING, "reading", agent),
-        )
+        vectors = vectors_of(agent, value)
         settings, own = self._settings, self._folder / "credentials" / "sensor"
         if own.exists():  # on a broker of the user's own, the lab's account serves
             user = account(self._testbed.name, "sensor")
@@ -129,7 +126,9 @@ class Attached:
             with lab_driver(sensor, endpoint, wait=STATUS_SECONDS, topics=()) as driver:
                 while not driver.link.connections:
                     poll(driver)
-                sensor.publish(topic, reading)
+                for quantity, vector in vectors.items():
+                    topic = Topic(STANDING, "reading", agent, quantity=quantity)
+                    sensor.publish(topic, as_a_sensor_sends(vector))
         except Unreachable as error:
             raise EquipoiseError(str(error)) from None
 

@@ -24,6 +24,7 @@ from equipoise_deploy.folder import Folder
 from equipoise_node.link.driver import Driver
 from equipoise_node.link.endpoint import Unreachable
 from equipoise_node.protocol.topics import ESTIMATES, STANDING, Topic
+from equipoise_node.standing.quantities import UNNAMED
 
 STATUS_SECONDS = 5.0
 _LEAST_PERIOD = 0.02
@@ -102,8 +103,10 @@ class Feed:
                     self.send(name, now)
 
     def send(self, name: str, now: float) -> None:
-        reading = as_a_sensor_sends(self._reading(name, now))
-        self._director.publish(Topic(STANDING, "reading", name), reading)
+        vectors = self._readings.all_at(name, self._director.striker.seconds(now))
+        for quantity in (UNNAMED, *self._readings.quantities):
+            topic = Topic(STANDING, "reading", name, quantity=quantity)
+            self._director.publish(topic, as_a_sensor_sends(vectors.get(quantity)))
 
     def _reading(self, name: str, now: float) -> Vector | None:
         return self._readings.at(name, self._director.striker.seconds(now))

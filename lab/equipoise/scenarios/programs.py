@@ -156,7 +156,7 @@ class Programs(Simulator):
         config: AgentConfig,
         identity: Hello,
     ) -> Copy:
-        sensor = self._readings.sensor(name, lambda: self.seconds)
+        sensor = self._readings.sensor(name, config, lambda: self.seconds)
         copy = self.copies[name] = Copy(name, catalogue, config, identity, sensor)
 
         def work() -> None:

@@ -26,6 +26,8 @@ class Setting:
         options = {"backend": "simulate", **options}
         values = options.pop("values", None)
         inventory = options.pop("inventory", None) if role is Role.PROGRAM else None
+        if isinstance(options.get("quantities"), list | tuple):
+            options["quantities"] = ",".join(options["quantities"]) or None
         self.settings, standing = Settings.taken_from(options), Standing.taken_from(options)
         self.reading = Reading.taken_from(options)
         if options:
@@ -49,8 +51,13 @@ class Setting:
         if self._sources and self.is_simulated:
             words = "the simulator reads no sensor of the inventory's [readings]; give readings="
             warnings.warn(words, stacklevel=3)
-        length = Readings(self._given, loaded.topology.vertices, standing.length).length
-        self._standing, self._role = replace(standing, length=length), role
+        named = standing.quantities.split(",") if standing.quantities else ()
+        self._first = first = Readings(
+            self._given, loaded.topology.vertices, standing.length, named
+        )
+        quantities = ",".join(first.quantities) or None
+        self._standing = replace(standing, length=first.length, quantities=quantities)
+        self._role = role
         self.blueprint = self._blueprint(self.settings, warns=True)
         if not self.is_simulated:
             BACKENDS["processes"].check_code(self.blueprint.job)
@@ -61,7 +68,7 @@ class Setting:
 
     def readings(self) -> Readings:
         """Afresh, since a script may change them."""
-        return Readings(self._given, (), self._standing.length)
+        return Readings(self._given, (), self._first.length, self._first.quantities)
 
     def with_faults(self, faults: Mapping[str, Any] | None) -> Blueprint:
         return self._blueprint(replace(self.settings, faults=faults, seed=0), warns=False)

@@ -132,5 +132,5 @@ class Trackers(Simulator):
         config: AgentConfig,
         identity: Hello,
     ) -> Tracking:
-        sensor = self._readings.sensor(name, lambda: self.seconds)
+        sensor = self._readings.sensor(name, config, lambda: self.seconds)
         return self._kind(name, catalogue, config, identity, sensor)

@@ -162,7 +162,7 @@ class Director(Observer):
 
     def receive(self, topic: Topic, message: Message, now: float) -> None:
         if type(message) is Plain:
-            for listener in self.listeners:
+            for listener in () if topic.quantity else self.listeners:
                 listener.on_output(topic, message.payload, now)
             return
         super().receive(topic, message, now)

@@ -17,7 +17,8 @@ from equipoise_node.protocol.messages import Foreign, Hello
 from equipoise_node.protocol.standing import Census, Report
 from equipoise_node.protocol.values import Malformed, unpack_shallow
 
-_ESTIMATE = ("estimate", "low", "high", "age", "stale")
+_ESTIMATE = ("estimate", "low", "high", "age", "stale", "sum", "count", "min", "max")
+_DETAILS = ("quantities", "readings", "late", "pace", "period")
 
 
 def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str, Any]:
@@ -98,12 +99,42 @@ def _coordinators(census: Census, acting: dict[str, Any]) -> list[dict[str, Any]
 
 
 def estimate_of(report: Report | None, lost: str | None) -> dict[str, Any]:
-    try:
-        said = dict(json.loads(report.estimate, parse_constant=lambda _: None)) if report else {}
-    except (ValueError, TypeError):  # a program has no estimate
-        said = {}
+    """An agent's own fields of the status. Each is None if it does not say."""
+    said, details = (_object(report.estimate), _object(report.details)) if report else ({}, {})
     problem = (report.problem or None) if report else None
-    return {key: said.get(key) for key in _ESTIMATE} | {"problem": problem, "lost": lost}
+    row = {key: said.get(key) for key in _ESTIMATE} | {"problem": problem, "lost": lost}
+    return row | {key: details.get(key) for key in _DETAILS}
+
+
+def estimates_in(row: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """An agent's estimates by quantity, where the one with no name is "". A program has none."""
+    return {"": row, **(row.get("quantities") or {})} if row.get("stale") is not None else {}
+
+
+def typical(estimates: Iterable[Mapping[str, Any]]) -> Mapping[str, Any] | None:
+    """The median of one component's estimates of a quantity, which no single agent can move far.
+
+    One that is stale or `null` counts only if there is no better.
+    """
+
+    def worth(said: Mapping[str, Any]) -> tuple[bool, bool]:
+        return not said["stale"], said["estimate"] is not None
+
+    found = list(estimates)
+    best = max(map(worth, found), default=None)
+    found = sorted((x for x in found if worth(x) == best), key=lambda x: _as_list(x["estimate"]))
+    return found[len(found) // 2] if found else None
+
+
+def _as_list(estimate: Any) -> list[float]:
+    return estimate if isinstance(estimate, list) else [estimate or 0.0]
+
+
+def _object(text: bytes) -> dict[str, Any]:
+    try:
+        return dict(json.loads(text, parse_constant=lambda _: None))
+    except (ValueError, TypeError):  # a program has no estimate
+        return {}
 
 
 def _network(

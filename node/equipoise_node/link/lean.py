@@ -20,6 +20,10 @@ _SUCCESS = MQTTErrorCode.MQTT_ERR_SUCCESS
 _PLAIN_PUBLISH = int(PUBLISH)
 
 
+class Retained(bytes):
+    """A payload that the broker had kept from before we subscribed."""
+
+
 class LeanClient(Client):
     """What it writes waits in `connection` for a `transfer`, so nobody calls `loop_write`."""
 
@@ -42,9 +46,9 @@ class LeanClient(Client):
         for packet, start in connection.packets():
             if packet[0] in self._ours and len(packet) > start + 1:
                 end = start + 2 + (packet[start] << 8 | packet[start + 1])
-                self._deliver(
-                    (str(packet[start + 2 : end], "utf-8", "replace"), bytes(packet[end:]))
-                )
+                kind = bytes if packet[0] == _PLAIN_PUBLISH else Retained
+                topic = str(packet[start + 2 : end], "utf-8", "replace")
+                self._deliver((topic, kind(packet[end:])))
             else:  # we subscribe at QoS 0, and only a reading counts if it is retained
                 connection.for_paho = bytes(packet)
                 self._let_paho_read()

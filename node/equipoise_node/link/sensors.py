@@ -1,145 +1,239 @@
-"""Fetches an agent's readings, on threads of their own, so that no sensor can hold the agent up."""
+"""Fetches an agent's readings. Each source has a thread, so it can hold up nothing else."""
 
 import argparse
+import hashlib
 import logging
 import math
-import os
-import select
-import subprocess
 import threading
 import time
-from collections import deque
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
+from equipoise_node.link.commands import Failure, output_of
 from equipoise_node.link.endpoint import Endpoint, account
+from equipoise_node.link.lean import Retained
 from equipoise_node.link.mqtt import Link
 from equipoise_node.link.options import endpoint_of
+from equipoise_node.link.patterns import Patterns
 from equipoise_node.protocol.config import AgentConfig, Source
-from equipoise_node.protocol.readings import Reading, most_bytes, parse
+from equipoise_node.protocol.readings import (
+    Absent,
+    Delivery,
+    Reading,
+    Remark,
+    Unmatched,
+    most_bytes,
+    parse,
+)
 from equipoise_node.protocol.topics import STANDING, Topic
 
 _LEAST_LIMIT = 5.0
 """A command or a file may take this many seconds, or `every` if that is more."""
+_INBOX_BYTES, _BYTES_BESIDE = 2**19, 64
+"""What a source keeps of a flood, and what a message takes beside its text."""
+_TURN_SECONDS, _REST = 0.002, 4
+"""After so much processor time a source rests, for so many times as long for each source."""
+
+
+class Inbox:
+    """The messages for one slot from one topic."""
+
+    def __init__(self, slot: int, source: Source, room: int) -> None:
+        self.slot, self.source, self._room = slot, source, room
+        self.origin = _digest(ascii((slot, source)).encode())
+        self.outage = ""
+        self.lack = ""
+        """Why no message has given a reading yet."""
+        self._messages: deque[tuple[int, float, bytes]] = deque()
+        self._serial = self._bytes = 0
+        self._changed = threading.Condition()
+
+    def add(self, text: bytes) -> None:
+        text = text if len(text) <= self._room else text[: self._room]
+        with self._changed:
+            self._serial += 1
+            self._messages.append((self._serial, time.monotonic(), text))
+            self._bytes += len(text) + _BYTES_BESIDE
+            while self._bytes > _INBOX_BYTES and len(self._messages) > 1:
+                self._drop_oldest()
+            self._changed.notify()
+
+    def newest(self, after: int) -> tuple[int, float, bytes]:
+        """Waits for a message with a higher serial. Returns that serial, its time and its text."""
+        with self._changed:
+            while self._messages and self._messages[0][0] < after:
+                self._drop_oldest()
+            self._changed.wait_for(lambda: self._messages)
+            self._bytes -= len(self._messages[-1][2]) + _BYTES_BESIDE
+            return self._messages.pop()
+
+    def _drop_oldest(self) -> None:
+        self._bytes -= len(self._messages.popleft()[2]) + _BYTES_BESIDE
+
+
+Inboxes = Mapping[str, list[Inbox]]
+"""Of one broker, by topic."""
 
 
 class Sensors:
-    """The agent's own topic, and its source if it has one. The newest reading of either wins."""
+    """A quantity's first slot also takes what is sent to the agent's own topic for it."""
 
     def __init__(self, options: argparse.Namespace, instance: str, config: AgentConfig) -> None:
         self._options, self._instance = options, instance
-        self._length, self._source = config.length, config.source or Source()
-        self._newest: deque[Callable[[], Reading]] = deque(maxlen=1)
-        """Parsed only when it is taken, so a flood costs little."""
-        self._overdue_at = math.inf
+        self._length, self._slots = config.length, config.slots
+        self._deliveries: dict[tuple[int, str], tuple[float, Delivery]] = {}
+        """The newest from each origin, with the time when it came."""
+        self._remarks: dict[int, str] = {}
+        self._overdue_at: dict[int, float] = {}
+        self._lock = threading.Lock()
+        self._patterns = Patterns()
+        self._inboxes: list[Inbox] = []
         self._links: list[Link] = []
         self._closed = threading.Event()
 
     def open(self) -> None:
         """Raises ValueError for a bad broker's URL."""
-        options, source = self._options, self._source
+        options = self._options
         user = account(options.deployment, "agent", options.name)
-        topics = {Topic(STANDING, "reading", options.name).spell(options.deployment): Source()}
-        if source.topic and source.broker:
-            elsewhere = Endpoint.from_url(source.broker)
-            self._connect(elsewhere, f"{user}-{self._instance}-far", {source.topic: source}, True)
-        elif source.topic:
-            topics[source.topic] = source
-        elif source.file or source.command:
-            _start(self._fetch, source)
-        self._connect(endpoint_of(options, user), f"{user}-{self._instance}-in", topics, False)
+        home = endpoint_of(options, user)
+        brokers: dict[Endpoint, dict[str, list[Inbox]]] = defaultdict(lambda: defaultdict(list))
+        for slot, source in enumerate(self._slots):
+            if not slot or source.quantity != self._slots[slot - 1].quantity:
+                topic = Topic(STANDING, "reading", options.name, quantity=source.quantity)
+                own = self._inbox(slot, Source(quantity=source.quantity, valid=source.valid))
+                brokers[home][topic.spell(options.deployment)].append(own)
+            if source.topic:
+                inbox = self._inbox(slot, source)
+                inbox.lack = "nothing has come on its topic"
+                self._remark_on(inbox)
+                brokers[_elsewhere(source) or home][source.topic].append(inbox)
+            elif source.file or source.command:
+                _start(self._fetch, slot, source)
+        for inbox in self._inboxes:
+            _start(self._sift, inbox)
+        for number, (endpoint, inboxes) in enumerate(brokers.items()):
+            self._connect(endpoint, f"{user}-{self._instance}-in{number}", dict(inboxes))
 
     def close(self) -> None:
         self._closed.set()
         for link in self._links:
             link.interrupt()
+        for inbox in self._inboxes:
+            inbox.add(b"")
+        self._patterns.close()
 
-    def take(self) -> Reading | None:
-        """The newest reading, unless it has been taken."""
+    def take(self) -> list[Delivery | Remark]:
+        """What is new since the last time."""
         if not self._links:
             self.open()
-        if time.monotonic() > self._overdue_at:
-            self._overdue_at = math.inf
-            return Reading(None, "reading the sensor hangs")
-        return self._newest.pop()() if self._newest else None
+        now = time.monotonic()
+        for slot, overdue_at in self._overdue_at.copy().items():
+            if now > overdue_at:
+                self._overdue_at.pop(slot, None)
+                self._put(Delivery(slot, Reading(None, "reading the sensor hangs")), now)
+        with self._lock:
+            deliveries, self._deliveries = self._deliveries, {}
+            remarks, self._remarks = self._remarks, {}
+        timed = sorted(deliveries.values(), key=lambda each: each[0])
+        aged = [delivery._replace(age=max(0.0, now - came_at)) for came_at, delivery in timed]
+        return [*aged, *(Remark(slot, words) for slot, words in remarks.items())]
 
-    def _put(self, text: bytes, source: Source) -> None:
-        self._newest.append(lambda: parse(text, self._length, source))
+    def _put(self, delivery: Delivery, came_at: float) -> None:
+        with self._lock:
+            self._deliveries[delivery.slot, delivery.origin] = came_at, delivery
 
-    def _fail(self, problem: str) -> None:
-        self._newest.append(lambda: Reading(None, problem))
+    def _remark_on(self, inbox: Inbox) -> None:
+        with self._lock:
+            self._remarks[inbox.slot] = inbox.outage or inbox.lack
 
-    def _connect(
-        self, endpoint: Endpoint, client_id: str, topics: dict[str, Source], is_far: bool
-    ) -> None:
+    def _inbox(self, slot: int, source: Source) -> Inbox:
+        self._inboxes.append(Inbox(slot, source, most_bytes(self._length, source) + 1))
+        return self._inboxes[-1]
+
+    def _connect(self, endpoint: Endpoint, client_id: str, inboxes: Inboxes) -> None:
         """A connection of its own, where a flood delays no letter."""
         log = logging.Logger("readings", logging.CRITICAL)
-        link = Link(endpoint, client_id, list(topics), wait=math.inf, log=log, retained=True)
+        link = Link(endpoint, client_id, list(inboxes), wait=math.inf, log=log, retained=True)
         self._links.append(link)
-        _start(self._listen, link, topics, is_far)
+        _start(self._listen, link, inboxes)
 
-    def _listen(self, link: Link, topics: dict[str, Source], is_far: bool) -> None:
-        said = ""
+    def _listen(self, link: Link, inboxes: Inboxes) -> None:
         while not self._closed.is_set():
-            packets = link.exchange(math.inf)
-            problem = f"it may not read {link.denied[0]}" if link.denied else link.outage * is_far
-            if problem and problem != said:
-                self._fail(problem)
-            said = problem
-            if packets and packets[-1][0] in topics:
-                self._put(packets[-1][1], topics[packets[-1][0]])
+            for topic, text in link.exchange(math.inf):
+                for inbox in inboxes.get(topic, ()):
+                    inbox.add(text)
+            for topic, readers in inboxes.items():
+                is_denied = link.endpoint.prefix + topic in link.denied
+                for inbox in readers:
+                    outage = link.outage if inbox.source.broker else ""
+                    outage = f"it may not read {topic}" if is_denied else outage
+                    if outage != inbox.outage:
+                        inbox.outage = outage
+                        self._remark_on(inbox)
         link.close()
 
-    def _fetch(self, source: Source) -> None:
-        limit, room = max(source.every, _LEAST_LIMIT), most_bytes(self._length, source) + 1
+    def _sift(self, inbox: Inbox) -> None:
+        """It looks at the newest message first, and at none that is older than its reading."""
+        taken, rested_at = 0, time.thread_time()
+        while True:
+            serial, came_at, text = inbox.newest(taken)
+            if self._closed.is_set():
+                return
+            try:
+                reading = parse(text, self._length, inbox.source, self._patterns.search)
+            except Absent as absence:
+                lack = "" if taken else f"no message on its topic fits: {absence}"
+            else:
+                marks = inbox.origin, _digest(text), isinstance(text, Retained)
+                self._put(Delivery(inbox.slot, reading, 0.0, *marks), came_at)
+                taken, lack = serial, ""
+            if lack != inbox.lack:
+                inbox.lack = lack
+                self._remark_on(inbox)
+            if (spent := time.thread_time() - rested_at) > _TURN_SECONDS:
+                self._closed.wait(_TURN_SECONDS * _REST * len(self._inboxes))
+                rested_at += spent
+
+    def _fetch(self, slot: int, source: Source) -> None:
+        """A file or a command tells how things stand, so a text with no reading withdraws it."""
+        reading = None
         while not self._closed.is_set():
             began = time.monotonic()
             try:
-                if source.file:
-                    self._overdue_at = began + limit  # a read cannot be broken off
-                    self._put(_read(source.file, room), source)
-                else:
-                    self._put(_run(source.command, room, began + limit), source)
-            except OSError as error:
-                verb = f"read {source.file}" if source.file else f"run {source.command[0]}"
-                self._fail(f"it cannot {verb}: {error.strerror}")
-            except subprocess.TimeoutExpired:
-                self._fail(f"its command {source.command[0]} hangs: no answer within {limit:g} s")
-            except subprocess.CalledProcessError as error:
-                self._fail(f"its command {source.command[0]} failed with status {error.returncode}")
-            self._overdue_at = math.inf
+                text = self._text_of(slot, source)
+                reading = parse(text, self._length, source, self._patterns.search)
+            except Unmatched as absence:
+                if reading is None:
+                    self._put(Delivery(slot, Reading(None, str(absence))), time.monotonic())
+            except (Absent, Failure) as error:
+                self._put(Delivery(slot, Reading(None, str(error))), time.monotonic())
+            else:
+                self._put(Delivery(slot, reading), time.monotonic())
             self._closed.wait(max(0.0, began + source.every - time.monotonic()))
 
-
-def _run(command: tuple[str, ...], room: int, deadline: float) -> bytes:
-    """A guard kills the command's whole group once its input ends, even if the agent is killed."""
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_SECRET")}
-    guard = ["/bin/sh", "-c", "read _; kill -9 0"]
-    with subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0) as leader:
-        process = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-            process_group=leader.pid,
-        )
-        assert process.stdout is not None
-        text, poller = b"", select.poll()
-        poller.register(process.stdout, select.POLLIN)
+    def _text_of(self, slot: int, source: Source) -> bytes:
+        """Raises Failure."""
+        limit, room = max(source.every, _LEAST_LIMIT), most_bytes(self._length, source) + 1
+        if not source.file:
+            if not (text := output_of(source.command, room, limit)).strip():
+                raise Failure(f"its command {source.command[0]} printed nothing")
+            return text
+        self._overdue_at[slot] = time.monotonic() + limit  # a read cannot be broken off
         try:
-            while len(text) < room:
-                if not poller.poll(1000 * max(0.0, deadline - time.monotonic())):
-                    raise subprocess.TimeoutExpired(command, 0)
-                if not (more := os.read(process.stdout.fileno(), room)):
-                    if status := process.wait(max(0.0, deadline - time.monotonic())):
-                        raise subprocess.CalledProcessError(status, command)
-                    break
-                text += more
+            if not (text := _read(source.file, room)).strip():
+                raise Failure(f"its file {source.file} is empty")
+        except OSError as error:
+            raise Failure(f"it cannot read {source.file}: {error.strerror}") from None
         finally:
-            process.stdout.close()
-            process.kill()
-            process.wait()
-    return text
+            self._overdue_at.pop(slot, None)
+        return text
+
+
+def _elsewhere(source: Source) -> Endpoint | None:
+    if not source.broker:
+        return None
+    return replace(Endpoint.from_url(source.broker), ca_file=source.ca_file)
 
 
 def _read(path: str, room: int) -> bytes:
@@ -150,6 +244,10 @@ def _read(path: str, room: int) -> bytes:
     time.sleep(0.05)
     with open(path, "rb") as file:
         return file.read(room)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def _start(work: Callable[..., None], *arguments: object) -> None:

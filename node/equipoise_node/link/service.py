@@ -43,6 +43,15 @@ def open_journal(options: argparse.Namespace, role: str, agent: str = "") -> Jou
     return journal
 
 
+def spare_journal(options: argparse.Namespace) -> Journal | None:
+    """It only says which readings no longer count, so the agent can go on without."""
+    try:
+        return open_journal(options, "tracker", options.name)
+    except JournalError as error:
+        log.warning("%s; so a first or an expired reading will count again after a restart", error)
+        return None
+
+
 def connect(
     options: argparse.Namespace,
     agent: str,

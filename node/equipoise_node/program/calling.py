@@ -7,7 +7,7 @@ its label, so neighbours always use the same one. If the agent has no such epoch
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any
 
@@ -19,10 +19,12 @@ from equipoise_node.program.sites import Site, Sites
 from equipoise_node.program.turn import Turn
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.config import AgentConfig
+from equipoise_node.protocol.machine import Record
 from equipoise_node.protocol.messages import Hello
-from equipoise_node.protocol.readings import Reading
+from equipoise_node.protocol.readings import Sensor
 from equipoise_node.protocol.states import moved
 from equipoise_node.protocol.topics import PACED, Topic
+from equipoise_node.standing.details import with_details
 from equipoise_node.standing.epoch import Epoch
 from equipoise_node.standing.free_running import DOUBTED_SHARE
 from equipoise_node.standing.member import Member, Stand
@@ -61,10 +63,6 @@ _EXCUSES = {
 _NEWCOMERS = (Footing.STARTING, Footing.LATE, Footing.NEW)
 
 
-def _no_reading() -> None:
-    pass
-
-
 class Calling(Member):
     footing = Footing.STARTING
     label: s.Position = (0, 0, 0)
@@ -88,10 +86,11 @@ class Calling(Member):
         catalogue: Mapping[str, type[Algorithm]],
         config: AgentConfig,
         identity: Hello,
-        sensor: Callable[[], Reading | None] = _no_reading,
+        sensor: Sensor = tuple,
+        records: Sequence[Record] | None = None,
     ) -> None:
         super().__init__(name, catalogue, config, identity)
-        self.sensing = Sensing(self, config, sensor, None)
+        self.sensing = Sensing(self, config, sensor, records)
         self.pacing = Pacing(self.post, self.instance)
         self.estimating = Estimating(self)
         self._sites = Sites()
@@ -195,6 +194,12 @@ class Calling(Member):
 
     def excuse(self) -> str:
         return super().excuse() or _EXCUSES.get(self.footing, "")
+
+    def report(self, now: float) -> s.Report:
+        report, rule = super().report(now), self.estimating.rule
+        if not rule and not self.config.sources:
+            return report
+        return with_details(report, self.config, self.sensing, rule, {}, now)
 
     def with_news(self, pulse: s.Pulse, now: float) -> s.Pulse:
         pulse = pulse._replace(role=s.PROGRAM)

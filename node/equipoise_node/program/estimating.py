@@ -11,6 +11,7 @@ from equipoise_node.standing.free_running import FreeRunning
 from equipoise_node.standing.member import Member
 from equipoise_node.standing.newest import Newest
 from equipoise_node.standing.news import length_in
+from equipoise_node.standing.quantities import UNNAMED, Layout, Weighed
 from equipoise_node.standing.tracker import Vector
 
 
@@ -26,7 +27,7 @@ class Estimating:
         self._member = member
         self._first_letters = Newest(member.post, member.instance, STANDING)
         self._length = 0
-        self._reading: Vector | None = None
+        self._readings: dict[str, Weighed] = {}
         self._like: Any = None
         """What the program gave last. An estimate is of the same kind."""
 
@@ -39,14 +40,16 @@ class Estimating:
     def track(self, x: Any, now: float) -> Any:
         """Raises TypeError or ValueError."""
         self.is_asked = True
-        self._reading = None if x is None else self._reading_of(x, now)
+        reading = None if x is None else self._reading_of(x, now)
+        self._readings = {UNNAMED: [(1.0, reading)]} if reading else {}
         self._like = self._like if x is None else x
         if self.rule and (writer := self.rule.misfit):
             raise ValueError(
                 f"the calls of neighbours do not match: agent {self._member.name!r} tracks "
                 f"{self._length} numbers, and agent {writer!r} does not"
             )
-        if not self.rule or not (estimate := self.rule.belief(now).estimate or self._reading):
+        figures = self.rule.belief(now).figures if self.rule else None
+        if not (estimate := figures.mean if figures else reading):
             return None
         if self._like is None:
             return estimate[0] if len(estimate) == 1 else tuple(estimate)
@@ -76,7 +79,7 @@ class Estimating:
 
     def _start(self, length: int, now: float) -> None:
         member, self._length = self._member, length
-        rule = self.rule = FreeRunning(member, lambda _: self._reading, 0, length)
+        rule = self.rule = FreeRunning(member, Layout(length), lambda _: self._readings, 0)
         if epoch := member.in_force:
             rule.invited(epoch, now)
             rule.began(epoch, Begin(epoch.first, 0, (), False, epoch.failure), now)

@@ -6,7 +6,7 @@ import threading
 from equipoise_node.link.endpoint import Unreachable
 from equipoise_node.link.options import read_config
 from equipoise_node.link.sensors import Sensors
-from equipoise_node.link.service import connect, new_identity
+from equipoise_node.link.service import connect, new_identity, spare_journal
 from equipoise_node.options import agent_parser, algorithms_of
 from equipoise_node.program.baton import Baton
 from equipoise_node.program.calling import Calling
@@ -28,15 +28,17 @@ def join() -> Me:
         )
     config, identity = read_config(AgentConfig, options.serve), new_identity()
     sensors = Sensors(options, identity.instance, config)
-    if config.source or config.first_reading:  # most programs never ask, and save a connection
-        sensors.open()
-    member = Calling(options.name, algorithms_of(options), config, identity, sensors.take)
+    if config.sources or config.first_reading or config.quantities:
+        sensors.open()  # most programs never ask, and save a connection
+    journal = spare_journal(options) if config.stale else None
+    records = journal.records if journal else None
+    member = Calling(options.name, algorithms_of(options), config, identity, sensors.take, records)
 
     def on_close() -> None:
         atexit.unregister(me.close)
         sensors.close()
 
-    baton = Baton(member, connect(options, options.name, identity, member), on_close)
+    baton = Baton(member, connect(options, options.name, identity, member, journal), on_close)
     try:
         me = Me(member, baton)
     except Unreachable as error:

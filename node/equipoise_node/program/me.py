@@ -19,6 +19,7 @@ from equipoise_node.protocol.messages import Goodbye
 from equipoise_node.protocol.standing import Ping, Plain
 from equipoise_node.protocol.topics import STANDING, Topic, presence_of
 from equipoise_node.standing.epoch import Epoch
+from equipoise_node.standing.quantities import UNNAMED
 
 X = TypeVar("X")
 _LINGER_SECONDS = 60.0
@@ -169,8 +170,16 @@ class Me:
     @property
     def reading(self) -> float | tuple[float, ...] | None:
         """What this agent's sensor gave last, if anything."""
+        return self._reading_of(UNNAMED)
+
+    @property
+    def readings(self) -> dict[str, float | tuple[float, ...] | None]:
+        """The same for each quantity that has a name. Several sources give their weighted mean."""
+        return {each: self._reading_of(each) for each in self._member.config.quantities}
+
+    def _reading_of(self, quantity: str) -> float | tuple[float, ...] | None:
         with self._door as runtime:
-            vector = self._member.sensing.sense(runtime.now())
+            vector = self._member.sensing.mean(runtime.now(), quantity)
         if vector is None:
             return None
         return vector[0] if len(vector) == 1 else tuple(vector)

@@ -25,6 +25,24 @@ class Source(NamedTuple):
     every: float = 1.0
     devices: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
+    quantity: str = ""
+    weight: float = 1.0
+    valid: tuple[float, float] | None = None
+    pattern: str | None = None
+    match: tuple[tuple[str, Any], ...] = ()
+    """Fields, each with the value that it must have."""
+    ca_file: str | None = None
+
+    @property
+    def kind(self) -> str | None:
+        return next((key for key in ("file", "command", "topic") if getattr(self, key)), None)
+
+    @property
+    def label(self) -> str:
+        """For `status`. A command's arguments and a broker's URL may hold a password."""
+        words = [self.file or self.topic or "".join(self.command[:1]) or "its own topic"]
+        words += [f"{field}={json.dumps(value, ensure_ascii=False)}" for field, value in self.match]
+        return " ".join([*words, self.field] if self.field else words)
 
 
 class AgentConfig(NamedTuple):
@@ -39,7 +57,7 @@ class AgentConfig(NamedTuple):
     publish_every: float = 1.0
     stale: float | None = None
     first_reading: tuple[float, ...] | None = None
-    source: Source | None = None
+    sources: tuple[Source, ...] = ()
     is_directed: bool = False
     """Whether a lab on this machine waits to hear of its first iteration."""
     origin: float | None = None
@@ -49,6 +67,19 @@ class AgentConfig(NamedTuple):
     """A program waits for that lab before each of its `stops`, and each multiple of these."""
     settings: str = "{}"
     """For a program: its table in the inventory, in JSON."""
+    quantities: tuple[str, ...] = ()
+    """Of the whole network, besides the one that has no name."""
+    weighted: tuple[str, ...] = ()
+    """Those of which any agent's source has a weight."""
+
+    @property
+    def slots(self) -> list[Source]:
+        """Where it may have a reading. A quantity with no source here has a slot all the same."""
+        slots = []
+        for quantity in ("", *self.quantities):
+            own = [source for source in self.sources if source.quantity == quantity]
+            slots += own or [Source(quantity=quantity)]
+        return slots
 
 
 class CoordinatorConfig(NamedTuple):
@@ -69,34 +100,47 @@ class CoordinatorConfig(NamedTuple):
 
 
 Config = TypeVar("Config", AgentConfig, CoordinatorConfig)
-_PARTS = {"source": Source, "wanted": Want}
 _LATER = (
     "timeout", "spare_reverse", "seats", "rank", "is_directed", "origin", "stops", "stops_every",
-    "settings",
+    "settings", "quantities", "weighted",
+    "quantity", "weight", "valid", "pattern", "match", "ca_file",
 )  # fmt: skip
 """Release 0.2.0 refuses these keys, so they are written only where they say something."""
 
 
 def as_json(config: AgentConfig | CoordinatorConfig) -> bytes:
-    fields = {
-        name: value
-        for name, value in config._asdict().items()
-        if name not in _LATER or value != config._field_defaults[name]
-    }
-    parts = {name: fields[name]._asdict() for name in _PARTS if fields.get(name)}
-    return json.dumps({"format": FORMAT} | fields | parts).encode() + b"\n"
+    fields = _fields_of(config)
+    if isinstance(config, CoordinatorConfig):
+        fields["wanted"] = config.wanted._asdict()
+    else:
+        sources = list(map(_fields_of, fields.pop("sources")))
+        fields["source"] = sources[0] if sources else None
+        fields |= {"further_sources": sources[1:]} if sources[1:] else {}
+    return json.dumps({"format": FORMAT} | fields).encode() + b"\n"
 
 
 def from_json(kind: type[Config], text: bytes) -> Config:
     """Raises ValueError."""
     try:
-        fields = _with_tuples(json.loads(text))
+        fields: dict[str, Any] = _with_tuples(json.loads(text))
         if (format := fields.pop("format")) != FORMAT:
             raise ValueError(f"format {format!r} needs a newer Equipoise")
-        parts = {name: part(**fields[name]) for name, part in _PARTS.items() if fields.get(name)}
-        return kind(**fields | parts)
+        if "wanted" in fields:
+            fields["wanted"] = Want(**fields["wanted"])
+        if first := fields.pop("source", None):
+            sources = [first, *fields.pop("further_sources", ())]
+            fields["sources"] = tuple(Source(**each) for each in sources)
+        return kind(**fields)
     except (TypeError, KeyError, AttributeError) as error:
         raise ValueError(f"it is not what `equipoise deploy` wrote ({error})") from None
+
+
+def _fields_of(record: AgentConfig | CoordinatorConfig | Source) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in record._asdict().items()
+        if name not in _LATER or value != record._field_defaults[name]
+    }
 
 
 def _with_tuples(value: Any) -> Any:

@@ -1,10 +1,11 @@
-"""Agents' names: their order, and their spelling inside topics and file names."""
+"""Names of agents and quantities: their order, and their spelling inside topics and file names."""
 
 import hashlib
 import re
 from collections.abc import Iterable
 
 MAX_NAME_LENGTH = 200
+_MOST_IN_QUANTITY = 64
 
 _DIGIT_RUN = re.compile(r"([0-9]+)")
 _UNSAFE_BYTE = re.compile(rb"[^A-Za-z0-9]")
@@ -21,6 +22,17 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
 def in_order(names: Iterable[str]) -> tuple[str, ...]:
     """The names in the one order that every part of Equipoise uses."""
     return tuple(sorted(names, key=natural_key))
+
+
+def quantity_name(text: str) -> str:
+    """Raises ValueError. With no comma in it, every name can be given to `--quantities`."""
+    is_line = text.isprintable() and text == text.strip() and "," not in text
+    if not is_line or not 0 < len(text) <= _MOST_IN_QUANTITY:
+        raise ValueError(
+            f"a quantity's name has 1 to {_MOST_IN_QUANTITY} characters, with no comma, "
+            f"and no space at its ends; not {text!r:.80}"
+        )
+    return text
 
 
 def escape(name: str) -> str:

@@ -60,6 +60,8 @@ class Ping(NamedTuple):
     """For an agent that has another revision."""
     reachable: Channels | None = None
     """As in an invitation, for an agent that `lingers`."""
+    sent_at: float | None = None
+    """By the coordinator's clock."""
 
 
 class Pulse(NamedTuple):
@@ -282,6 +284,8 @@ class Report(NamedTuple):
     weights: bytes
     estimate: bytes
     problem: str
+    details: bytes = b""
+    """In JSON: its named `quantities`, its `readings`, who is `late`, its `pace` and `period`."""
 
 
 class Plain(NamedTuple):

@@ -29,6 +29,8 @@ class Topic(NamedTuple):
     kind: Kind
     agent: str = ""
     writer: str = ""
+    quantity: str = ""
+    """Of a reading or an estimate, if it has a name."""
 
     def spell(self, deployment: str) -> str:
         if self.kind == "forward":
@@ -37,6 +39,7 @@ class Topic(NamedTuple):
             levels = ["edge", _level(self.agent), _level(self.writer), "reverse"]
         else:
             levels = [self.kind, _level(self.agent)] if self.agent else [self.kind]
+            levels += [_level(self.quantity)] if self.quantity else []
         return "/".join([ROOT, escape(deployment), _level(self.run), *levels])
 
 
@@ -60,6 +63,8 @@ def parse(text: str) -> Topic:
             return Topic(unescape(run), "reverse", unescape(tail), unescape(head))
         case [run, kind, agent] if agent and kind in get_args(AgentKind):
             return Topic(unescape(run), cast(Kind, kind), unescape(agent))
+        case [run, "reading" | "estimate" as kind, agent, quantity] if agent and quantity:
+            return Topic(unescape(run), cast(Kind, kind), unescape(agent), "", unescape(quantity))
         case [run, kind] if kind in get_args(CoordinatorKind):
             return Topic(unescape(run), cast(Kind, kind))
     raise ValueError("not a topic of the protocol")

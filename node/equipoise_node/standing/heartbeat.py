@@ -4,6 +4,7 @@ from collections import Counter
 
 from equipoise_node.protocol import standing as s
 from equipoise_node.protocol.topics import STANDING, Direction, Topic
+from equipoise_node.standing.lateness import Clock
 from equipoise_node.standing.post import Post
 
 _RELAY_SHARE = 0.5
@@ -16,6 +17,7 @@ class Heartbeat:
         """The last that it obeyed."""
         self.patience: float | None = None
         """A coordinator of release 0.2.0 does not say."""
+        self.clock = Clock()
         self._post = post
         self._term = 0
         self._memo: s.Memo | None = None
@@ -33,6 +35,8 @@ class Heartbeat:
         self.patience = ping.patience or self.patience
         post.relays_until = now + _RELAY_SHARE * (self.patience or 5.0)
         self._memo = ping.memo or self._memo
+        if ping.sent_at is not None:
+            self.clock.pinged(ping.term, ping.sent_at, now)
         for direction, reader in ping.probes * s.PROBES:
             post.send(Topic(STANDING, direction, reader, post.name), s.Probe(), now)
 

@@ -16,11 +16,13 @@ relay. The mean of the readings is the ratio of the other numbers to it.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from equipoise_node.protocol.standing import Begin
 from equipoise_node.protocol.values import pack, unpack
 from equipoise_node.standing.epoch import Epoch
+from equipoise_node.standing.member import Member
+from equipoise_node.standing.quantities import UNNAMED, figures_of
 from equipoise_node.standing.rule import Belief, Bounds, Rule
 from equipoise_node.standing.tracker import Vector
 
@@ -43,12 +45,22 @@ class LockStep(Rule):
     """When its last two blocks began. No agent began the later one before it began the earlier."""
     _bounds: Bounds | None = None
 
+    def __init__(
+        self, member: Member, sense: Callable[[float], Vector | None], iteration: int
+    ) -> None:
+        """That release knows one reading for each agent, and no names and no weights."""
+        super().__init__(member, iteration)
+        self._sense = sense
+
     def invited(self, epoch: Epoch, now: float) -> None:
         self._epoch = self._bounds = None
         self._stepped_at, self.problem = -math.inf, ""
 
     def began(self, epoch: Epoch, begin: Begin, now: float) -> None:
-        self._tracker = self._tracker or Blocks(self.member.config.length)
+        config = self.member.config
+        self._tracker = self._tracker or Blocks(config.length)
+        if config.quantities or config.weighted or len(config.slots) > 1:
+            self.problem = "quantities and weights wait until no service is of release 0.2.0"
         if epoch.weights:
             self._epoch, self._blocks_at = epoch, (epoch.held_at, epoch.held_at)
             self._tracker.begin(
@@ -73,9 +85,14 @@ class LockStep(Rule):
         if not stream.is_waiting and stream.outgoing.has_room(now):
             member.wake_at(self._write_at)
 
-    def belief(self, now: float) -> Belief:
+    def belief(self, now: float, quantity: str = UNNAMED) -> Belief:
+        if quantity != UNNAMED:
+            return Belief(None, None, True)
         is_stale = now > self._stepped_at + 2 * self.member.config.period + _STALL_SECONDS
-        return Belief(self._tracker.estimate if self._tracker else None, self._bounds, is_stale)
+        tracker, figures = self._tracker, None
+        if tracker and tracker.estimate:
+            figures = figures_of(tracker.estimate, tracker.estimate, tracker.count)
+        return Belief(figures, self._bounds, is_stale)
 
     def _step(self, now: float) -> None:
         tracker, epoch = self._tracker, self._epoch
@@ -83,7 +100,7 @@ class LockStep(Rule):
             return
         try:
             letters = {writer: unpack(b"".join(pieces)) for writer, pieces in mail.items()}
-            begins_block = tracker.step(self.sense(now), letters)
+            begins_block = tracker.step(self._sense(now), letters)
         except (ValueError, TypeError):
             self.problem = "a neighbour's numbers do not fit its own; deploy all with one --length"
             self.member.note(self.problem)
@@ -92,10 +109,11 @@ class LockStep(Rule):
         if begins_block:
             self._bounds = None
             if tracker.low and tracker.high:
-                self._bounds = Bounds(tracker.low, tracker.high, self._blocks_at[0])
+                self._bounds = Bounds(tracker.low, tracker.high, *tracker.range, self._blocks_at[0])
             self._blocks_at = (self._blocks_at[1], now)
         self.iteration += 1
         self._stepped_at = now
+        self.stepped(now)
 
 
 class Blocks:
@@ -103,6 +121,9 @@ class Blocks:
         self.estimate: Vector | None = None
         self.low: Vector | None = None
         self.high: Vector | None = None
+        self.range: tuple[Vector, Vector] = (), ()
+        """The least and the greatest reading."""
+        self.count = 0.0
         self._width = length + 1
         self._potential = [0.0] * self._width
         self._drift = [0.0] * self._width
@@ -157,6 +178,7 @@ class Blocks:
                 *self._potential,
             ]
         self._iterations += 1
+        self.count = y[0] * self._size
         if self.low and self.high:
             # While its count is small, the ratio says nothing, and the last estimate is held.
             ratio = [x / y[0] for x in y[1:]] if y[0] > 0.5 / self._size else self.estimate
@@ -173,6 +195,7 @@ class Blocks:
             self._potential, self._drift = [0.0] * width, [0.0] * width
             return
         low, high = list(r_low[1:]), list(r_high[1:])
+        self.range = r_low[1:], r_high[1:]
         if y_low[0] > 0:
             for i in range(width - 1):
                 ends = [x / c for x in (y_low[i + 1], y_high[i + 1]) for c in (y_low[0], y_high[0])]

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 from equipoise_node.protocol.standing import Piece
 from equipoise_node.protocol.topics import STANDING
 from equipoise_node.protocol.values import Malformed, pack, unpack
+from equipoise_node.standing.lateness import Setting
 from equipoise_node.standing.newest import Newest
 from equipoise_node.standing.post import Post
 from equipoise_node.standing.snapshot import EXTREMES, Outcome, Part
-from equipoise_node.standing.tracker import COUNT, Frame, Vector
+from equipoise_node.standing.tracker import Frame, Vector
 
 
 class News(NamedTuple):
     sent_at: float
     """By its writer's own clock."""
+    setting: Setting
     frame: Frame
     potential: Vector | None
     """None from a writer that hears nobody."""
@@ -24,11 +26,17 @@ class News(NamedTuple):
 
 _NO_FRAME = Frame(0, 0, "")
 _NO_PART = Part("", 0, 0, (), _NO_FRAME, (), None)
-_NO_OUTCOME = Outcome(None, None, _NO_FRAME, None)
+_NO_OUTCOME = Outcome((), (), (), (), _NO_FRAME, (), ())
 _FRAME = [int, int, str]
-_TYPES = [float, *_FRAME, bytes, str, int, int, bytes, *_FRAME, bytes, bytes, bytes, *_FRAME, bytes]
+_TYPES = [
+    *(float, int, float, *_FRAME, bytes),
+    *(str, int, int, bytes, *_FRAME, bytes),
+    *(bytes, bytes, bytes, bytes, *_FRAME, bytes, bytes),
+]
 """On the wire a letter is one flat array, of its own fields, its part's and its outcome's. A vector
 is little-endian float64, and empty for None."""
+_PART, _OUTCOME = 7, 15
+"""Where their fields begin."""
 
 
 class NewsPost:
@@ -66,20 +74,19 @@ def _packed(news: News) -> tuple[object, ...]:
     part = news.part or _NO_PART
     before = part.before or _NO_OUTCOME
     return (
-        float(news.sent_at),
-        *news.frame,
-        _bytes(news.potential),
+        *(float(news.sent_at), news.setting.term, float(news.setting.ahead)),
+        *(*news.frame, _bytes(news.potential)),
         *(part.run, part.number, part.level, _bytes(part.potential)),
         *(*part.frame, _bytes(part.extremes)),
-        *(_bytes(before.low), _bytes(before.high), *before.frame, _bytes(before.shift)),
+        *(*map(_bytes, before[:4]), *before.frame, _bytes(before.shift), _bytes(before.fresh)),
     )
 
 
 def length_in(body: bytes) -> int:
-    """How many numbers a reading has, or 0 if this letter does not tell. Raises Malformed."""
+    """How many numbers a program tracks, or 0 if this letter does not tell. Raises Malformed."""
     fields = _fields_of(body)
-    potential, frozen = fields[4], fields[8]
-    return max(0, max(len(potential), len(frozen)) // 8 - COUNT - 1)
+    potential, frozen = fields[_PART - 1], fields[_PART + 3]
+    return max(0, max(len(potential), len(frozen)) // 8 - 2)  # less the mass and the count
 
 
 def _fields_of(body: bytes) -> tuple[Any, ...]:
@@ -91,30 +98,30 @@ def _fields_of(body: bytes) -> tuple[Any, ...]:
 
 def _understood(body: bytes, width: int) -> News:
     fields = _fields_of(body)
-    sent_at, fields = fields[0], fields[1:]
-    frame, potential = Frame(*fields[:3]), _vector(fields[3], width)
-    run, number, level, frozen_bytes = fields[4:8]
-    if not (frozen := _vector(frozen_bytes, width)):
-        return News(sent_at, frame, potential, None)
-    highest, extremes = Frame(*fields[8:11]), _vector(fields[11], EXTREMES * width) or ()
-    if bool(extremes) != bool(level):
-        raise Malformed("a snapshot has a level and no extremes")
-    before = None
-    if number:
-        low, high = _vector(fields[12], width - COUNT - 1), _vector(fields[13], width - COUNT - 1)
-        before = Outcome(low, high, Frame(*fields[14:17]), _vector(fields[17], width))
-    return News(
-        sent_at, frame, potential, Part(run, number, level, frozen, highest, extremes, before)
-    )
+    sent_at, term, ahead, *frame, potential = fields[:_PART]
+    part = _part(fields, width) if fields[_PART + 3] else None
+    potential = _vector(potential, width) if potential else None
+    return News(sent_at, Setting(term, ahead), Frame(*frame), potential, part)
+
+
+def _part(fields: tuple[Any, ...], width: int) -> Part:
+    run, number, level, frozen, *highest, extremes = fields[_PART:_OUTCOME]
+    extremes = _vector(extremes, EXTREMES * width if level else 0)
+    before = _outcome(fields[_OUTCOME : len(_TYPES)], width) if number else None
+    return Part(run, number, level, _vector(frozen, width), Frame(*highest), extremes, before)
+
+
+def _outcome(fields: tuple[Any, ...], width: int) -> Outcome:
+    low, high, least, most, shift = (_vector(data, width) for data in (*fields[:4], fields[7]))
+    fresh = _vector(fields[8], width if fields[8] else 0)
+    return Outcome(low, high, least, most, Frame(*fields[4:7]), shift, fresh)
 
 
 def _bytes(vector: Vector | None) -> bytes:
     return struct.pack(f"<{len(vector)}d", *vector) if vector else b""
 
 
-def _vector(data: bytes, length: int) -> Vector | None:
-    if not data:
-        return None
+def _vector(data: bytes, length: int) -> Vector:
     if len(data) != 8 * length:
-        raise Malformed("its numbers do not fit this agent's --length")
+        raise Malformed("its numbers do not fit this agent's --length and --quantities")
     return struct.unpack(f"<{length}d", data)

@@ -24,14 +24,13 @@ import math
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from operator import add, sub
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from equipoise_node.protocol.states import moved
 
 Vector = Sequence[float]
-MASS, COUNT = 0, 1
-"""The first two channels. The count's reading is 1 at an agent that has a reading, and 0 at a
-relay. The mean of the readings is the ratio of the other channels to it."""
+MASS = 0
+"""The first channel. `quantities.py` says what the others are."""
 
 _SILENT_GAPS = 10
 """So many of its usual gaps make an edge silent. With five, loss would keep it from settling."""
@@ -89,8 +88,8 @@ class Edge:
 
 
 class Tracker:
-    def __init__(self, length: int, instance: str, gain: float) -> None:
-        self.zero: Vector = (0.0,) * (length + 2)
+    def __init__(self, width: int, instance: str, gain: float) -> None:
+        self.zero: Vector = (0.0,) * width
         self.potential: Vector = self.zero
         self.average: Vector | None = None
         """Of each channel, over all agents."""
@@ -102,7 +101,8 @@ class Tracker:
         """Without another letter, it no longer follows the others' readings after this time."""
         self._instance, self._gain = instance, gain
         self._lowest = Frame(0, 0, "")
-        """Potentials in a lower frame have been given up as wild."""
+        self._fresh: Vector = ()
+        """Potentials in a lower frame are wild in the channels that have a number here."""
 
     def weigh(self, incoming: Mapping[str, float], now: float) -> None:
         """From now on these are its in-edges."""
@@ -147,8 +147,9 @@ class Tracker:
         for edge in self.edges.values():
             self._attend(edge, now)
 
-    def begin_frame(self) -> None:
-        self.shift(self.potential, Frame(self.frame.generation + 1, 0, self._instance))
+    def begin_frame(self, above: Frame | None = None) -> None:
+        generation = max(self.frame, above or self.frame).generation
+        self.shift(self.potential, Frame(generation + 1, 0, self._instance))
 
     def shift(self, amount: Vector, frame: Frame) -> None:
         """Take this much off every potential. That changes no y."""
@@ -160,15 +161,24 @@ class Tracker:
                 edge.held = _difference(edge.held, amount)
                 edge.offset = _sum(edge.offset, amount)
 
-    def start_afresh(self, frame: Frame) -> None:
-        """A wild reading would take long to fade from the potentials, and cost their accuracy."""
-        if frame <= self.frame:
-            frame = Frame(self.frame.generation + 1, 0, self._instance)
-        self.frame = self._lowest = frame
-        self.potential, self.average = self.zero, None
+    def start_afresh(self, fresh: Vector, reading: Vector) -> None:
+        """A wild reading would take long to fade from the potentials, and cost their accuracy.
+
+        Each channel with a number in `fresh` goes on as if all agents had always read that. Those
+        with NaN notice nothing. The frame must be a new one.
+        """
+        self._lowest, self._fresh = self.frame, fresh
+        self.potential = self._renewed(self.potential)
+        channels = zip(self.average or reading, reading, fresh, strict=True)
+        self.average = [e if math.isnan(number) else r for e, r, number in channels]
         for edge in self.edges.values():
             if edge.state is State.LIVE:
-                edge.move(State.IDLE)
+                edge.held, edge.lead = self._renewed(edge.held), self._renewed(edge.lead)
+                edge.offset = self._renewed(edge.offset)
+
+    def _renewed(self, vector: Vector) -> Vector:
+        pairs = zip(vector, self._fresh, strict=True)
+        return [x if math.isnan(fresh) else fresh * vector[MASS] for x, fresh in pairs]
 
     def _attend(self, edge: Edge, now: float) -> None:
         frame, potential = edge.news or (edge.frame, None)
@@ -178,7 +188,8 @@ class Tracker:
             if edge.state is State.LIVE:
                 edge.move(State.IDLE)
                 self.begin_frame()
-        elif potential is not None and frame >= self._lowest:
+        elif potential is not None:
+            potential = self._renewed(potential) if frame < self._lowest else potential
             self._take_in(edge, frame, potential)
 
     def _take_in(self, edge: Edge, frame: Frame, potential: Vector) -> None:
@@ -211,6 +222,11 @@ class Tracker:
         most = edge.stride * edge.limit(self.interval) / max(edge.gap, self.interval)
         edge.stride = max(1.0, edge.stride + (min(mass, most) - edge.stride) / _MEMORY)
         return mass > most
+
+
+def spelled(vector: Vector | None) -> Any:
+    """For JSON: a single number is no array."""
+    return vector[0] if vector and len(vector) == 1 else vector or None
 
 
 def _sum(first: Vector, second: Vector) -> Vector:
