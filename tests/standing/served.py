@@ -14,21 +14,23 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from equipoise_node.link.endpoint import Endpoint, account
+from equipoise_node.protocol.names import unescape
 from equipoise_node.protocol.topics import ANY, STANDING, Topic
 from tests.services import alive, descendants, until
 from tests.support import BIN, cli, require
 
 
 class Deployed:
-    """Any standing network, by its folder. `estimates` holds the newest from each agent."""
+    """Any standing network, by its folder. `estimates` holds the newest from each agent,
+    and `named` the newest by agent and quantity."""
 
     def __init__(self, out):
-        self.out, self.estimates, self.clients = out, {}, []
+        self.out, self.estimates, self.named, self.clients = out, {}, {}, []
         self.manifest = json.loads((out / "deployment.json").read_text())
         self.broker = Endpoint.from_url(self.manifest["broker"], self.manifest["name"])
 
-    def topic(self, kind, agent):
-        return Topic(STANDING, kind, agent).spell(self.broker.deployment)
+    def topic(self, kind, agent, quantity=""):
+        return Topic(STANDING, kind, agent, quantity=quantity).spell(self.broker.deployment)
 
     def client(self, service, *filters, on_message=None, qos=0):
         """Its `heard` has what it receives. It has subscribed when this returns."""
@@ -60,9 +62,15 @@ class Deployed:
 
     def listen(self):
         def note(message):
-            self.estimates[message.topic.rpartition("/")[2]] = json.loads(message.payload)
+            agent, *quantity = message.topic.partition("/estimate/")[2].split("/")
+            if quantity:
+                self.named[agent, unescape(*quantity)] = json.loads(message.payload)
+            else:
+                self.estimates[agent] = json.loads(message.payload)
 
-        self.client("dashboard", self.topic("estimate", ANY), on_message=note)
+        filters = [self.topic("estimate", ANY)]
+        filters += [self.topic("estimate", ANY, ANY)] if "quantities" in self.manifest else []
+        self.client("dashboard", *filters, on_message=note)
         self.sensor = self.client("sensor")
         return self
 

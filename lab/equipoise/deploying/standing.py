@@ -29,6 +29,7 @@ from equipoise_node.protocol.readings import LARGEST, MOST_NUMBERS
 from equipoise_node.protocol.standing import Want
 
 _MOST_COORDINATORS = 9
+_MOST_QUANTITIES = 100
 _ENVELOPE_BYTES = 256
 """What a packet holds besides a piece and two names."""
 _FAULT_FIELDS = LinkFault._fields.index("during")
@@ -107,7 +108,9 @@ class Blueprint:
         named = {*(standing.quantities or "").split(","), *(each.quantity for each in every)}
         self._quantities = in_order(named - {""})
         self._weighted = in_order({each.quantity for each in every if each.weight != 1})
-        if (numbers := self._length * len(self._quantities)) > MOST_NUMBERS:
+        if (count := len(self._quantities)) > _MOST_QUANTITIES:
+            raise InputError(f"a network has at most {_MOST_QUANTITIES} quantities, not {count:,}")
+        if (numbers := self._length * count) > MOST_NUMBERS:
             raise InputError(
                 f"all quantities together have at most {MOST_NUMBERS:,} numbers, not {numbers:,}"
             )

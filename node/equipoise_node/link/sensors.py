@@ -39,9 +39,11 @@ _TURN_SECONDS, _REST = 0.002, 4
 class Inbox:
     """The messages for one slot from one topic."""
 
-    def __init__(self, slot: int, source: Source, room: int) -> None:
-        self.slot, self.source, self._room = slot, source, room
-        self.origin = _digest(ascii((slot, source)).encode())
+    def __init__(self, slot: int, source: Source, length: int) -> None:
+        self.slot, self.source = slot, source
+        self._room = most_bytes(length, source) + 1
+        picked = source.quantity, source.broker, source.label, source.pattern
+        self.origin = _digest(ascii(picked).encode())
         self.outage = ""
         self.lack = ""
         """Why no message has given a reading yet."""
@@ -88,30 +90,29 @@ class Sensors:
         self._overdue_at: dict[int, float] = {}
         self._lock = threading.Lock()
         self._patterns = Patterns()
-        self._inboxes: list[Inbox] = []
+        self._sifted: set[Inbox] = set()
+        """Those that have had a message, and so have a thread."""
         self._links: list[Link] = []
         self._closed = threading.Event()
 
     def open(self) -> None:
         """Raises ValueError for a bad broker's URL."""
-        options = self._options
+        options, length = self._options, self._length
         user = account(options.deployment, "agent", options.name)
         home = endpoint_of(options, user)
         brokers: dict[Endpoint, dict[str, list[Inbox]]] = defaultdict(lambda: defaultdict(list))
         for slot, source in enumerate(self._slots):
             if not slot or source.quantity != self._slots[slot - 1].quantity:
                 topic = Topic(STANDING, "reading", options.name, quantity=source.quantity)
-                own = self._inbox(slot, Source(quantity=source.quantity, valid=source.valid))
+                own = Inbox(slot, Source(quantity=source.quantity, valid=source.valid), length)
                 brokers[home][topic.spell(options.deployment)].append(own)
             if source.topic:
-                inbox = self._inbox(slot, source)
+                inbox = Inbox(slot, source, length)
                 inbox.lack = "nothing has come on its topic"
                 self._remark_on(inbox)
                 brokers[_elsewhere(source) or home][source.topic].append(inbox)
             elif source.file or source.command:
                 _start(self._fetch, slot, source)
-        for inbox in self._inboxes:
-            _start(self._sift, inbox)
         for number, (endpoint, inboxes) in enumerate(brokers.items()):
             self._connect(endpoint, f"{user}-{self._instance}-in{number}", dict(inboxes))
 
@@ -119,7 +120,7 @@ class Sensors:
         self._closed.set()
         for link in self._links:
             link.interrupt()
-        for inbox in self._inboxes:
+        for inbox in self._sifted.copy():
             inbox.add(b"")
         self._patterns.close()
 
@@ -147,10 +148,6 @@ class Sensors:
         with self._lock:
             self._remarks[inbox.slot] = inbox.outage or inbox.lack
 
-    def _inbox(self, slot: int, source: Source) -> Inbox:
-        self._inboxes.append(Inbox(slot, source, most_bytes(self._length, source) + 1))
-        return self._inboxes[-1]
-
     def _connect(self, endpoint: Endpoint, client_id: str, inboxes: Inboxes) -> None:
         """A connection of its own, where a flood delays no letter."""
         log = logging.Logger("readings", logging.CRITICAL)
@@ -163,6 +160,9 @@ class Sensors:
             for topic, text in link.exchange(math.inf):
                 for inbox in inboxes.get(topic, ()):
                     inbox.add(text)
+                    if inbox not in self._sifted:
+                        self._sifted.add(inbox)
+                        _start(self._sift, inbox)
             for topic, readers in inboxes.items():
                 is_denied = link.endpoint.prefix + topic in link.denied
                 for inbox in readers:
@@ -192,7 +192,7 @@ class Sensors:
                 inbox.lack = lack
                 self._remark_on(inbox)
             if (spent := time.thread_time() - rested_at) > _TURN_SECONDS:
-                self._closed.wait(_TURN_SECONDS * _REST * len(self._inboxes))
+                self._closed.wait(_TURN_SECONDS * _REST * len(self._sifted))
                 rested_at += spent
 
     def _fetch(self, slot: int, source: Source) -> None:

@@ -68,7 +68,8 @@ class FreeRunning(Rule):
         column = _column_of(before)
         kept = {u: weight for u, weight in column.items() if ("reverse", u) in invite.reachable}
         even = dict.fromkeys(invite.in_neighbours, 1 / (len(invite.in_neighbours) + 1))
-        self._weigh(kept or even, now)
+        self.tracker.weigh(kept or even, now)
+        self._lateness.expect(kept, now)
         self._readers = ()
         if before and before.weights:
             old = [v for v in before.invite.out_neighbours if ("forward", v) in invite.reachable]
@@ -82,7 +83,8 @@ class FreeRunning(Rule):
         self._column, self._size = _column_of(epoch), epoch.invite.size
         self._parts = {u: part for u, part in self._parts.items() if u in self._column}
         self._readers = epoch.invite.out_neighbours if epoch.weights else ()
-        self._weigh(self._column, now)
+        self.tracker.weigh(self._column, now)
+        self._lateness.expect(self._column, now)
         self.snapshot = None
         if not epoch.weights:
             self._outcome = None
@@ -147,10 +149,6 @@ class FreeRunning(Rule):
         if not self.tracker.edges:
             return epoch is not None
         return now <= self.tracker.follows_until
-
-    def _weigh(self, incoming: Mapping[str, float], now: float) -> None:
-        self.tracker.weigh(incoming, now)
-        self._lateness.expect(incoming, now)
 
     def _hold(self, now: float) -> Holding:
         if (readings := self._sense(now)) is not self._readings:

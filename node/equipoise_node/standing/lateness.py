@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 _LEAST = 0.1
 """Seconds. Less than this, or than one step, is not worth a remark."""
-_MEMORY = 4
-"""Letters."""
+_MEMORY_SECONDS = 3.0
+"""For an edge's usual lateness. A single hiccup, as a roll call causes, fades in that."""
+_SILENCE = 5
+"""So many times the least lateness count at once, without waiting for the letter."""
 _PINGS = 16
 _TRUSTED_SECONDS = 60.0
 """Without a ping, two clocks stay close for so long."""
@@ -42,30 +44,41 @@ class Clock:
         return Setting(self._term, min(self._took))
 
 
+class _Edge:
+    def __init__(self, now: float) -> None:
+        self.sent_at = self.came_at = now
+        """Of its newest letter, by this agent's clock."""
+        self.usual = 0.0
+        """Its lateness, averaged over time."""
+
+
 class Lateness:
     def __init__(self) -> None:
-        self._sent_at: dict[str, float] = {}
-        """Of each in-neighbour's newest letter, by this agent's clock."""
-        self._usual: dict[str, float] = {}
+        self._edges: dict[str, _Edge] = {}
         self.read_at = 0.0
         """When the agent last read its letters. Nobody else is blamed for the time since."""
 
     def expect(self, writers: Iterable[str], now: float) -> None:
-        self._sent_at = {writer: self._sent_at.get(writer, now) for writer in writers}
-        self._usual = {writer: self._usual.get(writer, 0.0) for writer in self._sent_at}
+        self._edges = {writer: self._edges.get(writer) or _Edge(now) for writer in writers}
 
     def heard(self, writer: str, sent_at: float, came_at: float, interval: float) -> None:
-        if writer in self._usual:
-            late = self._overdue(writer, came_at, interval)
-            self._usual[writer] += (late - self._usual[writer]) / _MEMORY
-            self._sent_at[writer] = sent_at
+        if edge := self._edges.get(writer):
+            gap = max(0.0, came_at - edge.came_at)
+            share = gap / (gap + _MEMORY_SECONDS)
+            edge.usual += share * (self._overdue(edge, came_at, interval) - edge.usual)
+            edge.sent_at, edge.came_at = sent_at, came_at
 
     def late(self, now: float, interval: float) -> dict[str, float]:
-        found = {u: max(x, self._overdue(u, now, interval)) for u, x in self._usual.items()}
-        return {u: round(x, 3) for u, x in found.items() if x > max(interval, _LEAST)}
+        least, late = max(interval, _LEAST), {}
+        for writer, edge in self._edges.items():
+            overdue = self._overdue(edge, now, interval)
+            seconds = max(edge.usual, overdue if overdue > _SILENCE * least else 0.0)
+            if seconds > least:
+                late[writer] = round(seconds, 3)
+        return late
 
-    def _overdue(self, writer: str, now: float, interval: float) -> float:
-        return max(0.0, now - self._sent_at[writer] - max(interval, now - self.read_at))
+    def _overdue(self, edge: _Edge, now: float, interval: float) -> float:
+        return max(0.0, now - edge.sent_at - max(interval, now - self.read_at))
 
 
 def by_our_clock(sent_at: float, theirs: Setting, ours: Setting, came_at: float) -> float:

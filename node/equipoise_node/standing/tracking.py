@@ -1,6 +1,7 @@
 """The member that `equipoise serve` runs: it tracks the mean of the readings, and publishes it."""
 
 from collections.abc import Mapping, Sequence
+from hashlib import sha256
 from typing import Any
 
 from equipoise_node.algorithm import Algorithm
@@ -20,6 +21,7 @@ from equipoise_node.standing.rule import Belief, Rule
 from equipoise_node.standing.sensing import Sensing
 from equipoise_node.standing.tracker import spelled
 
+_BRIEF = 60
 _FURTHER = ("min", "max", "sum")
 """The fields of an estimate that give way to a broker's limit."""
 
@@ -39,6 +41,7 @@ class Tracking(Member):
         self.sensing = Sensing(self, config, sensor, records)
         self.rule: Rule = LockStep(self, self.sensing.mean, 0)
         self._layout = Layout(config.length, config.quantities, config.weighted)
+        self._role = _role(config)
         self._last: dict[str, Figures | None] = {}
         """What the rule before this one believed."""
         self._publish_at = 0.0
@@ -47,7 +50,7 @@ class Tracking(Member):
         return Stand((self.rule.iteration,), (self.rule.iteration,))
 
     def with_news(self, pulse: s.Pulse, now: float) -> s.Pulse:
-        return pulse._replace(role=_role(self.config), unheard=self.rule.unheard(now))
+        return pulse._replace(role=self._role, unheard=self.rule.unheard(now))
 
     def invited(self, epoch: Epoch, now: float) -> None:
         rule, is_mixed = self.rule, epoch.invite.is_mixed
@@ -136,10 +139,17 @@ class Tracking(Member):
 
 
 def _role(config: AgentConfig) -> str:
-    """All that the channels depend on."""
-    role = f"--length {config.length}"
+    """All that the channels depend on. It is in every pulse, so it must be short."""
+    words = [f"--length {config.length}"]
     if config.quantities:
-        role += f" --quantities {','.join(config.quantities)}"
+        words.append(f"--quantities {_in_brief(config.quantities)}")
     if config.weighted:
-        role += f" and weights on {','.join(each or 'its reading' for each in config.weighted)}"
-    return role
+        words.append(f"and weights on {_in_brief([x or 'its reading' for x in config.weighted])}")
+    return " ".join(words)
+
+
+def _in_brief(names: Sequence[str]) -> str:
+    text = ",".join(names)
+    if len(text) <= _BRIEF:
+        return text
+    return f"{text[:_BRIEF]}… ({len(names)} in all, {sha256(text.encode()).hexdigest()[:8]})"
