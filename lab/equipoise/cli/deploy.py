@@ -13,6 +13,9 @@ from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings, Stopping
 from equipoise.watch.options import Watching
 
+_LEFT_OUT = Without(("allow_host", "forward_secret_file", "forward_ca_file", "discovery_prefix"))
+"""`--forward` itself is taken, so that its refusal can say what to do."""
+
 
 def deploy(
     kind: Annotated[str, Argument(metavar="compose|swarm|systemd")],
@@ -25,7 +28,7 @@ def deploy(
     collecting: Collecting,
     stopping: Stopping,
     reading: Reading,
-    watching: Annotated[Watching, Without(("allow_host",))],
+    watching: Annotated[Watching, _LEFT_OUT],
     json: Json = False,
 ) -> None:
     """Write what runs a graph's agents in containers, or on a testbed."""

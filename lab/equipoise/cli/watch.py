@@ -10,12 +10,13 @@ from typer import Exit, Option
 from equipoise.cli.flags import Json
 from equipoise.cli.output import UNFINISHED, note, say, say_json
 from equipoise.cli.status import Way
-from equipoise.watch.options import Page, Watching
+from equipoise.watch.options import Forwarding, Page, Watching
 
 
 def watch(
     way: Way,
     page: Page,
+    forwarding: Forwarding,
     secret_file: Annotated[
         str | None, Option(metavar="FILE", help="The watcher's password, if there is no folder.")
     ] = None,
@@ -23,19 +24,22 @@ def watch(
 ) -> None:
     """Serve a live page of a standing network, and its metrics for Prometheus."""
     from equipoise.backends.signals import interruptions
+    from equipoise.watch.forward import Forwarder, destination_of
     from equipoise.watch.listener import listening
     from equipoise.watch.service import endpoint_of, keep_watch
     from equipoise_node.link.endpoint import Unreachable
 
     endpoint = endpoint_of(way.deployment, way.broker, secret_file)
+    destination = destination_of(forwarding)
     with listening(page) as listener, interruptions("Stopping.") as interrupted:
         url = listener.url
         if json:
             say_json({"format": 1, "url": url, "metrics": f"{url}metrics"})
         else:
             say(f"Watching at {url} until Ctrl-C.")
+        forwarder = Forwarder(destination, endpoint, note) if destination else None
         try:
-            keep_watch(endpoint, listener, lambda: bool(interrupted), note)
+            keep_watch(endpoint, listener, lambda: bool(interrupted), note, forwarder)
         except Unreachable as error:
             note(f"error: {error}")
             raise Exit(UNFINISHED) from None
@@ -48,13 +52,17 @@ def beside_serve(watching: Watching, stack: ExitStack) -> Callable[[Path], str |
     """
     if not watching.watch:
         return lambda _: None
+    from equipoise.watch.forward import Forwarder, destination_of
     from equipoise.watch.listener import listening
     from equipoise.watch.service import endpoint_of, watch_on_a_thread
 
+    destination = destination_of(watching)
     listener = stack.enter_context(listening(watching))
 
     def start(folder: Path) -> str:
-        stack.enter_context(watch_on_a_thread(endpoint_of(str(folder)), listener, note))
+        endpoint = endpoint_of(str(folder))
+        forwarder = Forwarder(destination, endpoint, note) if destination else None
+        stack.enter_context(watch_on_a_thread(endpoint, listener, note, forwarder))
         return listener.url
 
     return start

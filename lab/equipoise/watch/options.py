@@ -1,4 +1,4 @@
-"""Where the live page is served. Importing this module must stay cheap."""
+"""Where the page is served, and where estimates go. Importing this module must stay cheap."""
 
 import ipaddress
 import re
@@ -11,6 +11,7 @@ from equipoise.options import Options, option
 USUAL_PORT = 8765
 
 _page = partial(option, panel="The live page")
+_forwarding = partial(option, panel="Home Assistant")
 
 
 def _port(flag: str, port: int) -> int:
@@ -32,6 +33,30 @@ def _names(flag: str, text: str) -> str:
     return text.lower()
 
 
+def _topic(flag: str, text: str) -> str:
+    if not re.fullmatch(r"[^+#]+", topic := text.strip("/")) or not topic.isprintable():
+        raise InputError(f"{flag} must be a topic with no + or #, not {text!r}")
+    return topic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forwarding(Options):
+    forward: str | None = _forwarding(
+        None, "Repeat the estimates on this broker, with discovery.", "URL", scope="credential"
+    )
+    forward_secret_file: str | None = _forwarding(None, "The password there.", "FILE")
+    forward_ca_file: str | None = _forwarding(None, "The authority to trust there.", "FILE")
+    discovery_prefix: str = _forwarding(
+        "homeassistant", "As set in Home Assistant.", "TOPIC", check=_topic
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, declared in Forwarding.declared().items():
+            if self.forward is None and name in self.changed():
+                raise InputError(f"{declared.flag} needs --forward")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Page(Options):
     port: int | None = _page(
@@ -44,7 +69,7 @@ class Page(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Watching(Page):
+class Watching(Page, Forwarding):
     watch: bool = _page(False, "Also serve a live page, and metrics.")
 
     def __post_init__(self) -> None:
@@ -56,6 +81,11 @@ class Watching(Page):
         """The `ADDRESS:PORT` at which a deployment's host offers the page, if it does."""
         if not self.watch:
             return None
+        if self.forward is not None:
+            raise InputError(
+                "a deployment cannot hold --forward; deploy without it, and run "
+                "`equipoise watch --deployment DIR --forward URL` beside it"
+            )
         if not is_possible:
             raise InputError(
                 "--watch is for compose with --serve or --program; for any other standing "

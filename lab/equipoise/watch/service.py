@@ -1,9 +1,9 @@
-"""Joins the watcher to a broker and to the web server."""
+"""Joins the watcher to a broker, to the web server and to the forwarder."""
 
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
 from equipoise.errors import InputError
 from equipoise.graphs.load import Note
 from equipoise.jobs.settings import Settings
+from equipoise.watch.forward import Forwarder
 from equipoise.watch.listener import Listener
 from equipoise.watch.site import Site, served
 from equipoise.watch.watcher import Watcher
@@ -39,15 +40,24 @@ def endpoint_of(place: str, broker: str | None = None, secret_file: str | None =
 
 
 def keep_watch(
-    endpoint: Endpoint, listener: Listener, is_over: Callable[[], bool], note: Note
+    endpoint: Endpoint,
+    listener: Listener,
+    is_over: Callable[[], bool],
+    note: Note,
+    forwarder: Forwarder | None = None,
 ) -> None:
     """It waits out every outage of the broker. Raises Unreachable if it is turned away."""
     watcher, warned, topics = Watcher(), -1, (*WATCHER_SUBSCRIPTIONS, LOGS)
-    with lab_driver(watcher, endpoint, wait=_AGES, topics=topics) as driver:
+    with (
+        forwarder.running() if forwarder else nullcontext(),
+        lab_driver(watcher, endpoint, wait=_AGES, topics=topics) as driver,
+    ):
         watcher.wake(time.monotonic())
         with served(Site(endpoint.deployment, watcher, listener, lambda: driver.link.outage)):
             while not is_over():
                 _poll(driver)
+                if forwarder:
+                    forwarder.look_at(watcher, is_cut_off=bool(driver.link.outage))
                 if driver.link.outage and warned != driver.link.connections:
                     warned = driver.link.connections
                     note(f"warning: {driver.link.outage}; trying again")
@@ -64,12 +74,14 @@ def _poll(driver: Driver) -> None:
 
 
 @contextmanager
-def watch_on_a_thread(endpoint: Endpoint, listener: Listener, note: Note) -> Iterator[None]:
+def watch_on_a_thread(
+    endpoint: Endpoint, listener: Listener, note: Note, forwarder: Forwarder | None = None
+) -> Iterator[None]:
     over = threading.Event()
 
     def run() -> None:
         try:  # whoever runs the broker tells of its outages
-            keep_watch(endpoint, listener, over.is_set, lambda _: None)
+            keep_watch(endpoint, listener, over.is_set, lambda _: None, forwarder)
         except Unreachable as error:
             note(f"warning: the live page has stopped: {error}")
 
