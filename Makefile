@@ -40,6 +40,7 @@ lint: .venv/tools-installed
 chaos: .venv/tools-installed  ## 10,000 seeded fault schedules for runs, and as many for a standing network
 	$(BIN)/python -m tests.chaos
 	$(BIN)/python -m tests.standing.chaos
+	$(BIN)/python -m tests.standing.building
 	$(BIN)/python -m tests.programs.chaos --count 2000
 	$(BIN)/python -m tests.programs.settling --count 1000
 
@@ -53,6 +54,7 @@ bench: .venv/tools-installed  ## Every benchmark; run it on an idle machine
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.standing
+	$(BIN)/python -m benchmarks.building
 	$(BIN)/python -m benchmarks.scenarios
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.clients
