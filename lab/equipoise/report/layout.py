@@ -1,12 +1,14 @@
 """Where agents go on the plane: stress majorisation, so that distance reflects hops.
 
 NetworkX's Kamada-Kawai minimises the same stress, but with a general optimiser over Python
-dictionaries, which is too slow for thousands of agents.
+dictionaries, which is too slow for thousands of agents. Stress knows nothing of crossings, so a
+small drawing that comes out tangled is then improved, one agent at a time.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
@@ -15,6 +17,10 @@ from scipy.sparse.csgraph import shortest_path
 Array = NDArray[Any]
 
 _MOST_PAIR_VISITS = 40_000_000
+_UNTANGLED_AGENTS, _UNTANGLED_LINKS = 20, 40
+_SWEEPS = 24
+_SPOTS = 40
+"""That an agent tries in each sweep."""
 
 
 def place(count: int, links: Sequence[tuple[int, int]], size: Array, apart: float) -> Array:
@@ -42,7 +48,63 @@ def place(count: int, links: Sequence[tuple[int, int]], size: Array, apart: floa
         if overlap.max() < 0.02:
             break
         points = np.clip(points + 0.35 * _repulsion(points, overlap), 0, size)
+    pairs = sorted({(min(link), max(link)) for link in links})
+    if count <= _UNTANGLED_AGENTS and 0 < len(pairs) <= _UNTANGLED_LINKS:
+        return _untangled(points, np.array(pairs), size, apart)
     return points
+
+
+def _untangled(points: Array, pairs: Array, size: Array, apart: float) -> Array:
+    """The best of a few attempts. One starts with no crossing, if the graph can be drawn so."""
+    if _flaws(points[None], pairs, apart)[0] < 0.25:
+        return points
+    dice = np.random.default_rng(0)
+    starts = [points, size * dice.random(points.shape), size * dice.random(points.shape)]
+    graph = nx.empty_graph(len(points))
+    graph.add_edges_from(pairs.tolist())
+    if nx.is_planar(graph):
+        flat = nx.planar_layout(graph)
+        starts[-1] = _fit(np.array([flat[agent] for agent in graph]), size)
+    found = np.array([_improved(start, pairs, size, apart, dice) for start in starts])
+    best: Array = found[_cost(found, pairs, apart).argmin()]
+    return _fit(best, size)
+
+
+def _improved(points: Array, pairs: Array, size: Array, apart: float, dice: Any) -> Array:
+    """Each agent in turn moves to the best of some spots, which come ever nearer."""
+    for reach in np.geomspace(4 * apart, 0.1 * apart, _SWEEPS):
+        for agent in range(len(points)):
+            drawings = np.repeat(points[None], _SPOTS, axis=0)
+            drawings[1:, agent] += dice.normal(scale=reach, size=(_SPOTS - 1, 2))
+            drawings = np.clip(drawings, 0, size)
+            points = drawings[_cost(drawings, pairs, apart).argmin()]
+    return points
+
+
+def _cost(drawings: Array, pairs: Array, apart: float) -> Array:
+    """Flaws count most. Besides, edges should be short, and agents spread out."""
+    spots = drawings @ [1, 1j] / apart
+    lengths = abs(spots[:, pairs[:, 0]] - spots[:, pairs[:, 1]])
+    first, second = np.triu_indices(spots.shape[1], 1)
+    crowding = 1 / (abs(spots[:, first] - spots[:, second]) ** 2 + 0.01)
+    looks: Array = 0.02 * (lengths**2).sum(axis=1) + 0.4 * crowding.sum(axis=1)
+    return looks + _flaws(drawings, pairs, apart)
+
+
+def _flaws(drawings: Array, pairs: Array, apart: float) -> Array:
+    """For each drawing: its crossings, edges that graze an agent, and edges too short to label."""
+    spots = drawings @ [1, 1j] / apart
+    tails, heads = spots[:, pairs[:, 0], None], spots[:, pairs[:, 1], None]
+    lengths = abs(heads - tails) + 1e-9
+    # Each agent as each edge sees it: the real part is along the edge, and the other is across.
+    seen = (spots[:, None] - tails) * np.conj(heads - tails) / lengths
+    straddles = seen.imag[:, :, pairs[:, 0]] * seen.imag[:, :, pairs[:, 1]] < -1e-9
+    crossings = (straddles & straddles.transpose(0, 2, 1)).sum(axis=(1, 2)) / 2
+    grazes = np.maximum(1 - abs(seen - np.clip(seen.real, 0, lengths)) / 0.7, 0)
+    grazes[:, np.arange(len(pairs))[:, None], pairs] = 0
+    cramped = np.maximum(1.3 - lengths, 0)
+    flaws: Array = 2.5 * crossings + 6 * (grazes**2).sum((1, 2)) + 4 * (cramped**2).sum((1, 2))
+    return flaws
 
 
 def _first_guess(hops: Array) -> Array:

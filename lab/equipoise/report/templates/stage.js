@@ -198,7 +198,11 @@ class Stage {
       if (name.length <= 3 && data.radius * zoom >= 10) {
         write([x, y], 0.85 * data.radius, name, "name");
       } else {
-        write([x, y + data.radius + 0.7 * size], 0.9 * size, name, "halo name");
+        const [across, down] = data.nameSides[i];
+        const gap = (1.1 * data.radius) / Math.hypot(across, down);
+        const spot = [x + across * gap, y + down * (gap + 0.55 * size)];
+        const label = write(spot, 0.9 * size, name, "halo name");
+        label.style.textAnchor = ["end", "middle", "start"][across + 1];
       }
     }
   }
