@@ -5,8 +5,9 @@ import pickle
 
 import pytest
 
+from equipoise.watch.history import SAMPLES
 from equipoise.watch.logs import MOST_NAMES, MOST_OF_A_LIST, Logs
-from equipoise.watch.watcher import SAMPLES, Watcher
+from equipoise.watch.watcher import Watcher
 from tests.watch.feeds import logs, scripted
 
 
@@ -20,7 +21,7 @@ def a_second_later(watcher):
     """The numbers of agents a and b, by name."""
     scripted(watcher, math.ceil(watcher.view.time), "ab")
     view = watcher.view
-    rows = (zip(view.logged, row[1:], strict=True) for row in view.samples[-1].rows)
+    rows = (zip(view.logged, row, strict=True) for row in view.samples[-1].cells[:, :, 0].T)
     return [{name: x for name, x in row if not math.isnan(x)} for row in rows]
 
 

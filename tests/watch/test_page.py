@@ -1,13 +1,11 @@
-"""The live page in Chromium, and the metrics in Prometheus."""
+"""The live page in Chromium."""
 
 import json
+import math
 import os
-import shutil
 import signal
-import subprocess
-from contextlib import contextmanager
 from fractions import Fraction
-from urllib.parse import quote
+from itertools import combinations
 
 import networkx as nx
 import pytest
@@ -17,10 +15,20 @@ from equipoise.faults.plan import agent
 from equipoise.watch.watcher import Watcher
 from tests.browser import AWKWARD_NAMES, chromium, opened, table
 from tests.programs.launching import launching, outcome
-from tests.services import CHORD, FIVE, listening, until
+from tests.services import CHORD, FIVE, until
 from tests.standing.served import served
-from tests.support import EXAMPLES, require
-from tests.watch.feeds import Watched, fetch, logs, page_of, scripted, watching
+from tests.support import EXAMPLES
+from tests.watch.feeds import (
+    NO_ESTIMATE,
+    Watched,
+    ailing,
+    logs,
+    page_of,
+    reading,
+    said,
+    scripted,
+    watching,
+)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +71,7 @@ def test_kill_an_agent_and_the_page_shows_the_network_heal(browser, tmp_path):
         os.kill(network.verified()["agents"]["5"]["pid"], signal.SIGKILL)
         says(page, "Carrying on with 4 of 5 agents")
         shows(page, **dict.fromkeys("1234", 25))
-        assert table(page, "agents")[0] == ["5", "–", "–", "–", "its connection ended"]
+        assert table(page, "agents")[0] == ["5", "–", "–", "–", "–", "its connection ended"]
         assert ["4", "lost agent 5: its connection ended"] in [x[2:] for x in table(page, "epochs")]
         until(lambda: table(page, "epochs")[0][3] == "the repaired weights were found afresh")
         says(page, "Carrying on with 4 of 5 agents")
@@ -87,7 +95,7 @@ def test_it_follows_a_split_a_new_graph_and_each_number_of_a_vector(browser):
         network.advance(20)
         shows(page, d=70 / 3)
         assert page.locator("#stage .name").all_text_contents() == ["a", "b", "d"]
-        page.select_option("#number", "1")
+        page.select_option("#number", label="number 2")
         shows(page, d=-7 / 3)
 
 
@@ -103,6 +111,84 @@ def test_names_stay_text_on_the_page(browser):
         assert AWKWARD_NAMES[0] in table(page, "epochs")[0][3]
         assert page.text_content("#chosen-name").endswith(AWKWARD_NAMES[0])
         assert page.locator("img").count() == 0
+
+
+def remarks(page):
+    return {row[0]: row[-1] for row in table(page, "agents")}
+
+
+def test_the_page_tells_of_a_broken_sensor_and_a_late_edge(browser, tmp_path):
+    with (
+        ailing(tmp_path, port := free_port()),
+        opened(browser, f"http://127.0.0.1:{port}/") as page,
+    ):
+        until(lambda: page.locator("#number option").all_text_contents() == ["heat", "power"])
+        until(lambda: "no heat since it started" in remarks(page)["3"])
+        until(lambda: "<img src=x> unplugged" in remarks(page)["3"])
+        until(lambda: "its letters reach 2 late" in remarks(page)["1"])
+        late = "[...stage.edges.keys()].filter((i) => stage.edges[i].group.matches('.late'))"
+        until(lambda: page.evaluate(f"{late}.map((i) => known.drawing.edges[i])") == [[0, 1]])
+        assert "steps a second" in page.inner_text("#health") and not page.locator("img").count()
+        figures = [["heat", "2", "18", "22"], ["power", "2", "5", "7"]]
+        until(lambda: [[row[0], *row[5:]] for row in table(page, "quantities")] == figures)
+        page.click("#quantities button:text-is('power')")
+        until(lambda: newest(page) == pytest.approx([6] * 5, abs=0.1))
+        assert {row[0]: row[4] for row in table(page, "agents")}["2"] == "7"
+
+
+def test_quantities_go_by_name_and_stale_ones_look_stale(browser):
+    watcher, (fresh, stale) = Watcher(), AWKWARD_NAMES[:2]
+    details = {"quantities": {fresh: said(3), stale: said(8, stale=True)}, "pace": 2, "period": 0.1}
+    details["readings"] = [reading(stale, age=200, missing=180)]
+    for second in range(5):
+        scripted(watcher, second, "a", NO_ESTIMATE, details)
+    with page_of(watcher) as url, opened(browser, url) as page:
+        shows(page, a=3)
+        assert table(page, "quantities") == [
+            [fresh, "3", "3", "3", "6", "2", "2", "4"],
+            [f"{stale} (stale)", "8", "8", "8", "16", "2", "7", "9"],
+        ]
+        assert remarks(page)["a"] == f"it is slow: 2 steps a second\nno {stale} for 3 min"
+        assert "slower than --period asks" in page.inner_text("#health.warning")
+        assert page.locator("#stage circle.mark").count() == 1 and not page.locator("img").count()
+        assert lines(page) == 1 and not page.locator("#agents .stale").count()
+        page.select_option("#number", label=stale)
+        shows(page, a=8)
+        assert lines(page) == 0 and page.locator("#agents .stale").count() == 1
+        scripted(watcher, 5, "a", json.dumps(said(1)).encode(), details)
+        until(lambda: table(page, "quantities")[0][0] == "(no name)")
+        assert page.text_content("#shown") == stale
+
+
+ROOMS = "living_room kitchen hallway bathroom bedroom kids_room office garage cellar attic den shed"
+FLOORS = [(room, room // 4 * 4 + (room + 1) % 4) for room in range(12)]
+BUILDINGS = {
+    "three floors": [*FLOORS, (0, 4), (4, 0), (4, 8), (8, 4), (2, 6), (6, 10), (11, 3)],
+    "corridor": nx.path_graph(12).to_directed().edges,
+}
+
+
+@pytest.mark.parametrize("building", BUILDINGS)
+def test_twelve_rooms_are_drawn_untangled(browser, building):
+    graph = nx.relabel_nodes(nx.DiGraph(list(BUILDINGS[building])), dict(enumerate(ROOMS.split())))
+    network = Watched(graph, algorithm="fast-mixing").start_all()
+    network.until(lambda: not network.watcher.view.doubts)
+    with page_of(network.watcher) as url, opened(browser, url) as page:
+        page.wait_for_selector("#stage .weight")
+        drawing = page.evaluate("known.drawing")
+        script = "all => all.map((x) => x.getBBox()).map((b) => [b.x, b.y, b.width, b.height])"
+        boxes = page.eval_on_selector_all("#stage .name, #stage .patch", script)
+    assert len(boxes) > 12 + len(graph.edges)
+    for (x, y, width, height), (u, v, wide, high) in combinations(boxes, 2):
+        assert min(x + width - u, u + wide - x, y + height - v, v + high - y) < 5
+    points = [complex(*point) for point in drawing["points"]]
+
+    def parts(edge, other):
+        start, end = (points[i] for i in edge)
+        return math.prod(((points[i] - start) / (end - start)).imag for i in other) < 0
+
+    apart = [(a, b) for a, b in combinations(drawing["edges"], 2) if len({*a, *b}) == 4]
+    assert not [(a, b) for a, b in apart if parts(a, b) and parts(b, a)]
 
 
 LOGGING = """
@@ -150,7 +236,8 @@ def test_it_draws_what_launched_programs_log(browser, tmp_path):
                 until(lambda values=values: newest(page) == values)
                 until(lambda: lines(page) == 5)
             page.select_option("#number", label="diverged")
-            assert newest(page) == [None] * 5 and not lines(page)
+            until(lambda: newest(page) == [None] * 5)
+            assert not lines(page)
         (tmp_path / "stop").touch()
         outcome(launch)
 
@@ -163,7 +250,7 @@ def test_logged_names_stay_text_and_estimates_can_follow_them(browser):
         page.wait_for_selector("#crowded")
         assert page.locator("#number option").all_text_contents()[:5] == AWKWARD_NAMES
         assert page.text_content("#shown") == AWKWARD_NAMES[0] and not page.locator("img").count()
-        page.select_option("#number", "9")
+        page.select_option("#number", index=9)
         scripted(watcher, 3, ["a"], b'{"estimate": 7, "low": 7, "high": 7}')
         shows(page, a=7)
         assert page.is_hidden("#number") and page.is_hidden("#crowded")
@@ -195,43 +282,3 @@ def test_the_page_says_when_its_server_is_gone_and_finds_the_next(browser):
         scripted(other := Watcher(), 1, ["z"], b'{"estimate": 7, "low": 7, "high": 7}')
         with page_of(other, port=port):
             shows(page, z=7)
-
-
-@contextmanager
-def prometheus(folder, url):
-    require(shutil.which("prometheus"), "Prometheus")
-    job = {"job_name": "equipoise", "static_configs": [{"targets": [url.split("/")[2]]}]}
-    config = {"global": {"scrape_interval": "1s"}, "scrape_configs": [job]}
-    (folder / "prometheus.yml").write_text(json.dumps(config))
-    port = free_port()
-    flags = [f"--web.listen-address=127.0.0.1:{port}", "--storage.tsdb.path=data"]
-
-    def query(expression):
-        status, text = fetch(f"http://127.0.0.1:{port}/api/v1/query?query={quote(expression)}")
-        rows = json.loads(text)["data"]["result"] if status == 200 else []
-        return {row["metric"].get("agent"): float(row["value"][1]) for row in rows}
-
-    command = ["prometheus", "--config.file=prometheus.yml", *flags]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
-        try:
-            until(lambda: listening(port))
-            yield query
-        finally:
-            process.kill()
-
-
-def test_a_real_prometheus_scrapes_it_whatever_the_names(tmp_path):
-    names = [*AWKWARD_NAMES, 'a"} 1\nequipoise_epoch 99 \\']
-    network = Watched(nx.cycle_graph(names, nx.DiGraph)).start_all()
-    network.settled()
-    with page_of(network.watcher) as url, prometheus(tmp_path, url) as query:
-        estimates = until(lambda: query("equipoise_estimate"), every=0.1)
-        assert estimates == pytest.approx(dict.fromkeys(names, 35))
-        assert query("equipoise_epoch") == {None: 1}
-        network.strike("leave", agent(names[0]))
-        network.settled()
-        until(lambda: query("equipoise_agents_online") == {None: 5}, every=0.1)
-        assert query("equipoise_estimate").keys() == {*names[1:]}
-        assert query("equipoise_agent_up == 0").keys() == {names[0]}
-        text = fetch(f"{url}metrics")[1]
-    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)

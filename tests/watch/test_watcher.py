@@ -3,13 +3,14 @@
 import json
 import math
 import pickle
+from urllib.parse import urlencode
 
 import networkx as nx
 import pytest
 
 from equipoise.deploying.standing import wanted
 from equipoise.faults.plan import COORDINATOR, agent
-from equipoise.watch import watcher as watching
+from equipoise.watch import history
 from equipoise.watch.epochs import MOST_EPOCHS
 from equipoise.watch.listener import Listener, listening
 from equipoise.watch.options import Page
@@ -19,7 +20,7 @@ from equipoise_node.protocol.messages import Block
 from equipoise_node.protocol.topics import WATCHING, Topic
 from tests.services import CHORD
 from tests.standing.simulated import topology_of
-from tests.watch.feeds import Watched, fetch, metrics, page_of, scripted
+from tests.watch.feeds import NO_ESTIMATE, Watched, fetch, metrics, page_of, reading, said, scripted
 
 
 def headline(url):
@@ -30,7 +31,8 @@ def test_it_tells_each_epoch_with_what_began_it():
     network = Watched(CHORD, "abcd").start_all()
     network.settled()
     network.strike("leave", agent("b"))
-    assert network.settled().agents["b"] == (False, None, "its connection ended", (), (), (), False)
+    online, component, row = network.settled().agents["b"]
+    assert (online, component, row["lost"]) == (False, None, "its connection ended")
     network.revive(agent("b"))
     network.settled()
     network.silent.add(("b", "c"))
@@ -48,8 +50,8 @@ def test_it_tells_each_epoch_with_what_began_it():
         ((3,), "edge b→c came back"),
     ]
     assert "a new graph was applied" in told[5] and "agent d joined" in told[-1]
-    assert not view.doubts and view.agents["d"].estimate == pytest.approx([80 / 3])
-    before = next(rows for time, rows in view.samples if time > view.epochs[1].time + 2)
+    assert not view.doubts and view.agents["d"].row["estimate"] == pytest.approx([80 / 3])
+    before = next(x.rows(x.charts[0]) for x in view.samples if x.time > view.epochs[1].time + 2)
     assert before[:2, 1] == pytest.approx([20, 20], abs=1) and math.isnan(before[2, 1])
 
 
@@ -96,7 +98,7 @@ def test_hours_of_new_epochs_and_new_names_cost_no_memory():
         scripted(watcher, second, ["a", f"n{second // 100:03}"], b'{"estimate": 1.5}')
         sizes += [len(pickle.dumps(watcher))] if second % 1000 == 999 else []
     assert max(sizes) == min(sizes)
-    assert (len(watcher.view.samples), len(watcher.view.epochs)) == (watching.SAMPLES, MOST_EPOCHS)
+    assert (len(watcher.view.samples), len(watcher.view.epochs)) == (history.SAMPLES, MOST_EPOCHS)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +110,57 @@ def test_an_agent_without_a_usable_estimate_is_online_without_one(estimate):
     with page_of(watcher) as url:
         assert metrics(url)["agent_up", "a"] == 1 and ("estimate", "a") not in metrics(url)
         assert headline(url) == "Its agent is up"
+
+
+def damaged(document):
+    """Each copy has one part replaced by something odd."""
+    yield from (None, True, -1, "\ud800", 10**400, [], [[1]], {"\ud800": {"x": 1}})
+    if isinstance(document, list):
+        yield from ([each] for each in damaged(document[0]))
+    elif isinstance(document, dict):
+        for key, part in document.items():
+            yield {other: x for other, x in document.items() if other != key}
+            yield from (document | {key: each} for each in damaged(part))
+
+
+def test_no_damaged_report_stops_the_news_or_the_metrics():
+    whole = {"quantities": {"t": said(3)}, "late": {"b": 1}, "pace": 1, "period": 0.1}
+    whole["readings"] = [reading("t", value=3, age=1, problem="it failed")]
+    reports = [(NO_ESTIMATE, each) for each in (b"\xff", b"[" * 100_000, *damaged(whole))]
+    reports += [(json.dumps(each).encode(), whole) for each in damaged(said(3))]
+    with page_of(watcher := Watcher()) as url:
+        for second, report in enumerate(reports):
+            scripted(watcher, second, "ab", *report)
+            assert metrics(url)["agents_online",] == 2
+            assert headline(url) == "2 of 2 agents, in 2 components"
+
+
+def test_only_named_quantities_have_a_label_and_an_unused_one_has_no_series():
+    readings = [reading("t", value=3, age=1), reading("t", value=3, age=7), reading("t", missing=9)]
+    details = {"quantities": {"t": said(3, stale=True)}, "readings": readings}
+    with page_of(watcher := Watcher()) as url:
+        scripted(watcher, 1, "a", NO_ESTIMATE, details)
+        found = metrics(url)
+        assert {key[0] for key in found if key[1:] == ("a",)} == {"agent_up", "agent_iterating"}
+        assert (found["estimate", "a", "t"], found["estimate_stale", "a", "t"]) == (3, 1)
+        assert found["reading_age_seconds", "a", "t"] == 7
+        assert found["reading_missing_seconds", "a", "t"] == 9
+        scripted(watcher, 2, "a", json.dumps(said(5)).encode(), details)
+        assert 'equipoise_estimate{agent="a"} 5.0\n' in fetch(f"{url}metrics")[1]
+
+
+def test_many_quantities_shorten_the_history_and_do_not_swell_the_news(monkeypatch):
+    monkeypatch.setattr(history, "MOST_BYTES", 300_000)
+    watcher, names = Watcher(), [f"n{i}" for i in range(44)]
+    details = {"quantities": {f"q{i}": said(i) for i in range(20)}}
+    details["readings"] = [reading(f"q{i}", missing=5, problem="?" * 999) for i in range(20)]
+    for second in range(15):
+        scripted(watcher, second, names, NO_ESTIMATE, details)
+    assert len(watcher.view.samples) == 300_000 // (44 * 20 * 32)
+    with page_of(watcher) as url:
+        wanted = json.loads(fetch(f"{url}news")[1])["charts"][19][0]
+        text = fetch(f"{url}news?{urlencode({'wanted': wanted})}")[1]
+    assert len(text) < 200_000 and json.loads(text)["agents"][0][2].startswith("no q19 ")
 
 
 def test_a_vector_has_a_series_for_each_number():
@@ -125,7 +178,8 @@ def test_news_are_only_what_the_page_lacks():
     network.settled()
     with page_of(network.watcher) as url:
         first = json.loads(fetch(f"{url}news")[1])
-        again = f"{url}news?drawn={first['drawn']}&weighed={first['weighed']}&after={first['time']}"
+        tags = {key: first[key] for key in ("drawn", "weighed", "shown")}
+        again = f"{url}news?{urlencode(tags)}&after={first['time']}"
         assert "agents" not in json.loads(fetch(again)[1])
         network.advance(2.1)
         later = json.loads(fetch(again)[1])

@@ -5,13 +5,28 @@ import secrets
 import threading
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from equipoise.graphs.topology import Edge, Weight
 from equipoise.report.scene import MOST_AGENTS, Geometry
+from equipoise.serving import ailments
+from equipoise.watch.history import Chart
+from equipoise.watch.tables import agent_rows, quantity_rows
 from equipoise.watch.watcher import View
 from equipoise.wording import amount, counted, listing, one_line
 from equipoise_node.protocol.standing import Want
+
+
+class Asked(NamedTuple):
+    """The page has the drawing, the weights and the chart with these tags."""
+
+    drawn: str
+    weighed: str
+    shown: str
+    wanted: str
+    """The chart that its user chose."""
+    after: float
+    """The time of its last sample."""
 
 
 class Drawing:
@@ -36,37 +51,47 @@ class News:
         self._spelled: tuple[str, list[str]] = "", []
         self._lock = threading.Lock()
 
-    def since(self, view: View, outage: str, drawn: str, weighed: str, after: float) -> Any:
-        """The page has the drawing and the weights with these tags, and the samples to `after`."""
+    def since(self, view: View, outage: str, asked: Asked) -> Any:
         state, headline, detail = _verdict(view, outage)
         news = {"time": view.time, "state": state, "headline": headline, "detail": one_line(detail)}
         if not (census := view.census) or not view.agents:
             return news
         drawing, (tag, weights) = self._prepared(census.wanted, view.weights)
-        if drawn != drawing.tag:
+        charts = {ascii(tuple(each)): each for each in view.samples[-1].charts}
+        shown = asked.wanted if asked.wanted in charts else next(iter(charts), "")
+        after = asked.after if shown == asked.shown else -1.0
+        if asked.drawn != drawing.tag:
             news |= {"drawn": drawing.tag, "drawing": drawing.data}
             after = -1.0
-        if weighed != tag:
+        if asked.weighed != tag:
             news |= {"weighed": tag, "weights": weights}
         if view.time <= after:
             return news
-        silent = set(census.silent)
+        rows = {name: each.row for name, each in view.agents.items()}
+        silent, late, chart = set(census.silent), ailments.late_edges(rows), charts.get(shown)
+        edges = list(enumerate(drawing.geometry.edges))
         return news | {
             "epoch": census.epoch,
             "verified": not view.doubts,
             "sizes": [len(each.agents) for each in census.components],
-            "agents": [[x.online, x.component, one_line(x.remark)] for x in view.agents.values()],
-            "silent": [i for i, edge in enumerate(drawing.geometry.edges) if edge in silent],
+            "agents": agent_rows(view, chart),
+            "quantities": quantity_rows(view),
+            "pace": one_line(ailments.pace_in_words(rows)),
+            "isSlow": any(map(ailments.is_slow, rows.values())),
+            "silent": [i for i, edge in edges if edge in silent],
+            "late": {i: ailments.duration(late[edge]) for i, edge in edges if edge in late},
             "epochs": [
                 [each.number, each.time, each.sizes, one_line("; ".join(each.changes))]
                 for each in view.epochs
             ],
-            "logged": None if view.logged is None else list(map(one_line, view.logged)),
+            "arePrograms": view.logged is not None,
+            "charts": [[key, _title(each, view)] for key, each in charts.items()],
+            "shown": shown,
             "omitsNames": view.omits_names,
             "samples": [
-                [time, base64.b64encode(rows.astype("<f8").tobytes()).decode()]
-                for time, rows in view.samples
-                if time > after
+                [each.time, base64.b64encode(each.rows(chart).astype("<f8").tobytes()).decode()]
+                for each in view.samples
+                if each.time > after
             ],
         }
 
@@ -81,6 +106,14 @@ class News:
                 spelled = [amount(x) if type(x) in (int, Fraction) else "0" for x in found]
                 self._weights, self._spelled = weights, (secrets.token_hex(6), spelled)
             return self._drawing, self._spelled
+
+
+def _title(chart: Chart, view: View) -> str:
+    """It is empty where there is nothing to tell apart."""
+    words = [chart.name or "(no name)"] if view.logged or any(view.quantities) else []
+    if view.samples[-1].charts[-1].number:
+        words.append(f"number {chart.number + 1}")
+    return one_line(", ".join(words))
 
 
 def _verdict(view: View, outage: str) -> tuple[str, str, str]:

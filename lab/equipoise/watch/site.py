@@ -15,7 +15,7 @@ from waitress import create_server, wasyncore
 from equipoise.report.html import fill
 from equipoise.watch.listener import Listener
 from equipoise.watch.metrics import Metrics
-from equipoise.watch.news import News
+from equipoise.watch.news import Asked, News
 from equipoise.watch.watcher import Watcher
 
 _SCRIPTS = ("stage.js", "timeline.js", "live.js")
@@ -61,8 +61,9 @@ class Site:
                     after = float(has.get("after", -1))
                 except ValueError:
                     return answer("400 Bad Request", b"`after` must be a number.\n")
-                tags = has.get("drawn", ""), has.get("weighed", "")
-                news = self._news.since(self._watcher.view, self._outage(), *tags, after)
+                tags = {key: has.get(key, "") for key in ("drawn", "weighed", "shown", "wanted")}
+                asked = Asked(**tags, after=after)
+                news = self._news.since(self._watcher.view, self._outage(), asked)
                 return answer("200 OK", json.dumps(news).encode(), "application/json")
         return answer("404 Not Found", b"The page is at /, and the metrics are at /metrics.\n")
 

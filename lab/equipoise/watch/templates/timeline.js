@@ -4,11 +4,13 @@
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8a6d3b", "#332288"];
 const MARGIN = { top: 20, right: 8, bottom: 22 };
 const LONGEST_GAP = 5;
+const STALE_COLOUR = "#6b7280";
+const [ESTIMATE, LOW, HIGH, STALE] = [1, 2, 3, 4];
 
 const colourOf = (component) => COLOURS[component % COLOURS.length] ?? "#8b95a3";
 
-// A sample has a row for each agent: its component, and then estimate, low and high by number.
-// What a program logs has no bounds, and so takes one cell for each number.
+// A sample has a row for each agent: its component, and then estimate, low, high and stale. What a
+// program logs takes one cell, and what was not known at the time takes none.
 class Sample {
   constructor(time, packed, agents, isLog) {
     const text = atob(packed);
@@ -16,8 +18,6 @@ class Sample {
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
     Object.assign(this, { time, agents, isLog, cells: new Float64Array(bytes.buffer) });
     this.width = this.cells.length / agents;
-    this.parts = isLog ? 1 : 3;
-    this.numbers = (this.width - 1) / this.parts;
   }
 
   component(agent) {
@@ -29,17 +29,19 @@ class Sample {
     return colourOf(this.isLog ? agent : this.component(agent));
   }
 
-  // `part` is 0 for the estimate, 1 for the lower bound and 2 for the upper.
-  value(agent, number, part) {
-    if (number >= this.numbers || part >= this.parts) return NaN;
-    return this.cells[agent * this.width + 1 + this.parts * number + part];
+  value(agent, part = ESTIMATE) {
+    return part < this.width ? this.cells[agent * this.width + part] : NaN;
+  }
+
+  isStale(agent) {
+    return this.value(agent, STALE) === 1;
   }
 
   // By component, the widest bounds that any of these agents has.
-  bands(agents, number) {
+  bands(agents) {
     const bands = new Map();
     for (const agent of agents) {
-      const [low, high] = [1, 2].map((part) => this.value(agent, number, part));
+      const [low, high] = [LOW, HIGH].map((part) => this.value(agent, part));
       if (!(low <= high)) continue;
       const [least, most] = bands.get(this.component(agent)) ?? [low, high];
       bands.set(this.component(agent), [Math.min(low, least), Math.max(high, most)]);
@@ -57,14 +59,14 @@ function roundTicks(low, high, count) {
   return Array.from({ length }, (_, i) => Number(((first + i) * step).toPrecision(12)));
 }
 
-function valueRange(samples, bands, number) {
+function valueRange(samples, bands) {
   let [low, high] = [Infinity, -Infinity];
   const take = (value) => {
     if (value < low) low = value;
     if (value > high) high = value;
   };
   for (const sample of samples) {
-    for (let agent = 0; agent < sample.agents; agent++) take(sample.value(agent, number, 0));
+    for (let agent = 0; agent < sample.agents; agent++) take(sample.value(agent));
   }
   for (const each of bands) for (const ends of each.values()) ends.forEach(take);
   // Agents that agree still differ in their last bits, which must not fill the chart.
@@ -72,7 +74,7 @@ function valueRange(samples, bands, number) {
   return [low - room, high + room];
 }
 
-function drawTimeline(canvas, { samples: all, epochs, span, number, chosen, blank }) {
+function drawTimeline(canvas, { samples: all, epochs, span, chosen, blank }) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
@@ -91,8 +93,8 @@ function drawTimeline(canvas, { samples: all, epochs, span, number, chosen, blan
   const start = Math.max(end - span, Math.min(all[0].time, end - 10));
   const samples = all.filter((sample) => sample.time >= start);
   const everyone = [...Array(all[0].agents).keys()];
-  const bands = samples.map((sample) => sample.bands(chosen === null ? everyone : [chosen], number));
-  const [low, high] = valueRange(samples, bands, number);
+  const bands = samples.map((sample) => sample.bands(chosen === null ? everyone : [chosen]));
+  const [low, high] = valueRange(samples, bands);
   if (!(low < high)) return write(blank, width / 2, height / 2, "center");
 
   const ticks = roundTicks(low, high, height / 55);
@@ -127,6 +129,7 @@ function drawTimeline(canvas, { samples: all, epochs, span, number, chosen, blan
   const paint = (how, globalAlpha, lineWidth) => {
     for (const [colour, path] of paths) {
       Object.assign(pen, { globalAlpha, lineWidth, fillStyle: colour, strokeStyle: colour });
+      pen.setLineDash(colour === STALE_COLOUR ? [0.1, 2.5 * lineWidth] : []);
       pen[how](path);
     }
     paths.clear();
@@ -148,13 +151,13 @@ function drawTimeline(canvas, { samples: all, epochs, span, number, chosen, blan
     for (let i = 1; i < samples.length; i++) {
       const [before, now, drawn] = [samples[i - 1], samples[i], new Set()];
       for (const agent of follows(i) ? agents : []) {
-        const [last, to] = [y(before.value(agent, number, 0)), y(now.value(agent, number, 0))];
+        const [last, to] = [y(before.value(agent)), y(now.value(agent))];
         const begins = now.isLog && Number.isNaN(last); // with a stub, so that a lone value shows
         const from = begins ? to : last;
-        const stroke = Math.round(from) * 1e5 + Math.round(to);
+        const stroke = Math.round(from) * 1e5 + Math.round(to) + (now.isStale(agent) ? 0.5 : 0);
         if (Number.isNaN(stroke) || drawn.has(stroke)) continue;
         drawn.add(stroke);
-        const path = pathOf(now.colour(agent));
+        const path = pathOf(now.isStale(agent) ? STALE_COLOUR : now.colour(agent));
         path.moveTo(begins ? x(now.time) - 2 : x(before.time), from);
         path.lineTo(x(now.time), to);
       }
