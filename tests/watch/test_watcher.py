@@ -18,6 +18,7 @@ from equipoise.watch.watcher import Watcher
 from equipoise_node.protocol.machine import Publish
 from equipoise_node.protocol.messages import Block
 from equipoise_node.protocol.topics import WATCHING, Topic
+from tests.browser import AWKWARD_NAMES
 from tests.services import CHORD
 from tests.standing.simulated import topology_of
 from tests.watch.feeds import NO_ESTIMATE, Watched, fetch, metrics, page_of, reading, said, scripted
@@ -147,6 +148,14 @@ def test_only_named_quantities_have_a_label_and_an_unused_one_has_no_series():
         assert found["reading_missing_seconds", "a", "t"] == 9
         scripted(watcher, 2, "a", json.dumps(said(5)).encode(), details)
         assert 'equipoise_estimate{agent="a"} 5.0\n' in fetch(f"{url}metrics")[1]
+
+
+def test_names_of_quantities_stay_text_in_the_metrics():
+    names = [*AWKWARD_NAMES, 'a"} 1 \\']
+    details = {"quantities": dict.fromkeys(names, said(3))}
+    scripted(watcher := Watcher(), 1, "a", NO_ESTIMATE, details)
+    with page_of(watcher) as url:
+        assert [key[2] for key in metrics(url) if key[0] == "estimate"] == names
 
 
 def test_many_quantities_shorten_the_history_and_do_not_swell_the_news(monkeypatch):

@@ -92,5 +92,8 @@ def _number(said: Any) -> float | None:
 
 
 def _vector(said: object) -> list[float | None] | None:
-    numbers = list(map(_number, said[:MOST_NUMBERS])) if type(said) is list else [_number(said)]
+    if type(said) is not list:
+        number = _number(said)
+        return None if number is None else [number]
+    numbers = list(map(_number, said[:MOST_NUMBERS]))
     return None if None in numbers or not numbers else numbers
