@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+import itertools
 import logging
 import math
 import threading
@@ -151,7 +152,13 @@ class Sensors:
     def _connect(self, endpoint: Endpoint, client_id: str, inboxes: Inboxes) -> None:
         """A connection of its own, where a flood delays no letter."""
         log = logging.Logger("readings", logging.CRITICAL)
-        link = Link(endpoint, client_id, list(inboxes), wait=math.inf, log=log, retained=True)
+        try:
+            link = Link(endpoint, client_id, list(inboxes), wait=math.inf, log=log, retained=True)
+        except OSError as error:
+            for inbox in itertools.chain(*inboxes.values()):
+                inbox.outage = f"it cannot use the ca_file {endpoint.ca_file}: {error.strerror}"
+                self._remark_on(inbox)
+            return
         self._links.append(link)
         _start(self._listen, link, inboxes)
 
