@@ -1,12 +1,11 @@
 """A Compose file for one machine. It holds no secret: `volumes.py` hands those out at its start."""
 
-import grp
 import re
 from secrets import token_hex
 from typing import Any
 
 from equipoise_deploy import containers as c
-from equipoise_deploy import mosquitto, sources
+from equipoise_deploy import mosquitto, sensors, sources
 from equipoise_deploy.composefile import MERGE, dump
 from equipoise_deploy.deployment import Deployment, digest, holder_of
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
@@ -205,24 +204,10 @@ def compose_file(
 
 def _of_agent(deployment: Deployment, agent: str) -> dict[str, Any]:
     """What a program or a sensor needs beyond an agent's usual confinement."""
-    own: dict[str, Any] = {}
+    own = sensors.container_keys(deployment.sources.get(agent, ()), c.JOURNAL, "compose")
+    if deployment.sensor_files.get(agent):
+        folder = sensors.folder_of(agent)
+        own["volumes"] = [*own.get("volumes", ()), f"./{folder}:{c.HOME}/{folder}:ro"]
     if deployment.program is not None:
-        own = {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
-    if not (sensors := deployment.sources.get(agent)):
-        return own
-    folders = {path.rpartition("/")[0] for path in deployment.sensor_files.get(agent, ())}
-    more = {
-        "init": any(x.command for x in sensors),  # somebody must reap what a command leaves
-        "devices": sorted({device for x in sensors for device in x.devices}),
-        "group_add": sorted({_group_id(group) for x in sensors for group in x.groups}),
-        "volumes": [*c.sensor_mounts(sensors), *(f"./{x}:{c.HOME}/{x}:ro" for x in folders)],
-    }
-    return own | {key: value for key, value in more.items() if value}
-
-
-def _group_id(name: str) -> str:
-    """Docker would look a name up in the image, but a device belongs to a group of this machine."""
-    try:
-        return str(grp.getgrnam(name).gr_gid)
-    except KeyError:
-        return name
+        own |= {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
+    return own

@@ -1,12 +1,10 @@
 """What Compose, a swarm and the docker back end have in common."""
 
-from collections.abc import Iterable, Mapping
-from pathlib import PurePosixPath
+from collections.abc import Mapping
 from typing import Any
 
 from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, digest
 from equipoise_deploy.nats import SERVERS
-from equipoise_node.protocol.config import Source
 
 BROKER_IMAGE = "eclipse-mosquitto:2"
 USER, BROKER_USER = 10001, 1883
@@ -47,20 +45,6 @@ def command(deployment: Deployment, agent: str) -> list[str]:
     if agent and deployment.program is not None:
         return ["python", f"{HOME}/{PROGRAM_FILE}"]
     return ["equipoise-node" if agent else "equipoise-coordinator"]
-
-
-def sensor_mounts(sources: Iterable[Source]) -> list[dict[str, Any]]:
-    """Each file's folder, since a file that is replaced would be lost to a mount of its own."""
-    paths = []
-    for source in sources:
-        if source.file and not source.file.startswith(("/sys/", "/proc/", "/dev/")):
-            folder = PurePosixPath(source.file).parent
-            is_shallow = len(folder.parts) < 3  # such a folder would hide the container's own
-            paths.append(source.file if is_shallow else str(folder))
-    return [
-        {"type": "bind", "source": path, "target": path, "read_only": True}
-        for path in dict.fromkeys(paths)
-    ]
 
 
 def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from equipoise_deploy.access import Account, accounts, watcher, with_readings
 from equipoise_deploy.errors import DeployError
+from equipoise_deploy.sensors import rooted
 from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source, as_json
 from equipoise_node.protocol.names import slug
@@ -68,7 +69,7 @@ class Deployment:
     """Only a standing network has this and what follows, and it has no collector."""
     agents: Mapping[str, AgentConfig] = field(default_factory=dict)
     sensor_files: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
-    """By agent: the files of its sensor's command, by their path in a deployment's folder."""
+    """By agent: the files that its sources need, by their path in a deployment's folder."""
     program: bytes | None = None
     """The user's script, which runs in the place of each agent."""
     watch: str | None = None
@@ -138,12 +139,8 @@ class Deployment:
         if not agent:
             return as_json(self.coordinator._replace(rank=self.coordinators.index(service)))
         config, files = self.agents[agent], self.sensor_files.get(agent, ())
-
-        def rooted(source: Source) -> Source:
-            command = tuple(f"{root}/{word}" if word in files else word for word in source.command)
-            return source._replace(command=command)
-
-        return as_json(config._replace(sources=tuple(map(rooted, config.sources))))
+        sources = tuple(rooted(source, files, root) for source in config.sources)
+        return as_json(config._replace(sources=sources))
 
     @property
     def graph(self) -> str:

@@ -14,6 +14,13 @@ units=$root/etc/systemd/system
 
 fail() { echo "error: $1" >&2; exit 2; }
 live() { [ -n "$root" ] || "$@"; }
+has_group() {
+    if [ -f "$root/etc/group" ] && [ -n "$root" ]; then
+        grep -Eq "^$1:|:$1:" "$root/etc/group"
+    else
+        live getent group "$1" >/dev/null
+    fi
+}
 
 case ${1:-} in '' | --remove) ;; *) fail "usage: install.sh [--remove]" ;; esac
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "this needs root: sudo sh install.sh"
@@ -57,6 +64,12 @@ if [ -z "${1:-}" ]; then
     for path in "$root$home"/*.service; do
         unit=${path##*/}
         cp "$path" "$units/$unit"
+        # systemd would not start the agent at all, for want of one sensor's group.
+        for group in $(sed -n 's/^SupplementaryGroups=//p' "$path"); do
+            has_group "$group" && continue
+            echo "warning: there is no group $group, so $unit goes without it" >&2
+            sed -i "/^SupplementaryGroups=$group\$/d" "$units/$unit"
+        done
         ln -sf "/etc/systemd/system/$unit" "$units/multi-user.target.wants/$unit"
     done
 fi

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.readings import sources_from
-from equipoise_deploy.sensors import Sources
+from equipoise_deploy.sensors import Sources, Where
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
 _KEYS = ("format", "broker", "cluster", "coordinators", "agents", "readings", "settings")
@@ -33,6 +33,7 @@ class Inventory(NamedTuple):
     """The host of each."""
     settings: Mapping[str, str] = MappingProxyType({})
     """For each agent's program: its table, in JSON."""
+    where: Where = lambda agent, place: "the inventory"
 
 
 def is_host(text: object) -> bool:
@@ -56,9 +57,17 @@ def inventory_from(
 ) -> Inventory:
     """`document` is the TOML in `text`. What it says of a `dropped` vertex is skipped."""
 
+    def position(*path: str | int) -> str:
+        line = _line_of(text, path)
+        return f"{file}, line {line}" if line else file
+
     def refusal(key: str, cause: str, table: str = "", inside: Sequence[Any] = ()) -> DeployError:
-        line = _line_of(text, [table, key, *inside] if table else [key])
-        return DeployError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
+        return DeployError(f"{position(table, key, *inside) if table else position(key)}: {cause}")
+
+    def where(agent: str, place: int) -> str:
+        if isinstance(document["readings"][agent], list):
+            return position("readings", agent, place)
+        return position("readings", agent)
 
     for key in document:
         if key not in _KEYS:
@@ -101,7 +110,7 @@ def inventory_from(
     readings = by_agent("readings", 'file = "…"', sources_from)
     settings = by_agent("settings", "gain = 0.5", _settings_from)
     folder, hosts = Path(file).absolute().parent, (tuple(cluster), tuple(coordinators))
-    inventory = Inventory(broker, None, readings, folder, *hosts, settings)
+    inventory = Inventory(broker, None, readings, folder, *hosts, settings, where)
     if agents is None and (readings or settings or cluster or coordinators or not needs_hosts):
         return inventory
     if not isinstance(agents, dict):

@@ -12,7 +12,7 @@ from equipoise_deploy.deployment import Deployment, digest, holder_of, service_n
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import SECRET, Folder
 from equipoise_deploy.inventory import Inventory
-from equipoise_deploy.sensors import FOLDER
+from equipoise_deploy.sensors import FOLDER, container_keys
 from equipoise_node.link.endpoint import Endpoint
 
 PLATFORMS = "linux/arm64,linux/amd64"
@@ -82,6 +82,7 @@ def write(
             config = deployment.config_of(name, agent, c.HOME)
             own += [secrets.mount(name, config, c.CONFIG_FILE, c.USER)]
         may_end = agent and deployment.program is not None
+        more = container_keys(deployment.sources.get(agent, ()), c.JOURNAL, "swarm")
         return _service(image, c.USER, host, restart="on-failure" if may_end else "any") | {
             "command": c.command(deployment, agent),
             "hostname": "{{.Node.Hostname}}",
@@ -89,10 +90,8 @@ def write(
             "environment": {key: text.replace("{{", '{{"{{"}}') for key, text in variables.items()},
             "healthcheck": c.connected(c.TLS_PORT),
             "secrets": own,
-            "volumes": [
-                f"{name}-journal:{c.JOURNAL}",
-                *c.sensor_mounts(deployment.sources.get(agent, ())),
-            ],
+            **more,
+            "volumes": [f"{name}-journal:{c.JOURNAL}", *more.get("volumes", ())],
         }
 
     places = zip_longest(deployment.coordinators, inventory.coordinators or [inventory.broker])
@@ -179,11 +178,6 @@ def write(
 
 def _commands(deployment: Deployment) -> dict[str, bytes]:
     """Sensors' commands go into the image, since a secret cannot be run."""
-    for agent, own in deployment.sources.items():
-        if any(source.devices or source.groups for source in own):
-            raise DeployError(
-                f"a swarm cannot give agent {agent} a device or a group; use `deploy systemd`"
-            )
     files = {k: v for each in deployment.sensor_files.values() for k, v in each.items()}
     if not files:
         return {}

@@ -12,6 +12,7 @@ from equipoise_deploy.authority import Certificates, certificates
 from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, holder_of, service_name
 from equipoise_deploy.folder import PROGRAM, SECRET, Folder
 from equipoise_deploy.inventory import Inventory
+from equipoise_deploy.sensors import unit_changes
 from equipoise_node.link.endpoint import Endpoint
 
 _COLLECT = """\
@@ -48,9 +49,8 @@ def write(
                 secrets["serve"] = f"{service}.serve.secret"
                 config = deployment.config_of(service, agent, home)
                 folder.add(f"{place}/{secrets['serve']}", config, SECRET)
-                folder.add_all(
-                    deployment.sensor_files.get(agent, {}), under=f"{place}/", mode=PROGRAM
-                )
+            sensor_files = deployment.sensor_files.get(agent, {})
+            folder.add_all(sensor_files, under=f"{place}/", mode=PROGRAM)
             script = f"{home}/{PROGRAM_FILE}" if agent and deployment.program is not None else None
             unit = units.python_unit(
                 name,
@@ -58,7 +58,7 @@ def write(
                 script=script,
                 secrets={key: f"{home}/{file}" for key, file in secrets.items()},
                 variables=variables,
-                sources=deployment.sources.get(agent, ()),
+                changes=unit_changes(deployment.sources.get(agent, ()), sensor_files),
             )
             folder.add(f"{place}/{name}.service", unit)
             secret = granted[holder_of(service)].secret

@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from equipoise_deploy.errors import DeployError
 from equipoise_node.libraries import python_path
-from equipoise_node.protocol.config import Source
 
 _HARDENING = """\
 NoNewPrivileges=yes
@@ -36,11 +34,12 @@ def python_unit(
     script: str | None,
     secrets: Mapping[str, str],
     variables: Mapping[str, str],
-    sources: Sequence[Source],
+    changes: Mapping[str, Sequence[str]],
 ) -> str:
     """It runs as a user of its own, to whom systemd hands the `secrets` that only root can read.
 
-    A user's `script` imports from the archive, and may come to an end.
+    A user's `script` imports from the archive, and may come to an end. `changes` has lines
+    to put in the place of others.
     """
     files = {"secret": "EQUIPOISE_SECRET_FILE", "serve": "EQUIPOISE_SERVE"}
     handed = " ".join(f"{files[key]}=%d/{key}" for key in secrets)
@@ -51,30 +50,14 @@ def python_unit(
         f"ExecStart=/usr/bin/python3 {script or f'-I {archive}'}",
         "DynamicUser=yes",
         f"StateDirectory={name}",
-        *([f"WorkingDirectory=/var/lib/{name}"] if script else []),
+        f"WorkingDirectory=/var/lib/{name}",
         *(f"LoadCredential={key}:{path}" for key, path in secrets.items()),
         f"Environment={handed} EQUIPOISE_JOURNAL=%S/{name}",
         *(f'Environment="{key}={_escaped(text)}"' for key, text in variables.items()),
     )
-    changes = _openings(sources)
-    changes |= {"Restart=always": "Restart=on-failure"} if script else {}
-    return "".join(f"{changes.get(line, line)}\n" for line in unit.splitlines())
-
-
-def _openings(sources: Sequence[Source]) -> dict[str, str]:
-    """The lines that open the sandbox just far enough for sensors, by those that they replace."""
-    openings, paths = {}, [path for x in sources for path in (x.file or "", *x.command)]
-    if devices := dict.fromkeys(device for x in sources for device in x.devices):
-        allowed = (f"DeviceAllow={device} rw" for device in devices)
-        openings["PrivateDevices=yes"] = "\n".join(["DevicePolicy=closed", *allowed])
-    if groups := dict.fromkeys(group for x in sources for group in x.groups):
-        openings["DynamicUser=yes"] = f"DynamicUser=yes\nSupplementaryGroups={' '.join(groups)}"
-    if any(path.startswith(("/home/", "/root/", "/run/user/")) for path in paths):
-        openings["ProtectHome=yes"] = "ProtectHome=read-only"
-    used = [x.file or x.command[0] for x in sources if not x.topic]
-    if hidden := [path for path in used if path.startswith(("/tmp/", "/var/tmp/"))]:
-        raise DeployError(f"a unit has a /tmp of its own, so cannot see {hidden[0]}; use /run")
-    return openings
+    if script:
+        changes = {**changes, "Restart=always": ["Restart=on-failure"]}
+    return "".join(f"{new}\n" for line in unit.splitlines() for new in changes.get(line, [line]))
 
 
 def broker_unit(name: str, *, folder: str) -> str:

@@ -20,6 +20,7 @@ HOSTILE = [
 ]  # fmt: skip
 
 GRADIENT = "def pull(x, target):\n    return [a - target for a in x]\n"
+W1_SLAVE = "e0 01 4b 46 7f ff 0c 10 5a : crc=5a YES\ne0 01 4b 46 7f ff 0c 10 5a t=30000\n"
 
 
 def sh(*command, check=True, **options):
@@ -131,6 +132,19 @@ def own_algorithm(folder):
     path = folder / "my $HOME %i {{x}}.py"
     shutil.copyfile(EXAMPLES / "repeating_balancer.py", path)
     return f"{path}:RepeatingBalancer"
+
+
+def make_demanding(script):
+    """Have it import a module from beside it, which writes to the working folder as lgpio does."""
+    script.write_text(script.read_text() + "import pins\n")
+    script.with_name("pins.py").write_text("open('.lgd-nfy0', 'w').close()\n")
+
+
+def demanding_source(folder, number):
+    """An entry for an inventory in that folder, with such a script and a pattern."""
+    (folder / "read.py").write_text(f"print('t={number}')\n")
+    make_demanding(folder / "read.py")
+    return """{ command = ["python3", "read.py"], pattern = 't=(.+)' }"""
 
 
 def slow_links(folder, seconds):

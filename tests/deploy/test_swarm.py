@@ -72,11 +72,18 @@ def test_a_stack_gives_the_simulators_weights(tmp_path, broker):
     assert given == {"secret", "ca.pem", "code"}
 
 
-def test_a_standing_stack_tracks_the_mean_and_has_a_standby(tmp_path):
+def test_a_standing_stack_tracks_the_mean_and_has_a_standby(tmp_path, in_shared_memory):
     (graph := tmp_path / "ring").write_text("a b\nb c\nc a\na c\n")
-    (tmp_path / "values").write_text("a 1\nb 2\nc 6\n")
+    (tmp_path / "values").write_text("b 2\n")
+    (tmp_path / "inventory.toml").write_text(
+        f"""[readings]
+        a = {rigs.demanding_source(tmp_path, 1)}
+        c = {{ file = "{in_shared_memory(6)}" }}
+        """
+    )
     options = "--serve", "--values", tmp_path / "values", "--coordinators=2"
     options += "--broker-host=127.0.0.1", "--broker-port=18883"
+    options += "--inventory", tmp_path / "inventory.toml"
     with (
         on_a_swarm(tmp_path, ["one"], graph, *options) as (machines, manager),
         machines.inside("one"),

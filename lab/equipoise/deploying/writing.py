@@ -102,10 +102,8 @@ def inventory_of(
 
 
 def sources_here(inventory: Inventory) -> sensors.Sources:
-    return {
-        agent: tuple(sensors.here(each, inventory.folder) for each in own)
-        for agent, own in inventory.readings.items()
-    }
+    with refusals():
+        return sensors.here(inventory.readings, inventory.folder, inventory.where)
 
 
 def seated(standing: Standing, inventory: Inventory) -> Standing:
@@ -127,20 +125,19 @@ def standing_alone(
     inventory: Inventory,
     note: Note,
 ) -> Deployment:
-    sources, files = sensors.bundled(inventory.readings, inventory.folder)
     blueprint = Blueprint(
         loaded,
         settings,
         seated(standing, inventory),
         note=note,
         values=values,
-        sources=sources,
+        sources=inventory.readings,
         tables=inventory.settings,
         role=Role.TRACKER if purpose.serve else Role.PROGRAM,
     )
     blueprint.require_no_lab()
     program = read_program(purpose.program) if purpose.program else None
-    return replace(blueprint.first, sensor_files=files, program=program)
+    return replace(blueprint.first, program=program)
 
 
 def write(
@@ -162,6 +159,8 @@ def write(
     if inventory.coordinators and not deployment.coordinator:
         raise InputError("the inventory's coordinators need --serve or --program; a run has one")
     deployment = replace(deployment, name=target.name or deployment.name, has_cluster=has_cluster)
+    if deployment.coordinator:
+        deployment = _with_sensors(deployment, inventory, folder.kind, note)
     if folder.kind == "systemd":
         return systemd.write(deployment, folder, inventory, _broker(target, inventory, note))
     is_standing, publish = bool(deployment.coordinator), target.publish
@@ -171,6 +170,16 @@ def write(
     if is_standing and not publish:  # `status`, sensors and dashboards need a way in
         publish = f"127.0.0.1:{folder.earlier_port or brokers.free_port()}"
     return compose.write(deployment, folder, publish=publish)
+
+
+def _with_sensors(
+    deployment: Deployment, inventory: Inventory, kind: str, note: Note
+) -> Deployment:
+    moved, files = sensors.bundled(
+        inventory.readings, inventory.folder, inventory.where, kind, note
+    )
+    agents = {v: each._replace(sources=moved.get(v, ())) for v, each in deployment.agents.items()}
+    return replace(deployment, agents=agents, sensor_files=files)
 
 
 def _broker(target: Target, inventory: Inventory, note: Note) -> Endpoint:
