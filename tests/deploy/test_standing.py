@@ -1,13 +1,16 @@
-"""Standing networks as they are deployed: the guide's six Pis, Compose, and a cluster."""
+"""Standing networks as they are deployed: the guide's building, Compose, and a cluster."""
 
 import json
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from equipoise_deploy.authority import certificates
+from tests.deploy import rigs
 from tests.deploy.rigs import FIVE, deploy, docker, eventually, project_in, sh
 from tests.deploy.testbed import Machines, install
 from tests.standing.served import Deployed
@@ -16,7 +19,23 @@ from tests.support import BIN, EXAMPLES, ROOT, cli
 BLOCKS = re.findall(
     r"^```(\w+)\n(.*?)^```", (ROOT / "docs/guides/testbed.md").read_text(), re.M | re.S
 )
-PIS = [f"pi-{number}" for number in range(1, 7)]
+SIX = "".join(f"{n + 1} {(n + step) % 6 + 1}\n" for step in (1, 2) for n in range(6))
+ROOMS = {  # area, temperature, humidity, power
+    "hall": (20, 18, None, None),
+    "kitchen": (15, 30, 70, 400),
+    "office": (25, 22, 40, None),
+    "lab": (40, 20, 35, 400),
+    "library": (50, 21, 45, None),
+    "lounge": (35, 23, None, None),
+    "studio": (30, 19, 50, None),
+    "workshop": (45, 16, None, 400),
+    "store": (None, None, 55, None),
+    "attic": (10, -5, None, None),
+    "stairs": (None, None, None, None),
+    "garage": (None, None, None, 400),
+    "cellar": (30, 12, 80, None),
+}
+PROBES = {"kitchen": "28-01", "workshop": "28-02", "attic": "28-03"}
 REMOTELY = """
 scp() { mkdir -p "${3%.local:}/home" && cp -r "$2" "${3%.local:}/home"; }
 ssh() {
@@ -27,10 +46,33 @@ ssh() {
 """A machine is a folder here, and has its packages already."""
 
 
-def write_the_guides_files(folder):
-    for language, text in BLOCKS:
-        if language in ("text", "toml"):
-            (folder / text.split()[1]).write_text(text)
+def set_sensors(folder, room, temperature, humidity):
+    """As the kernel shows them."""
+    chip = folder / f"pi-{room}/sys/bus/iio/devices/iio:device0"
+    chip.mkdir(parents=True, exist_ok=True)
+    if humidity:
+        (chip / "in_humidityrelative_input").write_text(f"{humidity}000\n")
+    if room in PROBES:
+        probe = folder / f"pi-{room}/sys/bus/w1/devices" / PROBES[room]
+        probe.mkdir(parents=True, exist_ok=True)
+        (probe / "w1_slave").write_text(rigs.W1_SLAVE.replace("30000", f"{temperature}000"))
+    elif temperature:
+        (chip / "in_temp_input").write_text(f"{temperature}000\n")
+
+
+def figures_without(*missing):
+    """The true weighted mean, total power and greatest humidity."""
+    rows = [row for room, row in ROOMS.items() if room not in missing]
+    areas, temperatures, humidities, powers = ([*filter(None, x)] for x in zip(*rows, strict=True))
+    mean = sum(a * t for a, t in zip(areas, temperatures, strict=True)) / sum(areas)
+    return pytest.approx([mean, mean, mean, sum(powers), max(humidities)], abs=1e-3)
+
+
+def figures_of(agent):
+    wanted = ["temperature low", "temperature estimate", "temperature high"]
+    wanted += ["power sum", "humidity max"]
+    known = agent.get("quantities") or {}
+    return [known.get(quantity, {}).get(key) for quantity, key in map(str.split, wanted)]
 
 
 class Laptop:
@@ -56,41 +98,60 @@ class Laptop:
         return eventually(is_right)
 
 
-def test_the_guide_leads_from_bare_pis_to_a_mean_that_outlives_a_cable(tmp_path):
-    write_the_guides_files(tmp_path)
-    script, send, status, talk, apply = (text for language, text in BLOCKS if language == "sh")
+def test_the_guide_leads_from_bare_pis_to_the_figures_of_a_building(tmp_path):
+    shutil.copytree(EXAMPLES / "building", tmp_path, dirs_exist_ok=True)
+    (excerpt,) = (text for language, text in BLOCKS if language == "toml")
+    assert {*excerpt.splitlines()} <= {*(tmp_path / "inventory.toml").read_text().splitlines()}
+    send, wake, status, listen, apply = (text for language, text in BLOCKS if language == "sh")
+    table, remarks = (text for language, text in BLOCKS if language == "text")
+    battery = "".join(line for line in wake.splitlines(True) if "temperature" not in line)
+    rigs.make_demanding(tmp_path / "meter.py")
+    agents = [room for room in ROOMS if room != "cellar"]
     with Machines(tmp_path) as machines:
-        for host in ("laptop", "hub", *PIS):
+        for host in ("laptop", "hub", *(f"pi-{room}" for room in agents)):
             machines.add(host)
-        for number in (1, 2, 3):
-            (zone := tmp_path / f"pi-{number}/sys/class/thermal/thermal_zone0").mkdir(parents=True)
-            (zone / "temp").write_text(f"4{number}000\n")
+        for room in agents:
+            set_sensors(tmp_path, room, *ROOMS[room][1:3])
         laptop = Laptop(machines, "testbed")
-        laptop(script + send)
-        for host in (*PIS, "hub"):
+        laptop(send.replace("--stale 3600", "--stale 8"))
+        for host in (*(f"pi-{room}" for room in agents), "hub"):
             machines.start_all(host)
-        eventually(lambda: "Epoch" in laptop(status, check=False))
-        assert json.loads(laptop(talk))["format"] == 1
-        laptop.holds("123456", 43.2)
 
-        kitchen = """-t zigbee2mqtt/kitchen -m '{"temperature": 45}' --retain"""
-        laptop(talk.split("-t ")[0] + kitchen)
-        laptop.holds("123456", 43.5)
-        machines.plug("pi-3", "down")
-        assert "silent" in laptop.holds("12456", 43.6)["agents"]["3"]["lost"]
-        listen = talk.splitlines()[0] + "\n" + talk[talk.index("mosquitto_sub") :]
-        lines = laptop(listen.replace("estimate/6 -C 1", "estimate/+ -C 15")).splitlines()
-        assert [json.loads(line)["estimate"] for line in lines] == [pytest.approx(43.6)] * 15
-        machines.plug("pi-3", "up")
-        laptop.holds("123456", 43.5)
+        def all_know_without(*missing, meanwhile=battery):
+            def is_right():
+                laptop(meanwhile, check=False)
+                found = laptop.status()["agents"]
+                known = [figures_of(found[room]) for room in agents if room not in missing]
+                return all(each == figures_without(*missing) for each in known) and found
+
+            return eventually(is_right)
+
+        def shows(text, script):
+            """Whatever the columns' widths and the durations."""
+            printed = " ".join(laptop(script, check=False).split())
+            parts = re.split(r"\n|…|\d+ (?:s|min)\b", text)
+            return all(" ".join(part.split()) in printed for part in parts)
+
+        all_know_without(meanwhile=wake)
+        eventually(lambda: shows(table, wake + status))
+        said = json.loads(laptop(wake + listen))
+        assert (said["sum"], said["count"]) == (pytest.approx(1600), 4)
+
+        set_sensors(tmp_path, "attic", 85, None)
+        all_know_without("cellar", "attic")
+        assert shows(remarks, status)
+        machines.plug("pi-kitchen", "down")
+        assert "silent" in all_know_without("cellar", "attic", "kitchen")["kitchen"]["lost"]
+        machines.plug("pi-kitchen", "up")
+        all_know_without("attic", meanwhile=wake)
 
         laptop(apply)
-        assert laptop.holds("12345", 43)["components"] == [list("12345")]
-        (tmp_path / "more.edges").write_text("1 2\n2 1\n")
+        all_know_without("attic", "garage", meanwhile=wake)
+        (tmp_path / "more.edges").write_text("hall kitchen\nkitchen hall\n")
         refusal = laptop("equipoise apply more.edges --deployment testbed 2>&1", check=False)
-        assert "lacks edge 2→1" in refusal and "install broker/" in refusal
+        assert "lacks edge kitchen→hall" in refusal and "install broker/" in refusal
 
-        process = Path(f"/proc/{machines.processes['agent-4'].pid}/status").read_text()
+        process = Path(f"/proc/{machines.processes['agent-kitchen'].pid}/status").read_text()
         peak = int(re.search(r"VmHWM:\s+(\d+) kB", process)[1])
         print(f"peak resident memory: {peak} KiB")
         assert peak * 1024 < 35e6
@@ -114,10 +175,15 @@ def test_a_program_runs_on_pis(tmp_path):
 
 
 def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
-    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "12345"))
+    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "1234"))
+    private, other = (certificates(["laptop.local"], lambda _, new: new) for _ in range(2))
+    (tmp_path / "private.pem").write_text(private.authority)
+    (tmp_path / "other.pem").write_text(other.authority)
+    source = '{ topic = "t", broker = "mqtts://laptop.local", ca_file = "%s.pem" }'
     (tmp_path / "inventory.toml").write_text(
         'cluster = ["a.local", "b.local", "c.local"]\n[agents]\n'
         + "".join(f'{name} = "pi"\n' for name in "12345")
+        + f"[readings]\n5 = [{source % 'other'}, {source % 'private'}]"
     )
     options = "--serve", "--values", tmp_path / "values", "--inventory", tmp_path / "inventory.toml"
     deploy("systemd", FIVE, out := tmp_path / "out", *options, "--period=0.02")
@@ -128,8 +194,11 @@ def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
             machines.boot(host, out / f"servers/{host}.local")
         machines.boot("pi", out / "hosts/pi")
         machines.boot("laptop", out / "broker")
+        machines.start_sensors_broker("laptop", private.broker)
         laptop = Laptop(machines, out)
-        laptop.holds("12345", 3)
+        publish = "mosquitto_pub -h laptop.local -p 8883 --cafile private.pem -t t -m 5 --retain"
+        eventually(lambda: laptop(f"{publish} && echo sent", check=False))
+        assert "is not trusted" in laptop.holds("12345", 3)["agents"]["5"]["problem"]
 
         def server_of(service):
             return re.findall(r"connected to mqtts://(\w)", machines.log(service))[-1]
@@ -140,7 +209,7 @@ def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
 
 
 def test_a_standby_on_a_pi_takes_over_when_the_coordinators_cable_is_pulled(tmp_path):
-    write_the_guides_files(tmp_path)
+    (tmp_path / "pis.edges").write_text(SIX)
     (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "123456"))
     (tmp_path / "inventory.toml").write_text(
         'broker = "hub.local"\ncoordinators = ["first", "pi"]\n[agents]\n'
@@ -172,12 +241,17 @@ def test_a_standby_on_a_pi_takes_over_when_the_coordinators_cable_is_pulled(tmp_
         assert sum(each["acting"] for each in status["coordinators"]) == 1
 
 
-def test_compose_outlives_docker_kill(tmp_path):
-    write_the_guides_files(tmp_path)
-    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "123456"))
-    (tmp_path / "read").write_text("#!/bin/sh\necho 7\n")
-    (tmp_path / "inventory.toml").write_text('readings.1 = { command = ["./read"] }')
+def test_compose_outlives_docker_kill(tmp_path, in_shared_memory):
+    (tmp_path / "pis.edges").write_text(SIX)
+    (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "236"))
     options = "--serve", "--values", tmp_path / "values", "--inventory", tmp_path / "inventory.toml"
+    (tmp_path / "inventory.toml").write_text(
+        f"""[readings]
+        1 = {rigs.demanding_source(tmp_path, 7)}
+        4 = {{ file = "{in_shared_memory(4)}", groups = ["no-such-group"] }}
+        5 = [{{ file = "{tmp_path}/not/there" }}, {{ command = ["echo", "5"] }}]
+        """
+    )
     options += "--period=0.02", "--coordinators=2"
     deploy("compose", tmp_path / "pis.edges", out := tmp_path / "実験", *options)
     with project_in(out, named=False) as compose:

@@ -1,7 +1,7 @@
 """Machines made of network namespaces, which install a bundle and run its units' commands.
 
 They hang on a bridge in a namespace of its own, so no packet can leave. Each has its own /opt,
-/run, /var/lib and /sys/class, and knows the others as NAME.local.
+/run, /var/lib and /sys/bus, and knows the others as NAME.local.
 """
 
 import ctypes
@@ -116,7 +116,7 @@ class Machines:
         for folder in (private, state):
             folder.mkdir(exist_ok=True, parents=True, mode=0o700)
             os.chown(folder, user.pw_uid, user.pw_gid)
-        (root / "sys/class").mkdir(parents=True, exist_ok=True)
+        (root / "sys/bus").mkdir(parents=True, exist_ok=True)
         for name, source in (each.split(":") for each in settings["LoadCredential"]):
             shutil.copy(root / source[1:], private / name)
             os.chown(private / name, user.pw_uid, user.pw_gid)
@@ -127,7 +127,7 @@ class Machines:
             shutil.copy(BIN / program, root / "opt" / program)
             program = f"/opt/{program}"
         enter = (
-            'for own in opt run var/lib sys/class; do mount --bind "$1/$own" "/$own"; done'
+            'for own in opt run var/lib sys/bus; do mount --bind "$1/$own" "/$own"; done'
             ' && cd "$2" && hostname "$3" && shift 3 && exec "$@"'
         )
         command = [
@@ -140,6 +140,15 @@ class Machines:
             self.processes[service] = subprocess.Popen(
                 command, env={"PATH": os.environ["PATH"], **variables}, stdout=log, stderr=log
             )
+
+    def start_sensors_broker(self, host, identity):
+        """Somebody else's Mosquitto, which speaks TLS on port 8883."""
+        (pem := self.folder / "sensors.pem").write_text(identity)
+        (config := self.folder / "sensors.conf").write_text(
+            f"user root\nlistener 8883\nallow_anonymous true\ncertfile {pem}\nkeyfile {pem}\n"
+        )
+        command = [*self.on(host), "/usr/sbin/mosquitto", "-c", config]
+        self.processes["sensors"] = subprocess.Popen(command, stderr=subprocess.DEVNULL)
 
     @contextmanager
     def engine(self, host):
