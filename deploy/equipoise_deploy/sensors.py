@@ -107,21 +107,14 @@ def unit_changes(sources: Sequence[Source], files: Mapping[str, bytes]) -> dict[
 
 def container_keys(sources: Sequence[Source], writable: str, kind: str) -> dict[str, Any]:
     """For a service of Compose or a swarm. Commands run in the folder that is `writable`."""
-    mounts = []
-    for path in dict.fromkeys(filter(None, map(_mounted, sources))):
-        mount = {"type": "bind", "source": path, "target": path, "read_only": True}
-        if path == _HOST + _SHARED_MEMORY:
-            mount["source"] = _SHARED_MEMORY
-        elif kind == "compose" and all(path != source.file for source in sources):
-            mount["bind"] = {"create_host_path": True}
-        mounts.append(mount)
+    mounts = {_mounted(x): _mount(x, kind) for x in sources if _mounted(x)}
     has_command = any(source.command for source in sources)
     keys = {
         "init": has_command,  # somebody must reap what a command leaves
         "working_dir": writable if has_command else None,
         "devices": sorted({device for x in sources for device in x.devices}),
         "group_add": sorted({_group_id(group) for x in sources for group in x.groups} - {""}),
-        "volumes": mounts,
+        "volumes": list(mounts.values()),
     }
     return {key: value for key, value in keys.items() if value}
 
@@ -224,9 +217,11 @@ def _in_container(source: Source, paths: list[str], kind: str) -> Iterator[str]:
             f"Docker does not start the agent while {device} is missing, and may lose it when it "
             "is plugged in again; `deploy systemd` has no such limit for USB"
         )
-    mounted = _mounted(source)
-    if mounted and (kind == "swarm" or mounted == source.file):
-        yield f"Docker does not start the agent while {mounted} is missing"
+    if mounted := _mounted(source):
+        if not isinstance(_mount(source, kind), str):
+            yield f"Docker does not start the agent while {mounted} is missing"
+        elif not os.path.exists(mounted):
+            yield f"{mounted} is missing here; make it first, or Docker makes it for root"
     for group in source.groups:
         if not _group_id(group):
             yield f"this machine has no group {group}, so it is left out; give its number"
@@ -241,6 +236,15 @@ def _mounted(source: Source) -> str | None:
     folder = PurePosixPath(source.file).parent
     is_shallow = len(folder.parts) < 3  # such a folder would hide the container's own
     return source.file if is_shallow else str(folder)
+
+
+def _mount(source: Source, kind: str) -> str | dict[str, Any]:
+    """Given in the short form, a folder that is missing is made by Compose."""
+    target = _mounted(source) or ""
+    path = _SHARED_MEMORY if target == _HOST + _SHARED_MEMORY else target
+    if kind == "compose" and path != source.file and ":" not in path:
+        return f"{path}:{target}:ro"
+    return {"type": "bind", "source": path, "target": target, "read_only": True}
 
 
 def _group_id(name: str) -> str:

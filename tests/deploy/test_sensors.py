@@ -93,6 +93,7 @@ def test_serve_finds_a_script_in_its_own_folder_and_then_beside_the_inventory(tm
         ("systemd", 'file = "/dev/ttyUSB0"', "without devices"),
         ("compose", 'command = ["x"], devices = ["/dev/ttyUSB0"]', "while /dev/ttyUSB0 is missing"),
         ("compose", 'command = ["x"], groups = ["no-such-group"]', "no group no-such-group"),
+        ("compose", 'file = "/run/no-such-probe/t"', "Docker makes it for root"),
         ("swarm", 'file = "/run/probe/t"', "while /run/probe is missing"),
     ],
 )
