@@ -63,9 +63,9 @@ def keep_the_old_bounds(patch):
     invited = FreeRunning.invited
 
     def keeping(self, *given):
-        bounds = self._bounds
+        outcome = self._outcome
         invited(self, *given)
-        self._bounds = bounds
+        self._outcome = outcome
 
     patch.setattr(FreeRunning, "invited", keeping)
 

@@ -118,12 +118,12 @@ def status_under(*faults, **options):
     return status, "\n".join(lines_of(status))
 
 
-@pytest.mark.parametrize("period", [0, 0.1, 3])
+@pytest.mark.parametrize("period", [0.01, 0.1, 3])
 def test_in_calm_nobody_is_late(period):
-    status, text = status_under(period=period or 0.01)
+    status, text = status_under(period=period)
     assert all(agent["late"] == {} for agent in status["agents"].values())
-    assert "late" not in text and "slow" not in text
-    assert status["agents"]["1"]["pace"] == pytest.approx(1 / (period or 0.01), rel=0.01)
+    assert "late" not in text and "slow" not in text and "missing" not in text
+    assert status["agents"]["1"]["pace"] == pytest.approx(1 / period, rel=0.01)
     assert "no reading since it started" in text
 
 
@@ -132,6 +132,37 @@ def test_an_edge_that_has_always_been_late_is_named():
     late = {name: agent["late"] for name, agent in status["agents"].items() if agent["late"]}
     assert late == {"2": {"1": pytest.approx(0.3, abs=0.02)}}
     assert "The edge 1→2 is late by 0.3 s." in text and "its letters reach 2 late" in text
+
+
+def test_bounds_that_cannot_keep_up_are_remarked_on():
+    status, text = status_under({"kind": "delay", "seconds": 1.5, "at": 2})
+    assert status["agents"]["1"]["max"] is None and "Bounds, min and max are missing" in text
+
+
+def test_an_agent_that_slows_down_for_its_only_neighbour_says_so():
+    faults = {"fault": [{"kind": "slow", "agent": "1", "seconds": 0.6, "at": 3}]}
+    with equipoise.Network(nx.cycle_graph("12345", nx.DiGraph), {"1": 1}, faults=faults) as net:
+        net.advance(25)
+        status = net.status()
+        text = "\n".join(lines_of(status))
+        assert status["agents"]["2"]["late"] == {"1": pytest.approx(0.6, abs=0.05)}
+        assert "while it hears 1 late" in text
+        net.kill("1")
+        net.advance(15)
+        assert net.status()["agents"]["2"]["pace"] == pytest.approx(10, rel=0.01)
+
+
+def test_a_frozen_agent_is_late_at_once_and_blames_nobody_when_it_thaws():
+    def writers(net):
+        return {u for agent in net.status()["agents"].values() for u in agent["late"] or ()}
+
+    with equipoise.Network(FIVE, {"1": 1}, patience=60) as net:
+        net.advance(3)
+        net.pause("3", 7)
+        net.advance(1)
+        assert writers(net) == {"3"}
+        net.advance(6.02)
+        assert writers(net) <= {"3"}
 
 
 def test_a_slow_agent_is_named_and_blames_nobody():

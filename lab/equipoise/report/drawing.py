@@ -80,14 +80,15 @@ def graph(record: Record, scene: Scene, round: int | None = None) -> Chart:
         zorder=2,
     )
     axes.add_collection(discs)
-    for name, (x, y) in zip(scene.agents, scene.points, strict=True):
+    for name, (x, y), side in zip(scene.agents, scene.points, scene.name_sides, strict=True):
         if len(scene.agents) <= LABELLED_AGENTS:
-            size = max(5, 0.85 * scene.radius * _POINTS_PER_UNIT)
+            size, (right, down) = max(5, 0.85 * scene.radius * _POINTS_PER_UNIT), (0, 0)
             if len(label := plain(name)) > 3:
-                y, size = y + 1.5 * scene.radius, 0.75 * size
-            axes.text(
-                x, y, label, ha="center", va="center", size=size, alpha=1 - (name in left) / 2
-            )
+                right, down = side
+                gap = 1.15 * scene.radius / math.hypot(right, down)
+                x, y, size = x + right * gap, y + down * gap, 0.75 * size
+            ha, va = ("center", "left", "right")[right], ("center", "top", "bottom")[down]
+            axes.text(x, y, label, ha=ha, va=va, size=size, alpha=1 - (name in left) / 2)
 
     def disc(colour: str) -> Line2D:
         return Line2D([], [], ls="", marker="o", ms=8, mfc=colour, mec=style.INK)

@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from equipoise.graphs.topology import Edge
+from equipoise.serving.status import estimates_in
 from equipoise.wording import listing
+from equipoise_node.protocol.config import Source
 
 Row = Mapping[str, Any]
 
@@ -16,12 +18,20 @@ _SLOW = 0.7
 """Of the pace that `--period` asks for."""
 _SLOW_PACE = 50.0
 """Steps a second. No agent that makes more is called slow, whatever was asked for."""
+_NO_BOUNDS = (
+    "Bounds, min and max are missing. They need a word from every agent within --patience, "
+    "and take a moment after a change."
+)
 
 
 def late_edges(agents: Mapping[str, Row]) -> dict[Edge, float]:
-    """With the seconds, the latest first."""
+    """With the seconds, the latest first. Where all agents are slow, that alone does not count."""
+    pace, asked = network_pace(agents), max(map(_asked, agents.values()), default=0.0)
+    usual = 1 / pace - 1 / asked if pace and asked else 0.0
     late = {(u, v): x for v, row in agents.items() for u, x in (row.get("late") or {}).items()}
-    return dict(sorted(late.items(), key=lambda each: -each[1]))
+    return {
+        edge: late[edge] for edge in sorted(late, key=lambda x: -late[x]) if late[edge] > 2 * usual
+    }
 
 
 def network_pace(agents: Mapping[str, Row]) -> float | None:
@@ -30,7 +40,15 @@ def network_pace(agents: Mapping[str, Row]) -> float | None:
     return statistics.median(paces) if paces else None
 
 
-def pace_in_words(agents: Mapping[str, Row]) -> str:
+def network_in_words(agents: Mapping[str, Row]) -> str:
+    """Its pace, and why it has no bounds if it has none."""
+    estimates = [each for row in agents.values() for each in estimates_in(row).values()]
+    fresh = [each for each in estimates if each["estimate"] is not None and not each["stale"]]
+    lacks_bounds = 2 * sum(each["low"] is None for each in fresh) > len(fresh)
+    return f"{_pace_in_words(agents)} {_NO_BOUNDS if lacks_bounds else ''}".strip()
+
+
+def _pace_in_words(agents: Mapping[str, Row]) -> str:
     if (pace := network_pace(agents)) is None:
         return ""
     words = f"The agents make {_rounded(pace)} steps a second"
@@ -66,7 +84,9 @@ def _remarks(row: Row, readers: Mapping[str, float]) -> list[str]:
         return [row["lost"]]
     remarks = ["its estimate is stale"] if row.get("stale") else []
     if is_slow(row):
-        remarks.append(f"it is slow: {_rounded(row['pace'])} steps a second")
+        heard = listing(list(row.get("late") or ()), 4)
+        cause = f", while it hears {heard} late" if heard else ""
+        remarks.append(f"it is slow: {_rounded(row['pace'])} steps a second{cause}")
     if readers:
         latest = duration(max(readers.values()))
         remarks.append(f"its letters reach {listing(list(readers), 4)} late, by up to {latest}")
@@ -76,7 +96,7 @@ def _remarks(row: Row, readers: Mapping[str, float]) -> list[str]:
     if row.get("problem") and not any(cause in row["problem"] for cause in causes):
         remarks.append(row["problem"])
     remarks += filter(None, (_of_reading(each, readings) for each in readings))
-    estimates = [row, *(row.get("quantities") or {}).values()]
+    estimates = estimates_in(row).values()
     if row.get("stale") is False and all(each["estimate"] is None for each in estimates):
         remarks.append("nobody has a reading")
     return remarks
@@ -93,7 +113,9 @@ def _of_reading(reading: Row, all_of_agent: list[Row]) -> str:
         words = f"no {what} since it started {duration(reading['missing'])} ago"
     else:
         words = f"no {what} for {duration(reading['missing'])}"
-    return f"{words}: {reading['problem']}" if reading["problem"] else words
+    is_relay = reading["source"] == Source().label and reading["age"] is None
+    cause = reading["problem"] or ("it has no source, and relays" if is_relay else "")
+    return f"{words}: {cause}" if cause else words
 
 
 def _asked(row: Row) -> float:

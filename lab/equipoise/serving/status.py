@@ -133,7 +133,7 @@ def _as_list(estimate: Any) -> list[float]:
 def _object(text: bytes) -> dict[str, Any]:
     try:
         return dict(json.loads(text, parse_constant=lambda _: None))
-    except (ValueError, TypeError):  # a program has no estimate
+    except (ValueError, TypeError, RecursionError):  # a program has no estimate
         return {}
 
 

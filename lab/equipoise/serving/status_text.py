@@ -47,8 +47,8 @@ def _standing(found: dict[str, Any], rows: dict[str, Any]) -> Iterator[str]:
         if found["verified"] and not found["final"]:
             checked += " They are a repair."
         yield f"\nEpoch {found['epoch']}: {sizes or 0} of {len(agents)} agents. {checked}"
-    if pace := ailments.pace_in_words(agents):
-        yield one_line(pace)
+    if health := ailments.network_in_words(agents):
+        yield one_line(health)
     for u, v in found["silent_edges"]:
         yield one_line(f"The edge {u}→{v} is silent.")
     late = ailments.late_edges(agents)

@@ -30,11 +30,7 @@ def offline(why: str) -> Agent:
 
 
 def online(report: Report, component: int | None, everyone: Container[str]) -> Agent:
-    try:
-        said = estimate_of(report, None)
-    except RecursionError:
-        said = {}
-    return Agent(True, component, _row(said, everyone))
+    return Agent(True, component, _row(estimate_of(report, None), everyone))
 
 
 def number_of(said: Row, field: str, number: int) -> float | None:

@@ -76,7 +76,7 @@ class News:
             "sizes": [len(each.agents) for each in census.components],
             "agents": agent_rows(view, chart),
             "quantities": quantity_rows(view),
-            "pace": one_line(ailments.pace_in_words(rows)),
+            "pace": one_line(ailments.network_in_words(rows)),
             "isSlow": any(map(ailments.is_slow, rows.values())),
             "silent": [i for i, edge in edges if edge in silent],
             "late": {i: ailments.duration(late[edge]) for i, edge in edges if edge in late},

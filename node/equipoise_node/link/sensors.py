@@ -173,7 +173,8 @@ class Sensors:
             for topic, readers in inboxes.items():
                 is_denied = link.endpoint.prefix + topic in link.denied
                 for inbox in readers:
-                    outage = link.outage if inbox.source.broker else ""
+                    outage = link.outage.replace("--ca-file", "ca_file")
+                    outage = outage if inbox.source.broker else ""
                     outage = f"it may not read {topic}" if is_denied else outage
                     if outage != inbox.outage:
                         inbox.outage = outage

@@ -39,7 +39,7 @@ class FreeRunning(Rule):
         self.snapshot: Snapshot | None = None
         self._post = NewsPost(member.post, member.instance, layout.width)
         self._pace = Pace(member.config.period)
-        self._lateness = Lateness()
+        self._lateness = Lateness(member.config.period)
         self._column: dict[str, float] = {}
         """The weights of its in-edges in the epoch that is in force."""
         self._readers: Names = ()
@@ -95,10 +95,13 @@ class FreeRunning(Rule):
             self._heed(part, now)
 
     def on_news(self, writer: str, piece: Piece, now: float) -> None:
+        self._lateness.awake(self._step_at, now)
+        self._lateness.came(writer, now)
         if self._post.keep(writer, piece, now):
             self._read_at = self.member.wake_at(now)
 
     def on_time(self, now: float) -> None:
+        self._lateness.awake(self._step_at, now)
         if now >= min(self._read_at, self._step_at, self._flood_at):
             self._read(now)
         if now >= self._step_at:
@@ -124,7 +127,8 @@ class FreeRunning(Rule):
         return Belief(self._ratios.figures(quantity), bounds, not self._is_following(now))
 
     def late(self, now: float) -> dict[str, float]:
-        return self._lateness.late(now, self._pace.interval)
+        self._lateness.awake(self._step_at, now)
+        return self._lateness.late(now)
 
     def unheard(self, now: float) -> Names:
         tracker = self.tracker
@@ -160,12 +164,11 @@ class FreeRunning(Rule):
         for writer, news, came_at in self._post.read():
             self._pace.measured(writer, news.sent_at, came_at)
             sent_at = by_our_clock(news.sent_at, news.setting, setting, came_at)
-            self._lateness.heard(writer, sent_at, came_at, self._pace.interval)
+            self._lateness.judge(writer, sent_at, came_at)
             if news.part:
                 self._parts[writer] = news.part
                 self._heed(news.part, now)
             self.tracker.hear(writer, news.frame, news.potential, came_at)
-        self._lateness.read_at = now
         if self._is_rushing(now):
             self._flood_at = now
 

@@ -9,7 +9,8 @@ from equipoise_node.standing.member import Member
 from equipoise_node.standing.quantities import UNNAMED, Figures
 from equipoise_node.standing.tracker import Vector
 
-_PACE_STEPS = 24
+_PACE_STEPS, _PACE_SECONDS = 50, 5.0
+"""The pace is that of the last so many steps, within so many seconds if that leaves any two."""
 
 
 class Bounds(NamedTuple):
@@ -37,6 +38,8 @@ class Rule:
 
     def stepped(self, now: float) -> None:
         self._steps.append(now)
+        while len(self._steps) > 2 and self._steps[1] < now - _PACE_SECONDS:
+            self._steps.popleft()
 
     def pace(self, now: float) -> float | None:
         """The steps a second that it has lately made."""
