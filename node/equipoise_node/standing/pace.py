@@ -59,8 +59,9 @@ class Pace:
         A component that would need more than its budget for that goes without.
         """
         self._affordable, self._longest = invite.edges / _BUDGET, _MOST_STRETCH * patience
-        is_measured = self._least and invite.in_neighbours  # alone, no letter would speed it up
-        self._least = self._least if is_measured else self._affordable
+        self._least = self._least or self._affordable
+        if not invite.in_neighbours:  # no letter would ever speed it up again
+            self._least, self._lag = 0.0, math.inf
         needed = patience / (4 * (invite.diameter + 1))
         self._hurry = needed if needed and needed >= self._affordable else math.inf
 
