@@ -37,6 +37,7 @@ class Pace:
         self._lag = math.inf
         """The least of any letter since the last adjustment."""
         self._adjusted_at = -math.inf
+        self._is_alone = False
 
     @property
     def interval(self) -> float:
@@ -59,9 +60,7 @@ class Pace:
         A component that would need more than its budget for that goes without.
         """
         self._affordable, self._longest = invite.edges / _BUDGET, _MOST_STRETCH * patience
-        self._least = self._least or self._affordable
-        if not invite.in_neighbours:  # no letter would ever speed it up again
-            self._least, self._lag = 0.0, math.inf
+        self._least, self._is_alone = self._least or self._affordable, not invite.in_neighbours
         needed = patience / (4 * (invite.diameter + 1))
         self._hurry = needed if needed and needed >= self._affordable else math.inf
 
@@ -75,6 +74,8 @@ class Pace:
         self._lag = min(self._lag, took - quickest)
 
     def adjust(self, now: float) -> None:
+        if self._is_alone:  # no letter would ever speed it up again
+            self._least, self._lag = 0.0, math.inf
         if self._lag == math.inf or now < self._adjusted_at + _ADJUST_SECONDS:
             return
         lag, seconds = self._lag, min(now - self._adjusted_at, 1.0)
