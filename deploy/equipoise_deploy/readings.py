@@ -19,8 +19,8 @@ _OF_KIND = {
 _OF_ALL = ("quantity", "match", "field", "pattern", "scale", "offset", "valid", "weight")
 _WEIGHTS = 1e-12, 1e12
 """With these, no weighted sum of readings overflows."""
-_STEP = re.compile(r"(?:[^\[\]]|\[[0-9]+\]|\[[^\[\]0-9*:?'\"\s-][^\[\]]*\])+")
-"""Of a field. Brackets hold an index, or are part of a key, as in `Temp [C]`."""
+_NO_FIELD = re.compile(r"^\.|\.\.|\[(-[0-9]+|[0-9]*:[0-9]*|[*?'\"].*|\s*)\]")
+"""Other brackets hold an index, or are part of a key, as in `Temp [C]`."""
 
 
 class Mistake(ValueError):
@@ -56,6 +56,8 @@ def _source(entry: object) -> Source:
         except ValueError as error:
             raise Mistake(str(error), key) from None
     source = Source(**checked)
+    if source.quantity and source.field and source.field.endswith("."):  # 0.2.0 took such a key
+        raise Mistake(f"the field must not end in a dot, as {source.field!r} does", "field")
     if source.ca_file and not (source.broker and Endpoint.from_url(source.broker).tls):
         raise Mistake('ca_file is for a broker such as "mqtts://HOST"', "ca_file")
     return source
@@ -122,7 +124,7 @@ def _broker(key: str, value: Any) -> str:
 
 def _field(key: str, value: Any) -> str:
     field = _line(key, value)
-    if not all(map(_STEP.fullmatch, field.split("."))):
+    if _NO_FIELD.search(field) or {*"[]"} & {*re.sub(r"\[[^\[\]]*\]", "", field)}:
         raise ValueError(f'the field must look like "t", "probes.0.t" or "Power[1]", not {field!r}')
     return field
 

@@ -71,12 +71,38 @@ def test_a_wild_reading_moves_no_other_quantity():
 
 def test_a_heavy_room_that_comes_and_goes_throws_no_estimate_far():
     """Its agent's sum of the weights passes through zero for a moment."""
-    for heavy in range(30, 130, 20):
+    for heavy in (10, 30, 50, 110):
         network = two_quantities([heavy, *[10] * 11])
         for reading in (None, 18.0):
             network.readings["0", 1] = reading
             network.until(lambda network=network: network.is_right(1e-3))
-        assert all(12 < said["estimate"] < 30 for said in network.history["a"])
+        assert all(17 < said["estimate"] < 25 for said in network.history["a"])
+
+
+def test_the_sum_and_the_count_do_not_wait_for_the_weights():
+    network = two_quantities([1e12, *[1e-12] * 11])
+    network.readings["0", 1] = None
+    network.advance(4)
+    said = network.estimates["6", "a"]
+    assert (said["count"], said["sum"]) == (11, pytest.approx(231, abs=0.1))
+    assert said["estimate"] == pytest.approx(21, abs=0.01)
+
+
+def test_a_frozen_agent_does_not_multiply_a_sum():
+    """Until it is dropped, the tracker gives the one meter more than its share."""
+    graph = nx.DiGraph([("1", "2"), ("2", "1"), ("2", "3"), ("3", "4"), ("4", "1"), ("3", "2")])
+    with equipoise.Network(graph, {"3": {"power": 100}}) as net:
+        net.advance(10)
+        net.pause("1", 20)
+        for _ in range(9):
+            net.advance(0.5)
+            said = net.status()["agents"]["2"]["quantities"]["power"]
+            assert (said["count"], said["sum"]) == (1, pytest.approx(100))
+
+
+def test_quantities_that_do_not_fit_a_packet_are_remarked_on():
+    status, text = status_under(quantities="a,b,c,d,e,f", packet_limit=1024)
+    assert status["agents"]["1"]["quantities"] is None and "--packet-limit" in text
 
 
 def test_the_sums_of_an_agent_are_rounded_once():

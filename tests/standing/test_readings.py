@@ -89,6 +89,8 @@ def test_what_is_no_reading_has_a_cause(text):
         ("field = 't', match = { id = 11 }", "", Absent),
         ("field = 't', match = { id = 1 }", '{"id": true, "t": 2}', Absent),
         ("field = 't', match = { a.b = 'x', c = 2 }", '{"a": {"b": "x"}, "c": 2.0, "t": 2}', 2),
+        ("field = 'P[1h]'", '{"P[1h]": 3}', 3),
+        ("field = 'temp.'", '{"temp.": 3}', 3),
         ("valid = [0, inf]", "1e100", 1e100),
         ("scale = 1", "[22,null,200]", "has a null"),
         ("scale = 1", '{"t": 1}', "a field must pick"),
@@ -137,8 +139,27 @@ def test_a_script_that_fails_has_its_true_cause(tmp_path, text, mode, words):
 
 
 def test_a_script_may_warn_and_leave_a_child():
-    command = "sh", "-c", "echo noise >&2; sleep 99 >/dev/null & echo 5"
-    assert output_of(command, 1000, 60) == b"5\n"
+    command = "sh", "-c", "echo noise >&2; sleep 9999 & echo 5"
+    assert output_of(command, 1000, 3e6) == b"5\n"
+
+
+def test_a_file_of_another_device_is_ignored_and_a_broken_one_is_not(tmp_path):
+    (tmp_path / "inventory.toml").write_text(
+        'readings.1 = { file = "f", match = { id = 1 }, field = "t", every = 0.05 }'
+    )
+
+    def write(text):
+        (tmp_path / "draft").write_text(text)
+        (tmp_path / "draft").replace(tmp_path / "f")
+
+    write('{"id": 1, "t": 5}')
+    with served(tmp_path, FIVE, "--inventory=inventory.toml") as network:
+        network.holds(ALL, 5)
+        write('{"id": 2, "t": 6}')
+        assert until(lambda: (x := reading_of(network, "1"))["age"] > 0.5 and x)["value"] == 5
+        for text, words in [("sensor error", "is no JSON"), ('{"id": 2}', "not match id = 1")]:
+            write(text)
+            until(lambda words=words: words in network.log("agent-1"))
 
 
 def script(path, body):
@@ -416,7 +437,10 @@ def refusal(text):
         ("pattern = 't=(\\d+'", "is no regular expression: missing )"),
         ("pattern = '(a{99999999999})'", "is no regular expression"),
         ("pattern = 't=\\d+'", "needs a group"),
-        *((f"field = {x}", "field must") for x in ("'a..b'", "'P['", "'P[-1]'", "'P[]'", "''", 3)),
+        *(
+            (f"field = {x}", "field must")
+            for x in ("'a..b'", "'P['", "'P[*]'", "'a]'", "'P[-1]'", "'P[]'", "''", 3)
+        ),
         *(
             (f"valid = {x}", "valid must")
             for x in ("[60, -40]", "[1]", "[nan, 1]", "['a', 'b']", 5)

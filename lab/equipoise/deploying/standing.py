@@ -105,6 +105,9 @@ class Blueprint:
                 f"a reading has at most {MOST_NUMBERS:,} numbers, not {self._length:,}"
             )
         every = [source for own in self._sources.values() for source in own]
+        slowest = max((each.every for each in every if not each.topic), default=0.0)
+        if standing.stale and slowest > standing.stale:
+            note(f"warning: a reading with every = {slowest:g} expires by --stale before the next")
         named = {*(standing.quantities or "").split(","), *(each.quantity for each in every)}
         self._quantities = in_order(named - {""})
         self._weighted = in_order({each.quantity for each in every if each.weight != 1})

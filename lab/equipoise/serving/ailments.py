@@ -51,7 +51,7 @@ def network_in_words(agents: Mapping[str, Row]) -> str:
 def _pace_in_words(agents: Mapping[str, Row]) -> str:
     if (pace := network_pace(agents)) is None:
         return ""
-    words = f"The agents make {_rounded(pace)} steps a second"
+    words = f"The agents make {_in_steps(pace)}"
     asked = max(map(_asked, agents.values()))
     if pace < _SLOW * asked:
         return f"{words}, which is slower than --period asks. Is the broker or a machine too busy?"
@@ -86,7 +86,7 @@ def _remarks(row: Row, readers: Mapping[str, float]) -> list[str]:
     if is_slow(row):
         heard = listing(list(row.get("late") or ()), 4)
         cause = f", while it hears {heard} late" if heard else ""
-        remarks.append(f"it is slow: {_rounded(row['pace'])} steps a second{cause}")
+        remarks.append(f"it is slow: {_in_steps(row['pace'])}{cause}")
     if readers:
         latest = duration(max(readers.values()))
         remarks.append(f"its letters reach {listing(list(readers), 4)} late, by up to {latest}")
@@ -113,14 +113,26 @@ def _of_reading(reading: Row, all_of_agent: list[Row]) -> str:
         words = f"no {what} since it started {duration(reading['missing'])} ago"
     else:
         words = f"no {what} for {duration(reading['missing'])}"
-    is_relay = reading["source"] == Source().label and reading["age"] is None
-    cause = reading["problem"] or ("it has no source, and relays" if is_relay else "")
-    return f"{words}: {cause}" if cause else words
+    return f"{words}: {_cause(reading)}" if words else ""
+
+
+def _cause(reading: Row) -> str:
+    if reading["problem"]:
+        return str(reading["problem"])
+    if reading["age"] is not None:
+        return "it was withdrawn, by a null or an empty message"
+    return (
+        "it has no source, and relays" if reading["source"] == Source().label else "none has come"
+    )
 
 
 def _asked(row: Row) -> float:
     period = row.get("period")
     return 0.0 if period is None else 1 / max(period, 1 / _SLOW_PACE)
+
+
+def _in_steps(pace: float) -> str:
+    return "1 step a second" if _rounded(pace) == "1" else f"{_rounded(pace)} steps a second"
 
 
 def _rounded(number: float) -> str:

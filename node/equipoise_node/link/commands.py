@@ -11,7 +11,7 @@ from contextlib import suppress
 _NOT_FOUND = 127
 """The status of `env` or a shell that cannot find a program."""
 _CHUNK, _TAIL_BYTES, _MOST_CHARACTERS = 2**16, 4096, 200
-_BREATH_SECONDS = 0.005
+_BREATH_SECONDS, _LOOK_SECONDS = 0.005, 0.2
 _GUARD = ["/bin/sh", "-c", "read _; kill -9 0"]
 """Kills the command's whole group once its input ends, even if the agent is killed."""
 
@@ -46,7 +46,10 @@ def output_of(command: tuple[str, ...], room: int, seconds: float) -> bytes:
     if len(text) >= room or status == 0:
         return text
     cause = (status == _NOT_FOUND and _flaw(name, None)) or _last_line(errors)
-    what = f"failed with status {status}" if status else f"hangs: no answer within {seconds:g} s"
+    if status is None:
+        what = f"hangs: no answer within {seconds:g} s"
+    else:
+        what = f"failed with status {status}" if status > 0 else f"was ended by signal {-status}"
     raise Failure(f"its command {name} {what}: {cause}" if cause else f"its command {name} {what}")
 
 
@@ -59,8 +62,9 @@ def _collected(process: subprocess.Popen[bytes], room: int, until: float) -> tup
     for pipe in pipes:
         poller.register(pipe, select.POLLIN)
     while len(text) < room and (left := until - time.monotonic()) > 0:
+        before = text
         has_ended = process.poll() is not None  # a child that it leaves may keep a pipe open
-        wait = left if out in pipes else 0.0 if has_ended else _BREATH_SECONDS
+        wait = min(left, _LOOK_SECONDS if out in pipes else _BREATH_SECONDS)
         for pipe, _ in poller.poll(1000 * wait):
             if not (more := os.read(pipe, _CHUNK)):
                 poller.unregister(pipe)
@@ -70,7 +74,7 @@ def _collected(process: subprocess.Popen[bytes], room: int, until: float) -> tup
             else:
                 errors = (errors + more)[-_TAIL_BYTES:]
                 time.sleep(_BREATH_SECONDS)  # or a flood of errors would take a whole processor
-        if has_ended and out not in pipes:
+        if has_ended and (out not in pipes or (text.endswith(b"\n") and text == before)):
             break
     return text, errors
 

@@ -205,20 +205,20 @@ class Sensors:
 
     def _fetch(self, slot: int, source: Source) -> None:
         """A file or a command tells how things stand, so a text with no reading withdraws it."""
-        reading = None
+        reading = Reading(None)
         while not self._closed.is_set():
-            began = time.monotonic()
+            due_at = time.monotonic() + min(source.every, threading.TIMEOUT_MAX)
             try:
                 text = self._text_of(slot, source)
                 reading = parse(text, self._length, source, self._patterns.search)
-            except Unmatched as absence:
-                if reading is None:
-                    self._put(Delivery(slot, Reading(None, str(absence))), time.monotonic())
             except (Absent, Failure) as error:
-                self._put(Delivery(slot, Reading(None, str(error))), time.monotonic())
+                is_ignored = isinstance(error, Unmatched) and reading.vector is not None
+                reading = reading if is_ignored else Reading(None, str(error))
             else:
+                is_ignored = False
+            if not is_ignored:
                 self._put(Delivery(slot, reading), time.monotonic())
-            self._closed.wait(max(0.0, began + source.every - time.monotonic()))
+            self._closed.wait(max(0.0, due_at - time.monotonic()))
 
     def _text_of(self, slot: int, source: Source) -> bytes:
         """Raises Failure."""

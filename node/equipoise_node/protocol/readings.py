@@ -53,7 +53,7 @@ class Absent(Exception):
 
 
 class Unmatched(Absent):
-    """The text is not the one that the source's `match` asks for."""
+    """The text is good JSON, but of another device than the source's `match` asks for."""
 
 
 def most_bytes(length: int, source: Source) -> int:
@@ -65,7 +65,7 @@ def parse(text: bytes, length: int, source: Source, search: Search) -> Reading:
     if len(text) > (limit := most_bytes(length, source)):
         problem = f"the reading is oversize: it has more than {limit:,} bytes"
         if source.match:
-            raise Unmatched(problem)
+            raise Absent(problem)
         return Reading(None, problem)
     try:
         value = _picked(text.decode("utf-8-sig", "replace").strip(" \t\r\n\0"), source, search)
@@ -74,6 +74,8 @@ def parse(text: bytes, length: int, source: Source, search: Search) -> Reading:
         return Reading(_vector(value if isinstance(value, list) else [value], length, source))
     except ValueError as error:
         return Reading(None, str(error))
+    except RecursionError:
+        return Reading(None, _TEXT)
     except TimeoutError:
         return Reading(None, "its pattern takes too long on this text")
     except OSError as error:
@@ -83,6 +85,8 @@ def parse(text: bytes, length: int, source: Source, search: Search) -> Reading:
 def _picked(text: str, source: Source, search: Search) -> Any:
     """`match`, `field` and `pattern` apply in this order."""
     document = _document(text) if source.match or source.field else None
+    if source.match and document is None:
+        raise Absent("the reading is no JSON, which match needs")
     for field, wanted in source.match:
         try:
             found = _field(document, field)

@@ -20,6 +20,8 @@ from equipoise_node.standing.tracker import Frame, Tracker
 
 DOUBTED_SHARE = 0.3
 """Of the silence after which an edge is left out. From then on the coordinator has it probed."""
+_COUNTS_LAST = 2
+"""Times the patience. A silent agent skews the tracker's counts, and is dropped before that."""
 
 
 class FreeRunning(Rule):
@@ -124,7 +126,9 @@ class FreeRunning(Rule):
         if outcome and outcome.most[count] and now - self._since <= patience:
             low, high, least, most = (each[self._layout.sums(count)] for each in outcome[:4])
             bounds = Bounds(low, high, least, most, self._since)
-        return Belief(self._ratios.figures(quantity), bounds, not self._is_following(now))
+        is_recent = now - self._since <= _COUNTS_LAST * patience
+        figures = self._ratios.figures(quantity, self._counted(quantity) if is_recent else None)
+        return Belief(figures, bounds, not self._is_following(now))
 
     def late(self, now: float) -> dict[str, float]:
         self._lateness.awake(self._step_at, now)
@@ -138,6 +142,14 @@ class FreeRunning(Rule):
             if writer in self._column
             and now > edge.heard_at + DOUBTED_SHARE * edge.limit(tracker.interval)
         )
+
+    def _counted(self, quantity: str) -> int | None:
+        """The number of readings, if the last snapshot leaves only one that it can be."""
+        if not (outcome := self._outcome):
+            return None
+        count = self._layout.places[quantity].plain
+        fewest = math.ceil(outcome.low[count] * self._size - 0.01)
+        return fewest if outcome.high[count] * self._size < fewest + 0.99 else None
 
     def _is_rushing(self, now: float) -> bool:
         """An epoch's first snapshot does not wait for the steps, unless the bounds are young."""

@@ -16,8 +16,8 @@ UNNAMED = ""
 Weighed = Sequence[tuple[float, Vector]]
 """An agent's readings of one quantity, each after its weight."""
 
-_MEMORY = 8
-"""Steps, for the usual sum of the weights."""
+_MEMORY = 4
+"""Steps, for what a count usually is."""
 
 
 class Place(NamedTuple):
@@ -74,36 +74,39 @@ class Layout:
 
 
 class Ratios:
-    """While a ratio's count is small, it says nothing, and the last estimate is held."""
+    """A ratio says nothing while its count is small, or has just fallen far, as where a reading
+    went. Then the last estimate is held. If it is only the sum of the weights that has fallen, the
+    plain mean stands in.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._held: dict[str, tuple[Vector, int]] = {}
-        """The tracker's average, and how many agents that was over."""
-        self._usual_weight = dict.fromkeys(layout.places, 0.0)
+        self._held: dict[str, tuple[Vector, int, int]] = {}
+        """The tracker's average, how many agents that was over, and the ratio that is the mean."""
+        self._usual = {count: 0.0 for place in layout.places.values() for count in place}
 
     def update(self, average: Vector, size: int) -> None:
+        usual = self._usual
         for quantity, (plain, weighted) in self._layout.places.items():
-            is_telling = average[plain] > 0.5 / size
-            if weighted != plain:  # weights have no unit, so they are small only beside the past
-                weight, usual = average[weighted], self._usual_weight[quantity]
-                self._usual_weight[quantity] += (max(weight, 0.0) - usual) / _MEMORY
-                is_telling = is_telling and weight > usual / 2
-            if is_telling:
-                self._held[quantity] = average, size
+            if average[plain] > 0.5 / size and average[plain] > usual[plain] / 2:
+                chosen = weighted if average[weighted] > usual[weighted] / 2 else plain
+                self._held[quantity] = average, size, chosen
+        for count, before in usual.items():
+            usual[count] += (max(average[count], 0.0) - before) / _MEMORY
 
     def forget(self, quantity: str) -> None:
         self._held.pop(quantity, None)
 
-    def figures(self, quantity: str) -> Figures | None:
+    def figures(self, quantity: str, count: int | None) -> Figures | None:
+        """`count` is the number of readings, if that is known better than the tracker knows it."""
         if quantity not in self._held:
             return None
-        (average, size), layout = self._held[quantity], self._layout
-        plain, weighted = layout.places[quantity]
+        (average, size, chosen), layout = self._held[quantity], self._layout
+        plain = layout.places[quantity].plain
         return figures_of(
-            [x / average[weighted] for x in average[layout.sums(weighted)]],
+            [x / average[chosen] for x in average[layout.sums(chosen)]],
             [x / average[plain] for x in average[layout.sums(plain)]],
-            average[plain] * size,
+            count or average[plain] * size,
         )
 
 

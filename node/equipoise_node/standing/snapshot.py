@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
     low: Vector
     high: Vector
-    """In the place of each sum: bounds on its ratio to its count."""
+    """Bounds on the mean of each count, and on the ratio of each sum to its count."""
     least: Vector
     most: Vector
     """As in a `Holding`, over all agents."""
@@ -155,6 +155,7 @@ def _concluded(extremes: Vector, frame: Frame, stride: int) -> Outcome:
             fresh[count : count + stride] = [sum(span(count, i)) / 2 for i in (count, *sums)]
         fewest, greatest = ends(count)
         counts = max(fewest, least[count]), min(greatest, most[count])
+        low[count], high[count] = counts
         for i in sums if min(counts) > 0 else ():
             ratios = [total / n for total in ends(i) for n in counts]
             low[i] = max(low[i], math.nextafter(min(ratios), -math.inf))
