@@ -148,7 +148,8 @@ def test_quantities_go_by_name_and_stale_ones_look_stale(browser):
             [fresh, "3", "3", "3", "6", "2", "2", "4"],
             [f"{stale} (stale)", "8", "8", "8", "16", "2", "7", "9"],
         ]
-        assert remarks(page)["a"] == f"it is slow: 2 steps a second\nno {stale} for 3 min"
+        missing = f"no {stale} for 3 min: it was withdrawn, by a null or an empty message"
+        assert remarks(page)["a"] == f"it is slow: 2 steps a second\n{missing}"
         assert "slower than --period asks" in page.inner_text("#health.warning")
         assert page.locator("#stage circle.mark").count() == 1 and not page.locator("img").count()
         assert lines(page) == 1 and not page.locator("#agents .stale").count()
