@@ -1,5 +1,6 @@
 """What travels with a source, and what `deploy` says of one. Nothing here needs a container."""
 
+import json
 import os
 import shutil
 
@@ -168,11 +169,11 @@ def test_each_account_keeps_to_its_own_topics_of_a_quantity(tmp_path, broker):
         allowed = {"sensor": topics[:2], "dashboard": [], "agent-1": [topics[2]]}
         for role, own in allowed.items():
             for topic in sorted(topics, key=own.__contains__):
-                clients[role].publish(topic, role)
+                clients[role].publish(topic, json.dumps(role))
 
         def heard(role):
             messages = [each for each in clients[role].heard if not each.payload.startswith(b"{")]
-            return {(each.payload.decode(), topics.index(each.topic)) for each in messages}
+            return {(json.loads(each.payload), topics.index(each.topic)) for each in messages}
 
         expected = {
             "sensor": set(),

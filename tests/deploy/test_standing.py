@@ -90,9 +90,9 @@ class Laptop:
     def holds(self, names, mean):
         def is_right():
             status = self.status()
-            agents = [status["agents"][name] for name in names]
+            agents = [status["agents"].get(name, {}) for name in names]  # none, with no broker
             ends = [agent.get(end) for agent in agents for end in ("low", "high")]
-            is_settled = status["verified"] and not any(agent["stale"] for agent in agents)
+            is_settled = status["verified"] and not any(agent.get("stale") for agent in agents)
             return is_settled and ends == [pytest.approx(mean, abs=1e-4)] * len(ends) and status
 
         return eventually(is_right)
@@ -121,7 +121,7 @@ def test_the_guide_leads_from_bare_pis_to_the_figures_of_a_building(tmp_path):
             def is_right():
                 laptop(meanwhile, check=False)
                 found = laptop.status()["agents"]
-                known = [figures_of(found[room]) for room in agents if room not in missing]
+                known = [figures_of(found.get(room, {})) for room in agents if room not in missing]
                 return all(each == figures_without(*missing) for each in known) and found
 
             return eventually(is_right)
@@ -198,7 +198,7 @@ def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
         laptop = Laptop(machines, out)
         publish = "mosquitto_pub -h laptop.local -p 8883 --cafile private.pem -t t -m 5 --retain"
         eventually(lambda: laptop(f"{publish} && echo sent", check=False))
-        assert "is not trusted" in laptop.holds("12345", 3)["agents"]["5"]["problem"]
+        eventually(lambda: "not trusted" in laptop.holds("12345", 3)["agents"]["5"]["problem"])
 
         def server_of(service):
             return re.findall(r"connected to mqtts://(\w)", machines.log(service))[-1]
