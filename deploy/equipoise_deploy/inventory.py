@@ -1,10 +1,8 @@
 """Which machine runs each agent, where it reads, and its settings. See docs/deployment.md."""
 
-import bisect
 import ipaddress
 import json
 import re
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
@@ -48,17 +46,20 @@ def is_host(text: object) -> bool:
 
 def inventory_from(
     document: Mapping[str, Any],
-    text: str,
+    line_of: Callable[..., int],
     *,
     file: str,
     vertices: Sequence[str],
     dropped: Sequence[str] = (),
     needs_hosts: bool = True,
 ) -> Inventory:
-    """`document` is the TOML in `text`. What it says of a `dropped` vertex is skipped."""
+    """What the TOML `document` says of a `dropped` vertex is skipped.
+
+    `line_of` takes the keys and indices that lead to a value, and gives its line or 0.
+    """
 
     def position(*path: str | int) -> str:
-        line = _line_of(text, path)
+        line = line_of(*path)
         return f"{file}, line {line}" if line else file
 
     def refusal(key: str, cause: str, table: str = "", inside: Sequence[Any] = ()) -> DeployError:
@@ -126,28 +127,6 @@ def inventory_from(
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise refusal("agents", f"no host is given for {', '.join(map(repr, missing[:5]))}{more}")
     return inventory._replace(agents={name: agents[name] for name in vertices if name in agents})
-
-
-def _line_of(text: str, path: Sequence[str | int]) -> int:
-    """Where the value with this path begins, or 0. That is the first line that the TOML needs."""
-    lines = text.split("\n")
-
-    def is_within(count: int) -> bool:
-        for end in range(count, len(lines) + 1):
-            for closing in ("\n", "\n]"):  # the lines may end in the middle of a list
-                try:
-                    value: Any = tomllib.loads("\n".join(lines[:end]) + closing)
-                    for step in path:
-                        value = value[step]
-                except tomllib.TOMLDecodeError:
-                    continue
-                except LookupError:
-                    return False
-                return True
-        return False
-
-    line = bisect.bisect_left(range(len(lines) + 1), True, key=is_within)
-    return line if line <= len(lines) else 0
 
 
 def _settings_from(entry: Any) -> str:

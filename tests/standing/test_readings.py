@@ -13,6 +13,7 @@ import pytest
 from paho.mqtt.publish import multiple
 
 from equipoise.backends.brokers import free_port
+from equipoise.tomlfile import Lines
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.inventory import inventory_from
 from equipoise_deploy.readings import sources_from
@@ -424,7 +425,7 @@ def test_an_expired_reading_stays_expired(tmp_path):
 
 def refusal(text):
     with pytest.raises(DeployError) as caught:
-        inventory_from(tomllib.loads(text), text, file="it.toml", vertices=["1", "2"])
+        inventory_from(tomllib.loads(text), Lines(text).of, file="it.toml", vertices=["1", "2"])
     return str(caught.value)
 
 

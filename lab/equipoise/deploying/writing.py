@@ -6,6 +6,7 @@ import socket
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from equipoise.errors import InputError
 from equipoise.graphs.load import Loaded, Note
 from equipoise.jobs.settings import Settings, Stopping
 from equipoise.options import Options
-from equipoise.tomlfile import read_toml
+from equipoise.tomlfile import Lines, read_toml
 from equipoise_deploy import compose, nats, sensors, swarm, systemd
 from equipoise_deploy.deployment import Deployment, read_program
 from equipoise_deploy.errors import DeployError
@@ -90,10 +91,11 @@ def inventory_of(
         return Inventory()
     file = "the inventory" if isinstance(given, Mapping) else os.fspath(given)
     document, text = (given, "") if isinstance(given, Mapping) else read_toml(file)
+    lines = cache(lambda: Lines(text))  # only a refusal or a warning needs them
     with refusals():
         return inventory_from(
             document,
-            text,
+            lambda *place: lines().of(*place),
             file=file,
             vertices=loaded.topology.vertices,
             dropped=loaded.dropped,

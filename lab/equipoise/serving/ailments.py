@@ -26,7 +26,7 @@ _NO_BOUNDS = (
 
 def late_edges(agents: Mapping[str, Row]) -> dict[Edge, float]:
     """With the seconds, the latest first. Where all agents are slow, that alone does not count."""
-    pace, asked = network_pace(agents), max(map(_asked, agents.values()), default=0.0)
+    pace, asked = _median_pace(agents), max(map(_asked, agents.values()), default=0.0)
     usual = 1 / pace - 1 / asked if pace and asked else 0.0
     late = {(u, v): x for v, row in agents.items() for u, x in (row.get("late") or {}).items()}
     return {
@@ -34,7 +34,7 @@ def late_edges(agents: Mapping[str, Row]) -> dict[Edge, float]:
     }
 
 
-def network_pace(agents: Mapping[str, Row]) -> float | None:
+def _median_pace(agents: Mapping[str, Row]) -> float | None:
     """The steps a second of the median agent."""
     paces = [row["pace"] for row in agents.values() if row.get("pace") is not None]
     return statistics.median(paces) if paces else None
@@ -49,7 +49,7 @@ def network_in_words(agents: Mapping[str, Row]) -> str:
 
 
 def _pace_in_words(agents: Mapping[str, Row]) -> str:
-    if (pace := network_pace(agents)) is None:
+    if (pace := _median_pace(agents)) is None:
         return ""
     words = f"The agents make {_in_steps(pace)}"
     asked = max(map(_asked, agents.values()))

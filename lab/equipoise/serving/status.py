@@ -126,6 +126,15 @@ def typical(estimates: Iterable[Mapping[str, Any]]) -> Mapping[str, Any] | None:
     return found[len(found) // 2] if found else None
 
 
+def typical_by_quantity(rows: Iterable[Mapping[str, Any]]) -> dict[str, Mapping[str, Any]]:
+    """From the rows of one component's agents."""
+    estimates: dict[str, list[Mapping[str, Any]]] = {}
+    for row in rows:
+        for quantity, estimate in estimates_in(row).items():
+            estimates.setdefault(quantity, []).append(estimate)
+    return {quantity: typical(found) or {} for quantity, found in estimates.items()}
+
+
 def _as_list(estimate: Any) -> list[float]:
     return estimate if isinstance(estimate, list) else [estimate or 0.0]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from equipoise.serving import ailments
-from equipoise.serving.status import estimates_in, typical
+from equipoise.serving.status import typical_by_quantity
 from equipoise.wording import one_line
 
 _FIGURES = ("estimate", "low", "high", "sum", "count", "min", "max")
@@ -59,10 +59,9 @@ def _standing(found: dict[str, Any], rows: dict[str, Any]) -> Iterator[str]:
 
 
 def _quantities(agents: dict[str, Any], component: list[str]) -> Iterator[list[str]]:
-    known = [estimates_in(agents[name]) for name in component if name in agents]
-    for quantity in dict.fromkeys(quantity for each in known for quantity in each):
-        said = typical(each[quantity] for each in known if quantity in each)
-        if said and (quantity or said["estimate"] is not None):
+    rows = (agents[name] for name in component if name in agents)
+    for quantity, said in typical_by_quantity(rows).items():
+        if quantity or said["estimate"] is not None:
             remark = "nobody has a reading" if said["estimate"] is None else ""
             remark = "stale" if said["stale"] else remark
             yield [quantity or "(no name)", *_cells(said, _FIGURES), remark]

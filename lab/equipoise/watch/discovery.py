@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from equipoise.serving.status import estimates_in, typical
+from equipoise.serving.status import typical_by_quantity
 from equipoise_node.link.endpoint import Endpoint
 from equipoise_node.link.service import RELEASE
 from equipoise_node.protocol.names import escape, slug
@@ -56,7 +56,7 @@ class Device:
 
         It always says which, since the will of an earlier connection may come late.
         """
-        figures = _network_figures(rows)
+        figures = {name: _figures(said) for name, said in typical_by_quantity(rows).items()}
         if figures:
             self._sensors = {name: self._sensors.get(name, []) for name in figures}
         messages = []
@@ -88,14 +88,6 @@ class Device:
         }
         topic = f"{self._discovery_prefix}/sensor/{self._id}/{sensor}/config"
         return Message(topic, json.dumps(config).encode(), is_retained=True)
-
-
-def _network_figures(rows: Sequence[Mapping[str, Any]]) -> dict[str, Figures]:
-    estimates: dict[str, list[Mapping[str, Any]]] = {}
-    for row in rows:
-        for quantity, estimate in estimates_in(row).items():
-            estimates.setdefault(quantity, []).append(estimate)
-    return {quantity: _figures(typical(found) or {}) for quantity, found in estimates.items()}
 
 
 def _figures(estimate: Mapping[str, Any]) -> Figures:

@@ -170,11 +170,11 @@ class Sensors:
                     if inbox not in self._sifted:
                         self._sifted.add(inbox)
                         _start(self._sift, inbox)
+            away = link.outage.replace("--ca-file", "ca_file")
             for topic, readers in inboxes.items():
                 is_denied = link.endpoint.prefix + topic in link.denied
                 for inbox in readers:
-                    outage = link.outage.replace("--ca-file", "ca_file")
-                    outage = outage if inbox.source.broker else ""
+                    outage = away if inbox.source.broker else ""
                     outage = f"it may not read {topic}" if is_denied else outage
                     if outage != inbox.outage:
                         inbox.outage = outage
@@ -211,13 +211,11 @@ class Sensors:
             try:
                 text = self._text_of(slot, source)
                 reading = parse(text, self._length, source, self._patterns.search)
-            except (Absent, Failure) as error:
-                is_ignored = isinstance(error, Unmatched) and reading.vector is not None
-                reading = reading if is_ignored else Reading(None, str(error))
-            else:
-                is_ignored = False
-            if not is_ignored:
                 self._put(Delivery(slot, reading), time.monotonic())
+            except (Absent, Failure) as error:
+                if reading.vector is None or not isinstance(error, Unmatched):
+                    reading = Reading(None, str(error))
+                    self._put(Delivery(slot, reading), time.monotonic())
             self._closed.wait(max(0.0, due_at - time.monotonic()))
 
     def _text_of(self, slot: int, source: Source) -> bytes:

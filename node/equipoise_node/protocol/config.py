@@ -34,10 +34,6 @@ class Source(NamedTuple):
     ca_file: str | None = None
 
     @property
-    def kind(self) -> str | None:
-        return next((key for key in ("file", "command", "topic") if getattr(self, key)), None)
-
-    @property
     def label(self) -> str:
         """For `status`. A command's arguments and a broker's URL may hold a password."""
         words = [self.file or self.topic or "".join(self.command[:1]) or "its own topic"]

@@ -25,7 +25,7 @@ class Slot:
         self.missing_since = 0.0
         self.digests: dict[str, str] = {}
         """Of the last message from each origin."""
-        self.is_used = source.kind is not None
+        self.is_used = bool(source.file or source.command or source.topic)
         """Whether anybody expects a reading here."""
 
     @property
