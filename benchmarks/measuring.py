@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from equipoise.backends import brokers
 from equipoise_deploy.access import Account
+from tests.services import broker_command
 
 HERE = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("EQUIPOISE_DATA", HERE.parent.parent / "shared")).resolve()
@@ -61,7 +62,7 @@ def bare_broker(name: str) -> Iterator[int]:
     """The port of a private broker that listens already, and lets `ACCOUNT` use `bench/+`."""
     with scratch() as folder:
         port = brokers.free_port()
-        command = brokers.prepare(brokers.find_program(name), folder, port, [ACCOUNT])
+        command = broker_command(brokers.find_program(name), folder, port, [ACCOUNT])
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
             try:
                 while not _listening(port):

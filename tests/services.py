@@ -11,6 +11,7 @@ import networkx as nx
 
 from equipoise.backends import brokers
 from equipoise.errors import InputError
+from equipoise_deploy import plan
 from equipoise_deploy.access import accounts
 from tests.released import unpacked
 from tests.support import BIN, EXAMPLES, require
@@ -97,6 +98,14 @@ class Processes:
         return (self.folder / f"{key}.log").read_text()
 
 
+def broker_command(program, folder, port, granted):
+    """Writes the files of a private broker with these accounts."""
+    site = brokers.site(program, folder, [port], lambda name, new: new)
+    (server,) = plan.servers(site, granted, keeps_retained=False)
+    brokers.write_files(server, folder)
+    return [str(program), *server.arguments]
+
+
 class Bench(Processes):
     """A broker with a real access list for `graph`, and services that the test starts itself."""
 
@@ -108,7 +117,7 @@ class Bench(Processes):
         self.accounts = {account.agent or account.role: account for account in granted}
         for name, account in self.accounts.items():
             (folder / f"{name}.secret").write_text(account.secret)
-        self.broker_command = brokers.prepare(broker_program(broker), folder, self.port, granted)
+        self.broker_command = broker_command(broker_program(broker), folder, self.port, granted)
         self.released = set()
         """The services that run the code of release 0.1.0."""
 

@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 BLOCK = re.compile(r"^```(sh|python|py)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 """A `python` block is run. A `py` block is a program for `launch`, and is only saved."""
 # These pages' commands need other machines. tests/deploy runs them, with containers for those.
-ELSEWHERE = ("deployment.md", "testbed.md")
+ELSEWHERE = ("deployment.md", "operating.md", "testbed.md")
 RUNNABLE = [p for p in PAGES if BLOCK.search(p.read_text()) and p.name not in ELSEWHERE]
 
 

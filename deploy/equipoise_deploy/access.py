@@ -26,7 +26,10 @@ class Account:
 def accounts(
     deployment: str, vertices: Iterable[str], links: Iterable[tuple[str, str]], *, mirror: bool
 ) -> list[Account]:
-    """The lab's account, the coordinator's, and one for each agent, each with a new secret."""
+    """The lab's account, the coordinator's, and one for each agent, each with a new secret.
+
+    One end of a link may be ANY.
+    """
     reads: dict[str, list[Topic]] = {}
     writes: dict[str, list[Topic]] = {}
     for name in vertices:
@@ -40,8 +43,8 @@ def accounts(
     for u, v in links:
         forward, reverse = Topic(ANY, "forward", v, u), Topic(ANY, "reverse", u, v)
         for topic in (forward, reverse) if mirror else (forward,):
-            reads[topic.agent].append(topic)
-            writes[topic.writer].append(topic)
+            reads.get(topic.agent, []).append(topic)
+            writes.get(topic.writer, []).append(topic)
 
     def grant(role: str, agent: str, *lists: Iterable[Topic]) -> Account:
         subscribes, may_read, may_write = (

@@ -17,8 +17,10 @@ class Testbed(NamedTuple):
     kind: str
     username: str | None
     standing: bool
-    links: frozenset[tuple[str, ...]]
-    """Of a standing network: the edges that its access list has."""
+    links: frozenset[tuple[str, str]]
+    """Of a standing network: the edges that were deployed."""
+    any_edge: bool
+    """Whether its access list has all the others too."""
 
 
 def read_testbed(path: str) -> Testbed:
@@ -39,7 +41,7 @@ def read_testbed(path: str) -> Testbed:
             "agents": list(agents),
             "links": list(links),
             "username": str() | None,
-        } if all(isinstance(link, list) for link in links):
+        } if all(isinstance(link, list) and len(link) == 2 for link in links):
             own_authority = str(folder / "ca.pem") if broker.startswith("mqtts:") else None
             return Testbed(
                 manifest["name"],
@@ -51,6 +53,7 @@ def read_testbed(path: str) -> Testbed:
                 manifest["kind"],
                 manifest["username"],
                 bool(manifest["standing"]),
-                frozenset(tuple(map(str, link)) for link in links),
+                frozenset((str(u), str(v)) for u, v in links),
+                bool(manifest.get("any_edge")),
             )
     raise DeployError(f"{folder / MANIFEST}: it lacks the broker or the agents; deploy again")

@@ -5,14 +5,14 @@ from secrets import token_hex
 from typing import Any
 
 from equipoise_deploy import containers as c
-from equipoise_deploy import mosquitto, sensors, sources
-from equipoise_deploy.composefile import MERGE, dump
-from equipoise_deploy.deployment import Deployment, digest, holder_of
-from equipoise_deploy.folder import PROGRAM, SECRET, Folder
-from equipoise_deploy.volumes import READY, VOLUMES
+from equipoise_deploy import sensors, sources
+from equipoise_deploy.composefile import dump
+from equipoise_deploy.deployment import Deployment, digest
+from equipoise_deploy.disk import PROGRAM, SECRET
+from equipoise_deploy.folder import Folder
+from equipoise_deploy.plan import WATCH_PORT, Plan, Role, Service
+from equipoise_deploy.volumes import READY, VOLUMES, holder_of
 
-_CONFINED = c.CONFINED | {"security_opt": ["no-new-privileges:true"]}
-_AFTER_CREDENTIALS = {"credentials": {"condition": "service_healthy"}}
 _HEADER = """\
 Written by Equipoise. To run it once, and then to remove it:
   docker compose up --exit-code-from collector
@@ -31,35 +31,117 @@ Written by Equipoise. To start this standing network, and to remove it:
   docker compose down --volumes
 
 credentials  copies each service's files from ./private into a volume that only it mounts.
-agent-*      knows its name, and where it reads. It learns its own edges in each epoch."""
+agent-*      knows its name, and where it reads. It learns its own edges in each epoch.
+
+`up` replaces just the containers whose equipoise.revision has changed."""
+_RELOADING = (
+    f"while sleep 0.5; do now=$(cksum {c.PRIVATE}/*); "
+    '[ "$now" = "$seen" ] || kill -HUP $$; seen=$now; done & exec "$@"'
+)
+"""So `up` is all that a change takes. A signal from `docker kill` would end the restart policy."""
 
 
-def write(deployment: Deployment, folder: Folder, *, publish: str | None = None) -> dict[str, Any]:
-    """`publish` is the host's `ADDRESS:PORT` for the broker, which otherwise has none."""
-    context, private = sources.build_context(), _private(deployment, folder)
-    facts: dict[str, Any] = {}
-    commands = {k: v for files in deployment.sensor_files.values() for k, v in files.items()}
+def add(deployment: Deployment, folder: Folder, publish: str | None) -> dict[str, Any]:
+    """Returns what the manifest is to say."""
+    context = sources.build_context(deployment)
     folder.add_all(context, under="image/")
     folder.add_all(deployment.files)
-    folder.add_all(commands, mode=PROGRAM)
-    folder.add_all(private, under="private/", mode=SECRET)
-    text = compose_file(
-        deployment,
-        image=c.image_name(context),
-        build={"context": "./image"},
-        inputs="./input",
-        publish=publish,
-        revision=digest(
-            deployment.files | commands | private | {"one-way": bytes(deployment.one_way)}
-        ),
-    )
+    for files in deployment.sensor_files.values():
+        folder.add_all(files, mode=PROGRAM)
+    # The passwords of a deployment that serves runs are made at its start, and never come here.
+    keep = folder.keep if deployment.coordinator else lambda name, new: ""
+    services = Plan(deployment, c.site(deployment, keep)).services()
+    for service in services if deployment.coordinator else ():
+        folder.add_all(service.private, under=f"private/{service.name}/", mode=SECRET)
+    image, build = c.image_name(context), {"context": "./image"}
+    text, digests = compose_file(deployment, services, image, build, "./input", publish)
     folder.add("docker-compose.yml", text)
+    facts: dict[str, Any] = {"services": digests}
     if project := _project(folder):
         folder.add(".env", f"COMPOSE_PROJECT_NAME={project}\n")
         facts["project"] = project
     if deployment.coordinator and publish:
         facts |= {"broker": f"mqtt://{publish.replace('0.0.0.0', '127.0.0.1')}", **deployment.facts}
-    return folder.write(deployment.name, **facts)
+    return facts
+
+
+def compose_file(
+    deployment: Deployment,
+    services: list[Service],
+    image: str,
+    build: dict[str, str],
+    inputs: str,
+    publish: str | None = None,
+) -> tuple[str, dict[str, dict[str, str]]]:
+    """Its text, and each service's digests."""
+    of_lab = [f"{inputs}:{c.HOME}/input:ro", f"./runs:{c.HOME}/runs"]
+    ports = {"broker": (publish, c.PORT), "watch": (deployment.watch, WATCH_PORT)}
+    entries = {"credentials": _credentials(deployment, services, image, of_lab)}
+    entries["credentials"]["build"] = build
+    handed = [digest(each.private) for each in services]
+    digests = {"credentials": {"revision": digest({}, entries["credentials"], handed)}}
+    for service in services:
+        entry = entries[service.name] = _entry(service, image)
+        outside, inside = ports.get(service.name, (None, 0))
+        if outside:
+            entry["ports"] = [f"{outside}:{inside}"]
+        digests[service.name] = service.digests(entry)
+    if collector := entries.get("collector"):
+        del collector["healthcheck"]
+        collector["entrypoint"] = ["sh", "-c", 'umask 002 && exec equipoise "$@"', "equipoise"]
+        collector["command"] = collector["command"][1:]
+        collector["restart"] = "no"
+        collector["depends_on"] = ["broker", *deployment.members]
+        collector["volumes"] += of_lab
+    for name, entry in entries.items():
+        entry["labels"] = {"equipoise.revision": digests[name]["revision"]}
+    document = {
+        "services": entries,
+        "networks": {"default": {"internal": not publish}},
+        "volumes": c.named_volumes(entries),
+    }
+    return dump(_STANDING_HEADER if deployment.coordinator else _HEADER, document), digests
+
+
+def _entry(service: Service, image: str) -> dict[str, Any]:
+    entry = c.entry(service, image, "compose")
+    entry["security_opt"] = ["no-new-privileges:true"]
+    entry["restart"] = "on-failure" if service.role is Role.PROGRAM else "unless-stopped"
+    entry["depends_on"] = {"credentials": {"condition": "service_healthy"}}
+    entry["healthcheck"] = c.health_check(service, c.PORT)
+    entry["volumes"].append(f"{holder_of(service)}-secret:{c.PRIVATE}:ro")
+    for folder in ("code", sensors.folder_of(service.agent)):
+        if any(path.startswith(f"{folder}/") for path in service.files):
+            entry["volumes"].append(f"./{folder}:{c.HOME}/{folder}:ro")
+    if service.role is Role.MOSQUITTO:
+        return entry | {"command": ["sh", "-c", _RELOADING, "sh", *service.command]}
+    return entry | {"hostname": service.name, "pull_policy": "never"}
+
+
+def _credentials(
+    deployment: Deployment, services: list[Service], image: str, of_lab: list[str]
+) -> dict[str, Any]:
+    if deployment.coordinator:
+        arguments, mounts = ["private"], [f"./private:{c.HOME}/private:ro"]
+    else:
+        switches = {"--one-way": deployment.one_way, "--any-edge": deployment.any_edge}
+        arguments, mounts = [deployment.graph, *filter(switches.get, switches)], of_lab
+    return {
+        "image": image,
+        "pull_policy": "never",
+        "command": ["equipoise", "compose-credentials", *arguments],
+        "user": "root",
+        "network_mode": "none",
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "restart": "unless-stopped",
+        "healthcheck": {
+            "test": ["CMD", "test", "-e", READY],
+            "interval": "3s",
+            "start_period": "120s",
+        },
+        "volumes": [*mounts, *(f"{x}-secret:{VOLUMES}/{x}" for x in map(holder_of, services))],
+    }
 
 
 def _project(folder: Folder) -> str | None:
@@ -72,142 +154,3 @@ def _project(folder: Folder) -> str | None:
     if isinstance(earlier, str) and re.fullmatch(r"[a-z0-9-]+", earlier):
         return earlier
     return None if folder.earlier and plain else f"{plain or 'equipoise'}-{token_hex(3)}"
-
-
-def _private(deployment: Deployment, folder: Folder) -> dict[str, bytes]:
-    if not deployment.coordinator:
-        return {}
-    granted = deployment.accounts(folder.keep)
-    broker = mosquitto.files(granted.values(), folder=c.PRIVATE, port=c.PORT)
-    files = {f"broker/{name}": text.encode() for name, text in broker.items()}
-    for name, agent in deployment.services.items():
-        files[f"{name}/secret"] = granted[holder_of(name)].secret.encode()
-        files[f"{name}/serve.json"] = deployment.config_of(name, agent, c.HOME)
-    if deployment.watch:
-        files["watch/secret"] = granted["watcher"].secret.encode()
-    return files
-
-
-def compose_file(
-    deployment: Deployment,
-    *,
-    image: str,
-    build: dict[str, str],
-    inputs: str,
-    publish: str | None = None,
-    revision: str | None = None,
-) -> str:
-    """A new `revision` makes `up` replace the containers, which read their files only once."""
-    labels = {"labels": {"equipoise.revision": revision}} if revision else {}
-    code_mounts = [f"./code:{c.HOME}/code:ro"] if deployment.code_files else []
-    names, environment = deployment.services, c.environment(deployment)
-    common = {
-        "image": image,
-        "pull_policy": "never",
-        "user": f"{c.USER}:{c.USER}",
-        **_CONFINED,
-        "restart": "unless-stopped",
-        **labels,
-        "depends_on": _AFTER_CREDENTIALS,
-        "healthcheck": c.connected(c.PORT),
-    }
-    if deployment.coordinator:
-        holders, arguments = ["broker", *names, *["watch"] * bool(deployment.watch)], ["private"]
-        shared = [f"./private:{c.HOME}/private:ro"]
-    else:
-        holders = ["broker", "lab", *names]
-        arguments = [deployment.graph, *["--one-way"] * deployment.one_way]
-        shared = [f"{inputs}:{c.HOME}/input:ro", f"./runs:{c.HOME}/runs"]
-
-    def private(holder: str) -> str:
-        return f"{holder}-secret:{c.PRIVATE}:ro"
-
-    def service(name: str, agent: str) -> dict[str, Any]:
-        own = deployment.variables(agent, c.HOME) if agent else {}
-        more = _of_agent(deployment, agent) if agent else {}
-        mounts = [private(name), f"{name}-journal:{c.JOURNAL}", *code_mounts * bool(agent)]
-        return {
-            MERGE: common,
-            "hostname": name,
-            "command": c.command(deployment, agent),
-            "environment": {MERGE: environment, **own},
-            **more,
-            "volumes": mounts + more.get("volumes", []),
-        }
-
-    services = {
-        "credentials": {
-            "image": image,
-            "build": build,
-            "pull_policy": "never",
-            "command": ["equipoise", "compose-credentials", *arguments],
-            "user": "root",
-            "network_mode": "none",
-            "read_only": True,
-            "tmpfs": ["/tmp"],
-            "restart": "unless-stopped",
-            **labels,
-            "healthcheck": {
-                "test": ["CMD", "test", "-e", READY],
-                "interval": "3s",
-                "start_period": "120s",
-            },
-            "volumes": [*shared, *(f"{holder}-secret:{VOLUMES}/{holder}" for holder in holders)],
-        },
-        "broker": {
-            "image": c.BROKER_IMAGE,
-            "command": c.BROKER_COMMAND,
-            "user": f"{c.BROKER_USER}:{c.BROKER_USER}",
-            **_CONFINED,
-            "restart": "unless-stopped",
-            **labels,
-            **({"ports": [f"{publish}:{c.PORT}"]} if publish else {}),
-            "depends_on": _AFTER_CREDENTIALS,
-            "healthcheck": c.listening(c.PORT),
-            "volumes": [private("broker")],
-        },
-        **{name: service(name, agent) for name, agent in names.items()},
-    }
-    if not deployment.coordinator:
-        services["collector"] = {
-            "image": image,
-            "pull_policy": "never",
-            "entrypoint": ["sh", "-c", 'umask 002 && exec equipoise "$@"', "equipoise"],
-            "command": c.collector_arguments(deployment),
-            **_CONFINED,
-            "tmpfs": ["/tmp"],
-            "restart": "no",
-            "depends_on": ["broker", *names],
-            "volumes": [private("lab"), *shared, *code_mounts],
-        }
-    if deployment.watch:
-        services["watch"] = {
-            MERGE: common,
-            "hostname": "watch",
-            "command": c.watch_command(deployment),
-            "ports": [f"{deployment.watch}:{c.WATCH_PORT}"],
-            "tmpfs": ["/tmp"],
-            "volumes": [private("watch")],
-        }
-    volumes = [f"{name}-secret" for name in holders] + [f"{name}-journal" for name in names]
-    return dump(
-        _STANDING_HEADER if deployment.coordinator else _HEADER,
-        {
-            "x-environment": environment,
-            "x-service": common,
-            "services": services,
-            "networks": {"default": {"internal": not publish}},
-            "volumes": dict.fromkeys(volumes),
-        },
-    )
-
-
-def _of_agent(deployment: Deployment, agent: str) -> dict[str, Any]:
-    """What a program or a sensor needs beyond an agent's usual confinement."""
-    own = sensors.container_keys(deployment.sources.get(agent, ()), c.JOURNAL, "compose")
-    if deployment.sensor_files.get(agent):
-        folder = sensors.folder_of(agent)
-        own["volumes"] = [*own.get("volumes", ()), f"./{folder}:{c.HOME}/{folder}:ro"]
-    if deployment.program is not None:
-        own |= {"restart": "on-failure", "init": True, "tmpfs": ["/tmp"]}
-    return own

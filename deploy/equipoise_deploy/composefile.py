@@ -6,14 +6,6 @@ from typing import Any
 
 import yaml
 
-
-class _Merge(str):
-    pass
-
-
-MERGE = _Merge("<<")
-"""A key whose value, a mapping that the document holds further up, is merged in."""
-
 # PyYAML reads YAML 1.1 and Docker 1.2, so only what is text in both goes without quotes.
 _PLAIN = re.compile(r"(?![yYnN]$)(?:[A-Za-z/]|\./|--?[a-z])[\w/.=:-]*", re.ASCII)
 
@@ -26,6 +18,5 @@ def dump(header: str, document: Mapping[str, Any]) -> str:
 
     dumper: Any = type("Dumper", (yaml.SafeDumper,), {})
     dumper.add_representer(str, text)
-    dumper.add_representer(_Merge, lambda d, _: d.represent_scalar("tag:yaml.org,2002:merge", "<<"))
     comment = "".join(f"# {line}".rstrip() + "\n" for line in header.splitlines())
     return comment + str(yaml.dump(document, Dumper=dumper, sort_keys=False, width=10**6))

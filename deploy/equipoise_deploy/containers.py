@@ -3,23 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-from equipoise_deploy.deployment import PROGRAM_FILE, Deployment, digest
+from equipoise_deploy import sensors, sources
+from equipoise_deploy.deployment import Deployment, digest
 from equipoise_deploy.nats import SERVERS
+from equipoise_deploy.plan import Keep, Paths, Role, Service, Site
+from equipoise_node.libraries import python_path
+from equipoise_node.link.endpoint import Endpoint
 
 BROKER_IMAGE = "eclipse-mosquitto:2"
 USER, BROKER_USER = 10001, 1883
 """As the two images define them."""
-PORT, TLS_PORT, WATCH_PORT = 1883, 8883, 8765
+PORT, TLS_PORT = 1883, 8883
 
-HOME = "/home/equipoise"
-JOURNAL = "/journal"
+HOME = sources.HOME
+JOURNAL, BROKER_STORE, CODE = "/journal", "/mosquitto/data", "/opt/equipoise/site"
 PRIVATE = "/run/equipoise"
 """Where each container finds its own credentials, and no other's."""
-SECRET_FILE = f"{PRIVATE}/secret"
-CONFIG_FILE = f"{PRIVATE}/serve.json"
-CA_FILE = f"{PRIVATE}/ca.pem"
-
-BROKER_COMMAND = ["/usr/sbin/mosquitto", "-c", f"{PRIVATE}/mosquitto.conf"]
 CONFINED = {"read_only": True, "cap_drop": ["ALL"]}
 
 
@@ -28,53 +27,62 @@ def image_name(context: Mapping[str, bytes]) -> str:
     return f"equipoise:{digest(context)}"
 
 
-def broker_url(deployment: Deployment, *, tls: bool) -> str:
-    hosts = SERVERS if deployment.has_cluster else SERVERS[:1]
-    return ",".join(f"mqtts://{x}:{TLS_PORT}" if tls else f"mqtt://{x}:{PORT}" for x in hosts)
+def site(deployment: Deployment, keep: Keep, *, tls: bool = False, home: str = HOME) -> Site:
+    port = TLS_PORT if tls else PORT
+    paths = Paths(f"{PRIVATE}/", JOURNAL, home, CODE)
+    if deployment.has_cluster:
+        others = tuple((name, port) for name in SERVERS[1:])
+        cluster = Endpoint("broker", port, tls=tls, others=others)
+        return Site(cluster, lambda _: paths, keep, Role.NATS, [f"{x}:6222" for x in SERVERS])
+    own = {"broker": paths._replace(state=BROKER_STORE)}
+    return Site(Endpoint("broker", port, tls=tls), lambda name: own.get(name, paths), keep)
 
 
-def environment(deployment: Deployment, *, tls: bool = False) -> dict[str, str]:
-    variables = deployment.common_variables(broker_url(deployment, tls=tls))
-    variables |= {"EQUIPOISE_SECRET_FILE": SECRET_FILE, "EQUIPOISE_JOURNAL": JOURNAL}
-    variables |= {"EQUIPOISE_SERVE": CONFIG_FILE} if deployment.coordinator else {}
-    return variables | ({"EQUIPOISE_CA_FILE": CA_FILE} if tls else {})
+def image_and_user(service: Service, image: str) -> tuple[str, int]:
+    return (BROKER_IMAGE, BROKER_USER) if service.role is Role.MOSQUITTO else (image, USER)
 
 
-def command(deployment: Deployment, agent: str) -> list[str]:
-    """The coordinator is the agent with an empty name."""
-    if agent and deployment.program is not None:
-        return ["python", f"{HOME}/{PROGRAM_FILE}"]
-    return ["equipoise-node" if agent else "equipoise-coordinator"]
+def entry(service: Service, image: str, kind: str) -> dict[str, Any]:
+    """Its keys in a file of Compose or of a stack, but for how its files get there."""
+    image, user = image_and_user(service, image)
+    mounts: list[Any] = []
+    if service.role is not Role.LAB:
+        state = BROKER_STORE if service.role is Role.MOSQUITTO else JOURNAL
+        mounts.append(f"{service.name}-journal:{state}")
+    if service.role in (Role.PROGRAM, Role.LAB):
+        mounts.append({"type": "tmpfs", "target": "/tmp"})
+    variables = dict(service.variables)
+    if variables.get("PYTHONPATH") == python_path(CODE):
+        del variables["PYTHONPATH"]  # the image has that, and then whatever its base adds
+    keys = {
+        "image": image,
+        "command": service.command,
+        "user": f"{user}:{user}",
+        **CONFINED,
+        # Somebody must reap what a program or a command leaves.
+        "init": service.role is Role.PROGRAM or any(each.command for each in service.sources),
+        "working_dir": service.folder,
+        "environment": variables,
+        **sensors.container_keys(service.sources),
+    }
+    keys["volumes"] = mounts + sensors.mounts(service.sources, kind)
+    return {key: value for key, value in keys.items() if value}
 
 
-def collector_arguments(deployment: Deployment, *, tls: bool = False) -> list[str]:
-    return deployment.collector_arguments(
-        f"--broker={broker_url(deployment, tls=tls)}",
-        f"--deployment={deployment.name}",
-        f"--secret-file={SECRET_FILE}",
-        *([f"--ca-file={CA_FILE}"] if tls else []),
-    )
+def named_volumes(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, None]:
+    mounts = (x for each in entries.values() for x in each["volumes"] if isinstance(x, str))
+    return dict.fromkeys(x.partition(":")[0] for x in mounts if not x.startswith((".", "/")))
 
 
-def watch_command(deployment: Deployment) -> list[str]:
-    """It listens on every address of its container. The published port says who can reach it."""
-    way = [f"--broker={broker_url(deployment, tls=False)}", f"--deployment={deployment.name}"]
-    page = ["--host=0.0.0.0", f"--port={WATCH_PORT}"]
-    return ["equipoise", "watch", *way, f"--secret-file={SECRET_FILE}", *page]
+def health_check(service: Service, port: int) -> dict[str, Any]:
+    """Whether a broker listens, or another service is connected to it.
 
-
-def listening(port: int) -> dict[str, Any]:
-    return _socket_check(f":{port:04X} 0+:0000 0A", "3s")
-
-
-def connected(port: int) -> dict[str, Any]:
-    return _socket_check(f":{port:04X} 01 ", "10s")
-
-
-def _socket_check(pattern: str, interval: str) -> dict[str, Any]:
-    """The kernel's table of sockets tells: a client would need credentials, and far more CPU."""
+    The kernel's table of sockets tells: a client would need credentials, and far more CPU.
+    """
+    is_broker = service.role in (Role.MOSQUITTO, Role.NATS)
+    pattern = f":{port:04X} 0+:0000 0A" if is_broker else f":{port:04X} 01 "
     return {
         "test": ["CMD", "grep", "-Eqs", pattern, "/proc/net/tcp", "/proc/net/tcp6"],
-        "interval": interval,
+        "interval": "3s" if is_broker else "10s",
         "start_period": "120s",
     }

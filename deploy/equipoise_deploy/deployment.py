@@ -3,17 +3,19 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from equipoise_deploy.access import Account, accounts, watcher, with_readings
 from equipoise_deploy.errors import DeployError
-from equipoise_deploy.sensors import rooted
 from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
-from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source, as_json
+from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig
 from equipoise_node.protocol.names import slug
+from equipoise_node.protocol.topics import ANY
 
-PROGRAM_FILE = "code/program/main.py"
+PROGRAM_FOLDER = "code/program"
 
 
 class Code(NamedTuple):
@@ -50,13 +52,26 @@ class Code(NamedTuple):
         return f"{root}/{self.path}:{self.attribute}"
 
 
+class Program(NamedTuple):
+    """A user's, which runs in the place of each agent. With no files, it does not travel."""
+
+    files: Mapping[str, bytes] = MappingProxyType({})
+    main: str = "main.py"
+    is_folder: bool = False
+    libraries: Mapping[str, bytes] = MappingProxyType({})
+    """What it requires, as an archive for each kind of Python."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Deployment:
     vertices: tuple[str, ...]
     links: tuple[tuple[str, str], ...]
     name: str = DEFAULT_DEPLOYMENT
     one_way: bool = False
+    any_edge: bool = False
+    """Whether each agent may write to any other."""
     fsync: bool = False
+    base_image: str | None = None
     has_cluster: bool = False
     """Three NATS servers, in place of one Mosquitto."""
     code: tuple[Code, ...] = ()
@@ -70,8 +85,7 @@ class Deployment:
     agents: Mapping[str, AgentConfig] = field(default_factory=dict)
     sensor_files: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
     """By agent: the files that its sources need, by their path in a deployment's folder."""
-    program: bytes | None = None
-    """The user's script, which runs in the place of each agent."""
+    program: Program | None = None
     watch: str | None = None
     """The host's `ADDRESS:PORT` for the live page, if Compose is to serve that too."""
     is_scripted: bool = False
@@ -88,25 +102,26 @@ class Deployment:
         seats = self.coordinator.seats if self.coordinator else 1
         return [coordinator_name(rank) for rank in range(seats)]
 
-    @property
-    def services(self) -> dict[str, str]:
-        """The name of the agent that each runs. A coordinator is the agent named ""."""
+    @cached_property
+    def members(self) -> dict[str, str]:
+        """By service: the name of its agent. A coordinator is the agent named ""."""
         agents = {service_name("agent", name): name for name in self.vertices}
         return dict.fromkeys(self.coordinators, "") | agents
 
-    def accounts(self, keep: Callable[[str, str], str] | None = None) -> dict[str, Account]:
+    def accounts(self, keep: Callable[[str, str], str]) -> dict[str, Account]:
         """By service. `keep` gets a service and a new secret, and returns the one to use."""
-        granted = accounts(self.name, self.vertices, self.links, mirror=not self.one_way)
+        links = self.links
+        if self.any_edge:
+            links = tuple(link for name in self.vertices for link in ((name, ANY), (ANY, name)))
+        granted = accounts(self.name, self.vertices, links, mirror=not self.one_way)
         if self.coordinator:
             near = {
-                agent: [x.topic for x in own if x.topic and not x.broker]
-                for agent, own in self.sources.items()
+                agent: [x.topic for x in config.sources if x.topic and not x.broker]
+                for agent, config in self.agents.items()
             }
             granted = with_readings(self.name, granted, near, lab_too=self.is_scripted)
-        granted += [watcher(self.name)] if self.coordinator else []
+            granted.append(watcher(self.name))
         named = {service_name(each.role, each.agent): each for each in granted}
-        if keep is None:
-            return named
         return {name: replace(each, secret=keep(name, each.secret)) for name, each in named.items()}
 
     @property
@@ -117,12 +132,9 @@ class Deployment:
 
     @property
     def code_files(self) -> dict[str, bytes]:
-        program = {} if self.program is None else {PROGRAM_FILE: self.program}
-        return program | {each.path: each.source for each in self.code}
-
-    @property
-    def sources(self) -> dict[str, tuple[Source, ...]]:
-        return {name: config.sources for name, config in self.agents.items() if config.sources}
+        program = self.program.files if self.program else {}
+        files = {f"{PROGRAM_FOLDER}/{path}": data for path, data in program.items()}
+        return files | {each.path: each.source for each in self.code}
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -131,16 +143,9 @@ class Deployment:
         standing = {"standing": True, "program": self.program is not None, "links": self.links}
         if quantities := next((each.quantities for each in self.agents.values()), ()):
             facts["quantities"] = quantities
+        if self.any_edge:
+            facts["any_edge"] = True
         return facts | (standing if self.coordinator else {})
-
-    def config_of(self, service: str, agent: str, root: str = "") -> bytes:
-        """`root` is the folder that holds `sensor_files`."""
-        assert self.coordinator is not None
-        if not agent:
-            return as_json(self.coordinator._replace(rank=self.coordinators.index(service)))
-        config, files = self.agents[agent], self.sensor_files.get(agent, ())
-        sources = tuple(rooted(source, files, root) for source in config.sources)
-        return as_json(config._replace(sources=sources))
 
     @property
     def graph(self) -> str:
@@ -149,31 +154,6 @@ class Deployment:
     def collector_arguments(self, *flags: str) -> list[str]:
         """For `equipoise`, in a folder that holds `files`."""
         return [self.command, self.graph, "--backend=attach", *self.options, *flags]
-
-    def variables(self, agent: str, root: str) -> dict[str, str]:
-        """What only this agent is told. `root` is the folder that holds the code."""
-        loaded = {f"EQUIPOISE_{each.flag.upper()}": each.spec(root) for each in self.code}
-        return {"EQUIPOISE_NAME": agent, **loaded}
-
-    def common_variables(self, broker: str) -> dict[str, str]:
-        variables = {
-            "EQUIPOISE_BROKER": broker,
-            "EQUIPOISE_DEPLOYMENT": self.name,
-            "EQUIPOISE_WAIT": "inf",
-        }
-        return variables | ({"EQUIPOISE_FSYNC": "1"} if self.fsync else {})
-
-
-def read_program(file: str) -> bytes:
-    try:
-        source = Path(file).read_bytes()
-        compile(source, file, "exec", dont_inherit=True)
-    except OSError as error:
-        raise DeployError(f"{file}: cannot read it: {error.strerror}") from None
-    except (SyntaxError, ValueError) as error:
-        cause = getattr(error, "msg", error)
-        raise DeployError(f"{file}, line {getattr(error, 'lineno', 1) or 1}: {cause}") from None
-    return source
 
 
 def service_name(role: str, agent: str = "") -> str:
@@ -190,7 +170,7 @@ def holder_of(service: str) -> str:
     return "coordinator" if service.startswith("coordinator-") else service
 
 
-def digest(files: Mapping[str, bytes]) -> str:
-    """A short name for these files, which changes when any does."""
+def digest(files: Mapping[str, bytes], *more: object) -> str:
+    """A short name for these files and plain values, which changes when any does."""
     listing = [(path, hashlib.sha256(data).digest()) for path, data in sorted(files.items())]
-    return hashlib.sha256(ascii(listing).encode()).hexdigest()[:12]
+    return hashlib.sha256(ascii([*listing, *more]).encode()).hexdigest()[:12]

@@ -1,19 +1,17 @@
 """A deployment's folder: written as a whole, and again without losing its credentials."""
 
 import json
-import os
-import tempfile
-from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+from equipoise_deploy.disk import DRAFTS, PUBLIC, SECRET, Files, change_all
 from equipoise_deploy.errors import DeployError
 
 FORMAT = 1
 MANIFEST = "deployment.json"
-PUBLIC, SECRET, PROGRAM = 0o644, 0o600, 0o755
-_OF_SERVE = {"logs", "serve.lock"}
-"""What a `serve` that failed to start may have left."""
+_LEFT_OVER = {"logs", "serve.lock", DRAFTS}
+"""What a command that failed may have left."""
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -25,15 +23,32 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise DeployError(f"{path}: not valid JSON: {error}") from None
     match manifest:
-        case {"format": 1, "kind": str(), "name": str(), "files": list(files)} if all(
-            map(_is_inside, files)
-        ):
-            return dict(manifest)
+        case {"format": 1, "kind": str(), "name": str(), "files": list(files)}:
+            if all(map(_is_inside, files)) and _are_services(manifest):
+                return dict(manifest)
     raise DeployError(f"{path}: this is no deployment of format {FORMAT}")
 
 
+def is_deployment(folder: Path) -> bool:
+    try:
+        return bool(read_manifest(folder))
+    except DeployError:
+        return False
+
+
 def _is_inside(file: object) -> bool:
-    return isinstance(file, str) and not {"", ".."} & set(file.split("/"))
+    return isinstance(file, str) and not {"", ".."} & set(file.split("/")) and "\0" not in file
+
+
+def _are_services(manifest: Mapping[str, Any]) -> bool:
+    keys = ("revision", "place", "host") if manifest["kind"] == "systemd" else ("revision",)
+    services, agents = manifest.get("services", {}), manifest.get("agents", [])
+    return (
+        isinstance(services, dict)
+        and isinstance(agents, list)
+        and all(isinstance(each, dict) for each in services.values())
+        and all(isinstance(each.get(key), str) for each in services.values() for key in keys)
+    )
 
 
 class Folder:
@@ -42,7 +57,11 @@ class Folder:
     def __init__(self, path: Path, kind: str) -> None:
         self.path = path
         self.kind = kind
-        self._files: dict[str, tuple[bytes, int]] = {}
+        self.rotated: set[str] = set()
+        """The credentials that are not to be kept."""
+        self.gifts: dict[str, bytes] = {}
+        """Files that are written once, and are then the user's."""
+        self._files: Files = {}
         self._earlier: list[str] = []
         self.earlier: dict[str, Any] = {}
         """The manifest of an earlier edition."""
@@ -58,7 +77,7 @@ class Folder:
                     raise DeployError(
                         f"{path} holds a {manifest['kind']} deployment; choose another --out"
                     )
-            elif path.exists() and {each.name for each in path.iterdir()} - _OF_SERVE:
+            elif path.exists() and {each.name for each in path.iterdir()} - _LEFT_OVER:
                 raise DeployError(f"{path} is neither empty nor a deployment; choose another --out")
         except OSError as error:
             raise DeployError(f"{path}: cannot use it as a folder: {error.strerror}") from None
@@ -76,63 +95,43 @@ class Folder:
             return pending[0].decode().strip()
         path = self.path / "credentials" / name
         try:
-            kept = (path.read_text(encoding="ascii") if path.exists() else "").strip() or new
+            is_there = name not in self.rotated and path.exists()
+            kept = (path.read_text(encoding="ascii") if is_there else "").strip() or new
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", "it is damaged")
             raise DeployError(f"{path}: cannot read it: {cause}") from None
         self.add(f"credentials/{name}", f"{kept.strip()}\n", SECRET)
         return kept.strip()
 
+    @property
+    def credentials(self) -> set[str]:
+        return {name.split("/")[1] for name in self._files if name.startswith("credentials/")}
+
+    def cached(self, name: str, make: Callable[[], bytes]) -> bytes:
+        """What an earlier `deploy` made under this name, or else it is made now."""
+        try:
+            content = (self.path / "cache" / name).read_bytes()
+        except OSError:
+            content = make()
+        self.add(f"cache/{name}", content)
+        return content
+
     def write(self, name: str, **facts: object) -> dict[str, Any]:
         """Write every file, remove those that only an earlier `deploy` wrote, and describe it."""
         if any(mode == SECRET for _, mode in self._files.values()):
             self.add(".gitignore", "# This folder holds credentials.\n*\n")
         manifest = {"format": FORMAT, "kind": self.kind, "name": name, **facts}
-
-        def record(files: set[str]) -> None:
-            text = json.dumps(manifest | {"files": sorted(files)}, indent=1) + "\n"
-            write_file(self.path / MANIFEST, text.encode(), PUBLIC)
-
+        text = json.dumps(manifest | {"files": sorted(self._files)}, indent=1) + "\n"
+        described = {MANIFEST: (text.encode(), PUBLIC)}
+        files = self._files | {file: (content, SECRET) for file, content in self.gifts.items()}
+        # After a power cut, the folder must be known as ours, and its changes still be to come.
+        # Those who wait for `serve` take the manifest as the sign that all is there.
+        is_new = not self.earlier and self.kind != "local"
+        files = described | files if is_new else files | described
         try:
-            if self.kind != "local":  # whose readers may be waiting for the manifest
-                record({*self._earlier, *self._files})  # first, so an interruption can be mended
-            for file, (content, mode) in self._files.items():
-                write_file(self.path / file, content, mode)
-            for file in set(self._earlier) - set(self._files):
-                self._remove(PurePosixPath(file))
-            record(set(self._files))
-            self._earlier = list(self._files)
+            change_all(self.path, files, set(self._earlier) - set(self._files))
         except OSError as error:
-            raise DeployError(f"{self.path}: cannot write there: {error.strerror}") from None
+            cause = f"cannot write there: {error.strerror}; nothing was changed"
+            raise DeployError(f"{self.path}: {cause}") from None
+        self._earlier = list(self._files)
         return manifest
-
-    def _remove(self, file: PurePosixPath) -> None:
-        (self.path / file).unlink(missing_ok=True)
-        for parent in file.parents[:-1]:
-            if (folder := self.path / parent).is_dir() and not any(folder.iterdir()):
-                folder.rmdir()
-
-
-def write_file(path: Path, content: bytes, mode: int, *, owner: int | None = None) -> None:
-    """Atomically, and never readable by more than `mode` allows, whatever the umask."""
-    for parent in reversed(path.parents):
-        if not parent.exists():
-            parent.mkdir()
-            parent.chmod(0o755)  # containers read these folders as another user
-    descriptor, draft = tempfile.mkstemp(dir=path.parent)
-    try:
-        with open(descriptor, "wb") as file:
-            file.write(content)
-            os.fchmod(descriptor, mode)
-            if owner is not None:
-                os.fchown(descriptor, owner, owner)
-        os.replace(draft, path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
-
-
-def keep_private(path: Path, content: bytes) -> None:
-    """Like `write_file`, in a private folder that must be there. What is right already stays."""
-    path.parent.stat()
-    if not path.exists() or path.read_bytes() != content:
-        write_file(path, content, SECRET)

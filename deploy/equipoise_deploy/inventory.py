@@ -8,7 +8,9 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from equipoise_deploy.deployment import Deployment, service_name
 from equipoise_deploy.errors import DeployError
+from equipoise_deploy.nats import SERVERS
 from equipoise_deploy.readings import sources_from
 from equipoise_deploy.sensors import Sources, Where
 
@@ -32,6 +34,14 @@ class Inventory(NamedTuple):
     settings: Mapping[str, str] = MappingProxyType({})
     """For each agent's program: its table, in JSON."""
     where: Where = lambda agent, place: "the inventory"
+
+    def hosts(self, deployment: Deployment) -> dict[str, str]:
+        """Of each service that has one."""
+        hosts = dict.fromkeys(("broker", "coordinator", "collector"), self.broker)
+        hosts.update(zip(SERVERS, self.cluster, strict=False))
+        hosts.update(zip(deployment.coordinators, self.coordinators, strict=False))
+        hosts |= {service_name("agent", name): host for name, host in (self.agents or {}).items()}
+        return {service: host for service, host in hosts.items() if host}
 
 
 def is_host(text: object) -> bool:

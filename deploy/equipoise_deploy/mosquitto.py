@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from equipoise_deploy.access import Account
 from equipoise_node.protocol.codec import MAX_PAYLOAD
@@ -10,56 +10,61 @@ from equipoise_node.protocol.codec import MAX_PAYLOAD
 _ITERATIONS = 101  # Mosquitto's own default; the secrets are random, so more would add nothing
 
 
-def config(*, listener: str, passwords: str, access_list: str, more: Iterable[str] = ()) -> str:
-    """`listener` is a port and perhaps an address; `more` holds further lines, such as TLS's."""
+def files(
+    accounts: Collection[Account],
+    port: int,
+    prefix: str,
+    store: str = "",
+    identity: str = "",
+    *,
+    is_loopback: bool = False,
+) -> dict[str, str]:
+    """By name. It finds each with `prefix` before that.
+
+    Retained messages are kept in the folder `store`. With the file `identity`, it speaks TLS.
+    """
     lines = [
-        f"listener {listener}",
+        f"listener {port} 127.0.0.1" if is_loopback else f"listener {port}",
         "allow_anonymous false",
-        f"password_file {passwords}",
-        f"acl_file {access_list}",
-        "persistence false",
+        f"password_file {prefix}passwords",
+        f"acl_file {prefix}access",
         "# Without this, a round waits for TCP's delayed acknowledgements.",
         "set_tcp_nodelay true",
         "# Past this many, Mosquitto silently drops messages for a slow reader.",
         "max_queued_messages 100000",
         f"max_packet_size {MAX_PAYLOAD + 65536}",
-        *more,
     ]
-    return "\n".join(lines) + "\n"
-
-
-def files(
-    accounts: Collection[Account], *, folder: str, port: int, identity: str | None = None
-) -> dict[str, str]:
-    """All that a broker on every interface reads, by name. With an `identity`, it speaks TLS."""
-    tls = [f"{part}file {folder}/broker.pem" for part in ("cert", "key")] if identity else []
+    if is_loopback:
+        lines += ["# If root starts it, it must stay root to read these files.", "user root"]
+    if identity:
+        lines += [f"certfile {identity}", f"keyfile {identity}"]
+    if store:
+        lines += [
+            "persistence true",
+            f"persistence_location {store}/",
+            "# After each change, or a crash would bring an older reading back as a new one.",
+            "autosave_on_changes true",
+            "autosave_interval 1",
+            "# All but a line for each of those times.",
+            *(f"log_type {kind}" for kind in ("error", "warning", "notice")),
+        ]
     return {
-        "mosquitto.conf": config(
-            listener=str(port),
-            passwords=f"{folder}/passwords",
-            access_list=f"{folder}/access",
-            more=tls,
-        ),
-        "passwords": passwords(accounts),
-        "access": access_list(accounts),
-    } | ({"broker.pem": identity} if identity else {})
+        "mosquitto.conf": "\n".join(lines) + "\n",
+        "passwords": "".join(f"{account.user}:{_hashed(account)}\n" for account in accounts),
+        "access": "\n".join(map(_rights, accounts)),
+    }
 
 
-def passwords(accounts: Iterable[Account]) -> str:
-    return "".join(f"{account.user}:{_hashed(account)}\n" for account in accounts)
-
-
-def access_list(accounts: Iterable[Account]) -> str:
-    return "\n".join(
+def _rights(account: Account) -> str:
+    return (
         f"user {account.user}\n"
         + "".join(f"topic read {topic}\n" for topic in account.reads)
         + "".join(f"topic write {topic}\n" for topic in account.writes)
-        for account in accounts
     )
 
 
 def _hashed(account: Account) -> str:
-    # A fixed salt is enough for random secrets, and an unchanged file needs no broker restart.
+    # A fixed salt is enough for random secrets, and an unchanged file needs no reload.
     salt = hashlib.sha256(account.user.encode()).digest()[:12]
     digest = hashlib.pbkdf2_hmac("sha512", account.secret.encode(), salt, _ITERATIONS)
     return f"$7${_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"

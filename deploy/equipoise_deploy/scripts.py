@@ -35,7 +35,7 @@ def read_with_modules(script: Path) -> dict[Path, bytes]:
     beside = script.resolve().parent
     unread = [script]
     while unread:
-        for name in _imported(files[unread.pop()]):
+        for name in imported(files[unread.pop()]):
             for module in [beside / f"{name}.py", *sorted((beside / name).rglob("*.py"))]:
                 path = script.parent / module.relative_to(beside)
                 if path not in files and module.is_file():
@@ -48,6 +48,10 @@ def interpreter_of(text: bytes) -> list[str]:
     """The words of a script's `#!` line."""
     line = text.partition(b"\n")[0]
     return os.fsdecode(line[2:]).split() if line.startswith(b"#!") else []
+
+
+def is_compiled(text: bytes) -> bool:
+    return text.startswith(b"\x7fELF")
 
 
 def flaws(command: Sequence[str], folder: Path, files: dict[Path, bytes]) -> Iterator[str]:
@@ -71,7 +75,7 @@ def flaws(command: Sequence[str], folder: Path, files: dict[Path, bytes]) -> Ite
 
 def _flaws_of_file(command: Sequence[str], at: int, text: bytes) -> Iterator[str]:
     word = command[at]
-    if text.startswith(b"\x7fELF"):
+    if is_compiled(text):
         if _INTERPRETER.fullmatch(word):
             yield f"{word} travels without its libraries; name one that the device has"
         return
@@ -95,7 +99,7 @@ def _found(name: str, *folders: Path) -> Path | None:
     return next(filter(os.path.isfile, paths), None)
 
 
-def _imported(text: bytes) -> Iterator[str]:
+def imported(text: bytes) -> Iterator[str]:
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError, RecursionError, MemoryError):

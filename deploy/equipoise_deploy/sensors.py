@@ -14,6 +14,7 @@ from typing import Any
 
 from equipoise_deploy import scripts
 from equipoise_deploy.errors import DeployError
+from equipoise_node.link.endpoint import Endpoint
 from equipoise_node.protocol.config import Source
 from equipoise_node.protocol.names import slug
 
@@ -70,7 +71,7 @@ def bundled(
                     told.add(words)
                     note(f"warning: {where(agent, place)}: {words}")
         names = _names_in_bundle(agent, files)
-        moved[agent] = tuple(_moved(source, folder, names, kind) for source in own)
+        moved[agent] = tuple(_moved(source, folder, names, files, kind) for source in own)
         travelling[agent] = {names[path]: data for path, data in files.items()}
     return moved, travelling
 
@@ -105,18 +106,15 @@ def unit_changes(sources: Sequence[Source], files: Mapping[str, bytes]) -> dict[
     return changes
 
 
-def container_keys(sources: Sequence[Source], writable: str, kind: str) -> dict[str, Any]:
-    """For a service of Compose or a swarm. Commands run in the folder that is `writable`."""
-    mounts = {_mounted(x): _mount(x, kind) for x in sources if _mounted(x)}
-    has_command = any(source.command for source in sources)
-    keys = {
-        "init": has_command,  # somebody must reap what a command leaves
-        "working_dir": writable if has_command else None,
+def container_keys(sources: Sequence[Source]) -> dict[str, list[str]]:
+    return {
         "devices": sorted({device for x in sources for device in x.devices}),
         "group_add": sorted({_group_id(group) for x in sources for group in x.groups} - {""}),
-        "volumes": list(mounts.values()),
     }
-    return {key: value for key, value in keys.items() if value}
+
+
+def mounts(sources: Sequence[Source], kind: str) -> list[str | dict[str, Any]]:
+    return list({_mounted(x): _mount(x, kind) for x in sources if _mounted(x)}.values())
 
 
 @contextmanager
@@ -159,10 +157,14 @@ def _names_in_bundle(agent: str, paths: Collection[Path]) -> dict[Path, str]:
     return {path: f"{folder_of(agent)}/{os.path.relpath(path, top)}" for path in paths}
 
 
-def _moved(source: Source, folder: Path, names: Mapping[Path, str], kind: str) -> Source:
-    command = list(source.command)
-    for at, path in scripts.named_files(command, folder).items():
+def _moved(
+    source: Source, folder: Path, names: Mapping[Path, str], files: Mapping[Path, bytes], kind: str
+) -> Source:
+    command, named = list(source.command), scripts.named_files(source.command, folder)
+    for at, path in named.items():
         command[at] = names[path]
+    if kind == "swarm" and 0 in named:  # it travels as a secret, which cannot be run
+        command[:0] = scripts.interpreter_of(files[named[0]])
     if source.ca_file:
         source = source._replace(ca_file=names[folder / source.ca_file])
     if kind != "systemd" and source.file and source.file.startswith(_SHARED_MEMORY):
@@ -209,6 +211,8 @@ def _in_unit(source: Source, paths: list[str]) -> Iterator[str]:
 def _in_container(source: Source, paths: list[str], kind: str) -> Iterator[str]:
     if kind == "swarm" and (source.devices or source.groups):
         raise DeployError("a swarm cannot give an agent a device or a group; use `deploy systemd`")
+    if source.broker and Endpoint.from_url(source.broker).host.endswith(".local"):
+        yield "a container cannot look up a .local name; give that broker's IP address"
     for path in paths:
         if path != source.file and _NOT_IN_IMAGE.match(path):
             yield f"a command runs in the agent's container, whose image has no {path}"

@@ -6,10 +6,14 @@ import io
 import json
 import marshal
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
+from equipoise_deploy.deployment import Deployment
 from equipoise_node.libraries import folder_of
 
+BASE_IMAGE = "python:3.11-slim"
+HOME = "/home/equipoise"
 _ROOMS = {
     "equipoise_node": "node",
     "equipoise_coordinator": "coordinator",
@@ -17,6 +21,16 @@ _ROOMS = {
     "equipoise": "lab",
 }
 _LIBRARIES = {"paho": "paho-mqtt", "msgpack": "msgpack"}
+
+_UNPACK = f"""\
+USER root
+COPY libraries /archives
+RUN cd /archives \\
+ && archive=$(python3 -c 'import sysconfig as s; print(s.get_config_var("SOABI"))') \\
+ && if [ -e any.tar.gz ]; then archive=any; fi \\
+ && mkdir {HOME}/libraries && tar -xzf $archive.tar.gz -C {HOME}/libraries
+USER 10001:10001
+"""
 
 _MAIN = """\
 import sys
@@ -30,9 +44,25 @@ main()
 """
 
 
-def build_context() -> dict[str, bytes]:
+def build_context(
+    deployment: Deployment, own: Mapping[str, bytes] | None = None
+) -> dict[str, bytes]:
+    """What the image is built from. Its home is to hold the files that are its `own`."""
+    recipe = Path(__file__).with_name("Dockerfile").read_text(encoding="utf-8")
+    recipe = recipe.replace(BASE_IMAGE, deployment.base_image or BASE_IMAGE)
+    files = _checkout()
+    if deployment.program and deployment.program.libraries:
+        files |= {f"libraries/{name}": data for name, data in deployment.program.libraries.items()}
+        recipe += _UNPACK
+    if own:
+        files |= {f"home/{path}": data for path, data in own.items()}
+        recipe += f"COPY home {HOME}\n"
+    return files | {"Dockerfile": recipe.encode()}
+
+
+def _checkout() -> dict[str, bytes]:
     """The files of a checkout that the Dockerfile needs, made from what is installed."""
-    files = {"Dockerfile": Path(__file__).with_name("Dockerfile").read_bytes()}
+    files: dict[str, bytes] = {}
     for package, room in _ROOMS.items():
         files |= {f"{room}/{path}": data for path, data in _files_of(package).items()}
     installed = importlib.metadata.distribution("equipoise")
@@ -53,19 +83,23 @@ def build_context() -> dict[str, bytes]:
     return files | {"pyproject.toml": "\n".join([*lines, ""]).encode()}
 
 
-def single_file(package: str) -> bytes:
-    """A zip application that runs `package` on any Python from 3.11, with nothing installed."""
+def files_of_archive(package: str) -> dict[str, bytes]:
+    """Of a zip application that runs `package` on any Python from 3.11, with nothing installed."""
     files = {"__main__.py": _MAIN.format(package=package).encode()}
     for each in {package, "equipoise_node", *_LIBRARIES}:
         # Without its compiled extension, msgpack falls back on pure Python.
         files |= {path: data for path, data in _files_of(each).items() if path.endswith(".py")}
-    # Compiling at every start would cost a small device seconds, and memory that it keeps.
-    # Another version of Python ignores these, and compiles the sources.
-    files |= {f"{path}c": _compiled(path, source) for path, source in files.items()}
     for name in ("equipoise", *_LIBRARIES.values()):
         for file in importlib.metadata.files(name) or ():
             if "licenses" in file.parts or file.name.startswith(("LICENSE", "COPYING")):
                 files[f"licences/{name}/{file.name}"] = file.read_binary()
+    return files
+
+
+def single_file(files: dict[str, bytes]) -> bytes:
+    # Compiling at every start would cost a small device seconds, and memory that it keeps.
+    # Another version of Python ignores these, and compiles the sources.
+    files = files | {f"{x}c": _compiled(x, text) for x, text in files.items() if x.endswith(".py")}
     packed = io.BytesIO()
     packed.write(b"#!/usr/bin/env python3\n")
     with zipfile.ZipFile(packed, "w") as archive:

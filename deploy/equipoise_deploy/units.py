@@ -1,9 +1,12 @@
 """The text of systemd units. A user's text reaches them only inside quoted variables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
-from equipoise_node.libraries import python_path
+from equipoise_deploy.plan import Paths, Role, Service
+from equipoise_deploy.sensors import unit_changes
 
+_WITH_SPECIFIERS = ("EQUIPOISE_SECRET_FILE", "EQUIPOISE_SERVE", "EQUIPOISE_JOURNAL")
+_RELOAD = "ExecReload=/bin/kill -HUP $MAINPID"
 _HARDENING = """\
 NoNewPrivileges=yes
 CapabilityBoundingSet=
@@ -27,62 +30,9 @@ SystemCallErrorNumber=EPERM
 UMask=0077"""
 
 
-def python_unit(
-    name: str,
-    *,
-    archive: str,
-    script: str | None,
-    secrets: Mapping[str, str],
-    variables: Mapping[str, str],
-    changes: Mapping[str, Sequence[str]],
-) -> str:
-    """It runs as a user of its own, to whom systemd hands the `secrets` that only root can read.
-
-    A user's `script` imports from the archive, and may come to an end. `changes` has lines
-    to put in the place of others.
-    """
-    files = {"secret": "EQUIPOISE_SECRET_FILE", "serve": "EQUIPOISE_SERVE"}
-    handed = " ".join(f"{files[key]}=%d/{key}" for key in secrets)
-    if script:
-        variables = {**variables, "PYTHONPATH": python_path(archive), "PYTHONUNBUFFERED": "1"}
-    unit = _unit(
-        name,
-        f"ExecStart=/usr/bin/python3 {script or f'-I {archive}'}",
-        "DynamicUser=yes",
-        f"StateDirectory={name}",
-        f"WorkingDirectory=/var/lib/{name}",
-        *(f"LoadCredential={key}:{path}" for key, path in secrets.items()),
-        f"Environment={handed} EQUIPOISE_JOURNAL=%S/{name}",
-        *(f'Environment="{key}={_escaped(text)}"' for key, text in variables.items()),
-    )
-    if script:
-        changes = {**changes, "Restart=always": ["Restart=on-failure"]}
-    return "".join(f"{new}\n" for line in unit.splitlines() for new in changes.get(line, [line]))
-
-
-def broker_unit(name: str, *, folder: str) -> str:
-    return _unit(
-        name,
-        "ExecStart=/usr/sbin/mosquitto -c mosquitto.conf",
-        f"WorkingDirectory={folder}",
-        "User=mosquitto",
-        "LimitNOFILE=65536",
-    )
-
-
-def server_unit(name: str, *, secrets: Mapping[str, str]) -> str:
-    """A server of a NATS cluster. systemd looks for it in /usr/local/bin and /usr/sbin too."""
-    return _unit(
-        name,
-        "ExecStart=nats-server -c %d/nats",
-        "DynamicUser=yes",
-        f"StateDirectory={name}",
-        *(f"LoadCredential={key}:{path}" for key, path in secrets.items()),
-        "LimitNOFILE=65536",
-    )
-
-
-def _unit(name: str, *service: str) -> str:
+def unit(name: str, service: Service, paths: Paths, private: Mapping[str, str]) -> str:
+    """`private` has the name in its home of each private file."""
+    own = {Role.MOSQUITTO: _mosquitto, Role.NATS: _nats}.get(service.role, _python)
     lines = [
         "[Unit]",
         f"Description={name}",
@@ -91,16 +41,58 @@ def _unit(name: str, *service: str) -> str:
         "StartLimitIntervalSec=0",
         "",
         "[Service]",
-        *service,
-        "Restart=always",
+        *own(name, service, paths, {key: f"{paths.home}/{x}" for key, x in private.items()}),
+        f"StateDirectory={name}",
+        "Restart=on-failure" if service.role is Role.PROGRAM else "Restart=always",
         "RestartSec=2",
         "",
-        _HARDENING,
+        *_HARDENING.splitlines(),
         "",
         "[Install]",
         "WantedBy=multi-user.target",
     ]
-    return "\n".join(lines) + "\n"
+    changes = unit_changes(service.sources, service.files)
+    return "".join(f"{new}\n" for line in lines for new in changes.get(line, [line]))
+
+
+def _python(name: str, service: Service, paths: Paths, private: dict[str, str]) -> list[str]:
+    """It runs as a user of its own, to whom systemd hands the files that only root can read."""
+    variables = (
+        f"{key}={text if key in _WITH_SPECIFIERS else _escaped(text)}"
+        for key, text in service.variables.items()
+    )
+    return [
+        f"ExecStart=/usr/bin/python3 {' '.join(service.arguments or ['-I', paths.code])}",
+        "DynamicUser=yes",
+        f"WorkingDirectory={service.folder or f'/var/lib/{name}'}",
+        *(f"LoadCredential={key}:{path}" for key, path in private.items()),
+        *(f'Environment="{each}"' for each in variables),
+    ]
+
+
+def _mosquitto(name: str, service: Service, paths: Paths, private: dict[str, str]) -> list[str]:
+    return [
+        f"ExecStart={' '.join(service.command)}",
+        _RELOAD,
+        f"WorkingDirectory={paths.home}/mosquitto",
+        "User=mosquitto",
+        "LimitNOFILE=65536",
+    ]
+
+
+def _nats(name: str, service: Service, paths: Paths, private: dict[str, str]) -> list[str]:
+    """A credential cannot change while its service runs, so root copies the files in."""
+    copies = [f"+/usr/bin/install -m 444 {x} {paths.private}{key}" for key, x in private.items()]
+    return [
+        *(f"ExecStartPre={each}" for each in copies),
+        f"ExecStart={' '.join(service.command)}",  # looked for in /usr/local/bin and /usr/sbin too
+        *(f"ExecReload={each}" for each in copies),
+        _RELOAD,
+        "DynamicUser=yes",
+        f"RuntimeDirectory={name}",
+        "RuntimeDirectoryMode=0700",
+        "LimitNOFILE=65536",
+    ]
 
 
 def _escaped(text: str) -> str:

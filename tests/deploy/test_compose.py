@@ -8,8 +8,10 @@ import sys
 import pytest
 
 from equipoise.graphs.load import load_graph
+from equipoise_deploy import containers
 from equipoise_deploy.compose import compose_file
 from equipoise_deploy.deployment import Deployment
+from equipoise_deploy.plan import Plan
 from tests.deploy import rigs
 from tests.deploy.rigs import (
     FIVE,
@@ -41,10 +43,10 @@ def test_the_root_files_are_what_the_generator_writes():
         options=("--algorithm=self-loop-addition",),
     )
     build = {"context": ".", "dockerfile": "deploy/Dockerfile"}
+    services = Plan(deployment, containers.site(deployment, lambda name, new: "")).services()
+    text, _ = compose_file(deployment, services, "equipoise:checkout", build, "./examples")
     expected = {
-        "docker-compose.yml": compose_file(
-            deployment, image="equipoise:checkout", build=build, inputs="./examples"
-        ),
+        "docker-compose.yml": text,
         "deploy/Dockerfile": (ROOT / "deploy/equipoise_deploy/Dockerfile").read_text(),
     }
     for name, text in expected.items():

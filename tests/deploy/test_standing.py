@@ -149,7 +149,7 @@ def test_the_guide_leads_from_bare_pis_to_the_figures_of_a_building(tmp_path):
         all_know_without("attic", "garage", meanwhile=wake)
         (tmp_path / "more.edges").write_text("hall kitchen\nkitchen hall\n")
         refusal = laptop("equipoise apply more.edges --deployment testbed 2>&1", check=False)
-        assert "lacks edge kitchen→hall" in refusal and "install broker/" in refusal
+        assert "lacks edge kitchen→hall" in refusal and "equipoise redeploy testbed" in refusal
 
         process = Path(f"/proc/{machines.processes['agent-kitchen'].pid}/status").read_text()
         peak = int(re.search(r"VmHWM:\s+(\d+) kB", process)[1])
@@ -334,8 +334,11 @@ def test_the_installer_opens_apparmor_and_names_a_unit_that_fails(tmp_path):
     (local / "mosquitto").write_text("/srv/mine r,")
     for _ in range(2):
         install(tmp_path / "out/broker", tmp_path / "card")
-    rule = "/opt/equipoise/default/broker/mosquitto/* r,"
-    assert (local / "mosquitto").read_text().splitlines() == ["/srv/mine r,", rule]
+    assert (local / "mosquitto").read_text().splitlines() == [
+        "/srv/mine r,",
+        "/opt/equipoise/default/broker/mosquitto/* r,",
+        "/var/lib/equipoise-default-broker/* rwk,",
+    ]
 
     fake = """
         sleep() { :; }; journalctl() { echo "its last words"; }; apparmor_parser() { :; }

@@ -100,12 +100,7 @@ class Fleet(Processes):
         manifest = json.loads((self.out / "deployment.json").read_text())
         manifest["broker"] = self.url = f"mqtt://127.0.0.1:{port}"
         (self.out / "deployment.json").write_text(json.dumps(manifest))
-        text = mosquitto.config(
-            listener=f"{port} 127.0.0.1",
-            passwords=f"{files}/passwords",
-            access_list=f"{files}/access",
-            more=["user root"] * (os.geteuid() == 0),
-        )
+        text = mosquitto.files([], port, f"{files}/", is_loopback=True)["mosquitto.conf"]
         (files / "local.conf").write_text(text)
         self.spawn("broker", [broker_program("mosquitto"), "-c", files / "local.conf"])
         until(lambda: listening(port))

@@ -1,18 +1,19 @@
 """A private broker on loopback: its program, its port and its files."""
 
 import os
-import pwd
 import secrets
 import shutil
 import socket
 import sys
 import sysconfig
+from collections.abc import Sequence
 from pathlib import Path
 
 from equipoise.errors import InputError
-from equipoise_deploy import mosquitto, nats
-from equipoise_deploy.access import Account
-from equipoise_deploy.folder import keep_private
+from equipoise_deploy import nats
+from equipoise_deploy.disk import SECRET, write_file
+from equipoise_deploy.plan import Keep, Paths, Role, Service, Site
+from equipoise_node.link.endpoint import Endpoint
 
 PRIVATE = (None, "nats", "mosquitto", nats.CLUSTER)
 
@@ -58,32 +59,26 @@ def free_ports(count: int, first: int | None = None) -> list[int]:
     return ports
 
 
-def prepare(
-    program: Path,
-    folder: Path,
-    port: int,
-    accounts: list[Account],
-    cluster: nats.Cluster | None = None,
-    place: int = 0,
-) -> list[str]:
-    """Write the broker's files into a private folder, and return its command."""
-    conf = f"{nats.SERVERS[place]}.conf"
-    if program.name == "nats-server":
-        store = str(folder / "store" / nats.SERVERS[place])
-        files = {conf: nats.config(accounts, port=port, store=store, cluster=cluster, place=place)}
-    else:
-        # As root, Mosquitto would change to a user who cannot read this folder.
-        more = [f"user {pwd.getpwuid(0).pw_name}"] if os.geteuid() == 0 else []
-        files = {
-            "passwords": mosquitto.passwords(accounts),
-            "access": mosquitto.access_list(accounts),
-            conf: mosquitto.config(
-                listener=f"{port} 127.0.0.1",
-                passwords=str(folder / "passwords"),
-                access_list=str(folder / "access"),
-                more=more,
-            ),
-        }
-    for name, text in files.items():
-        keep_private(folder / name, text.encode())
-    return [str(program), "-c", str(folder / conf)]
+def site(program: Path, folder: Path, ports: Sequence[int], keep: Keep) -> Site:
+    """With all files in a private `folder`. A cluster has three ports, and three for its routes."""
+    count = len(nats.SERVERS) if len(ports) > 1 else 1
+    first, *others = (("127.0.0.1", port) for port in ports[:count])
+    return Site(
+        Endpoint(*first, others=tuple(others)),
+        lambda name: paths_in(folder, name),
+        keep,
+        Role.NATS if program.name == "nats-server" else Role.MOSQUITTO,
+        [f"127.0.0.1:{port}" for port in ports[count:]],
+        is_loopback=True,
+    )
+
+
+def paths_in(folder: Path, service: str) -> Paths:
+    state = folder / "store" / service if service in nats.SERVERS else folder
+    return Paths(f"{folder}/{service}.", str(state))
+
+
+def write_files(service: Service, folder: Path) -> None:
+    """Raises OSError."""
+    for name, data in service.private.items():
+        write_file(Path(paths_in(folder, service.name).private + name), data, SECRET)

@@ -4,7 +4,6 @@ import os
 import selectors
 import sys
 import threading
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
@@ -29,19 +28,15 @@ class Copies:
         for package in ("equipoise_node", *LIBRARIES):
             (site / package).symlink_to(folder_of(package))
         cores = max(1, (os.cpu_count() or 1) // count)
-        self._environment = {"PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": str(cores)}
-        self._environment |= {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
+        self.environment = {"PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": str(cores)}
+        self.environment |= {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
         paths = [python_path(str(site)), os.environ.get("PYTHONPATH")]
-        self._environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         self._selector = selectors.DefaultSelector()
         self._lock = threading.Lock()
         self._is_open = True
         self._thread = threading.Thread(target=self._pass_on, daemon=True)
         self._thread.start()
-
-    def environment(self, flags: Mapping[str, str]) -> dict[str, str]:
-        own = {f"EQUIPOISE_{flag.upper().replace('-', '_')}": text for flag, text in flags.items()}
-        return self._environment | own
 
     def pipes_of(self, service: Service) -> tuple[Path, str]:
         """For its output and its errors. Raises OSError."""

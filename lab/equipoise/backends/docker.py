@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -25,8 +25,9 @@ from equipoise.faults.plan import BROKER, COORDINATOR, Service
 from equipoise.jobs.job import Job
 from equipoise.supervision.supervisor import Beat, Supervisor
 from equipoise_deploy import containers as c
-from equipoise_deploy import mosquitto, sources
+from equipoise_deploy import sources
 from equipoise_deploy.deployment import service_name
+from equipoise_deploy.plan import Plan
 from equipoise_node.link.endpoint import Endpoint
 
 LABEL = "equipoise.run"
@@ -52,7 +53,7 @@ def check(job: Job) -> None:
 
 
 def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
-    context = sources.build_context()
+    context = sources.build_context(supervisor.job.services())
     image = c.image_name(context)
     with contextlib.closing(engine.connect()) as client:
         try:
@@ -76,12 +77,14 @@ class Containers(Fleet):
         self._image = image
         self._logs = logs
         self._deployment = replace(job.services(), one_way=not job.mirror)
-        self._accounts = self._deployment.accounts()
+        site = c.site(self._deployment, lambda name, new: new, home=c.PRIVATE)
+        plan = Plan(self._deployment, site)
+        self._planned = {each.name: each for each in plan.services()}
         self._name = f"equipoise-{secrets.token_hex(4)}"
         self._containers: dict[Service, Any] = {}
         self._down: set[Service] = set()
         self._restarts: Counter[Service] = Counter()
-        lab = self._accounts["lab"]
+        lab = plan.accounts["lab"]
         self.endpoint = Endpoint(
             "127.0.0.1",
             brokers.free_port(),
@@ -112,7 +115,8 @@ class Containers(Fleet):
 
         create = partial(self._client.networks.create, self._name, labels={LABEL: self._name})
         self._call("make a network", create)
-        self._call("start the broker", self._start_broker)
+        ports = {f"{c.PORT}/tcp": (self.endpoint.host, self.endpoint.port)}
+        self._call("start the broker", partial(self._create, BROKER, ports=ports))
         watcher = threading.Thread(target=self.guarded, args=[self._watch], daemon=True)
         watcher.start()
         self._cleanup.callback(watcher.join)
@@ -140,34 +144,20 @@ class Containers(Fleet):
     def resume(self, service: Service) -> None:
         self._act("resume", service, lambda container: container.unpause())
 
-    def _start_broker(self) -> None:
-        files = mosquitto.files(self._accounts.values(), folder=c.PRIVATE, port=c.PORT)
-        self._launch(
-            BROKER,
-            c.BROKER_USER,
-            {name: text.encode() for name, text in files.items()},
-            image=c.BROKER_IMAGE,
-            command=c.BROKER_COMMAND,
-            ports={f"{c.PORT}/tcp": (self.endpoint.host, self.endpoint.port)},
-        )
-
-    def _create(self, service: Service) -> None:
-        deployment, agent = self._deployment, service.agent
-        files = {"secret": self._accounts[service_name(*service)].secret.encode()}
-        self._launch(
-            service,
-            c.USER,
-            files | (deployment.files if agent else {}),
-            image=self._image,
-            command=["equipoise-node" if agent else "equipoise-coordinator"],
-            environment=c.environment(deployment)
-            | (deployment.variables(agent, c.PRIVATE) if agent else {}),
-        )
-
-    def _launch(self, service: Service, user: int, files: Mapping[str, bytes], **more: Any) -> None:
-        host, labels = service_name(*service), {LABEL: self._name}
+    def _create(self, service: Service, **more: Any) -> None:
+        planned = self._planned[service_name(*service)]
+        image, user = c.image_and_user(planned, self._image)
         self._containers[service] = engine.launch(
-            self._client, self._name, host, user=user, files=files, labels=labels, **more
+            self._client,
+            self._name,
+            planned.name,
+            user=user,
+            files={**planned.private, **planned.files},
+            labels={LABEL: self._name},
+            image=image,
+            command=planned.command,
+            environment=dict(planned.variables),
+            **more,
         )
 
     def _watch(self) -> None:

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from equipoise.backends import brokers
@@ -19,16 +20,14 @@ from equipoise.backends.launcher import Launcher
 from equipoise.backends.network import drive_fleet
 from equipoise.backends.testbed import named_endpoint
 from equipoise.errors import InputError
-from equipoise.faults.plan import BROKER, COORDINATOR, FaultPlan, Service, agent
+from equipoise.faults.plan import COORDINATOR, FaultPlan, Service, agent
 from equipoise.jobs.job import Job
 from equipoise.supervision.supervisor import Beat, Supervisor
-from equipoise_deploy import nats
-from equipoise_deploy.access import Account
-from equipoise_deploy.deployment import Deployment, holder_of, service_name
+from equipoise_deploy import nats, plan
+from equipoise_deploy.deployment import Deployment, service_name
 from equipoise_deploy.errors import DeployError
-from equipoise_deploy.folder import Folder, keep_private
-from equipoise_node.link.endpoint import Endpoint
-from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, as_json
+from equipoise_deploy.folder import Folder
+from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig
 
 MOST_AGENTS = 2000
 _AGENT_BYTES = 8 * 2**20
@@ -94,16 +93,11 @@ class Processes(Fleet):
         self.logs = logs
         self._job, self._deployment, self._restarts = job, deployment, restarts
         self._command = list(command)
-        is_cluster = job.settings.broker == nats.CLUSTER
-        self._servers = [*map(Service, nats.SERVERS)] if is_cluster else [BROKER]
-        port = folder.earlier_port if folder else None
-        self._ports = brokers.free_ports(2 * len(self._servers), port)
-        routes = [f"127.0.0.1:{each}" for each in self._ports[len(self._servers) :]]
-        self._cluster = nats.Cluster(routes, secrets.token_hex(24)) if is_cluster else None
         self._keep = folder.keep if folder else dict[str, str]().setdefault
-        self._endpoints: dict[Service, Endpoint] = {}
-        """Where a service has none, it shares the lab's."""
-        self._accounts: list[Account] = []
+        count = 2 * len(nats.SERVERS) if job.settings.broker == nats.CLUSTER else 1
+        self._ports = brokers.free_ports(count, folder.earlier_port if folder else None)
+        self._servers: list[plan.Service] = []
+        """As they were last written."""
 
     def open(self) -> None:
         try:
@@ -117,24 +111,27 @@ class Processes(Fleet):
             self._cleanup.callback(self._launcher.close)
         except OSError as error:
             raise FleetError(f"cannot start the agents: {error}") from None
-        if not self.is_private:
-            self.endpoint = named_endpoint(self._job.settings, self._deployment.name)
+        if self.is_private:
+            self._program = brokers.find_program(self._job.settings.broker)
+            self._site = brokers.site(self._program, self.scratch, self._ports, self._keep)
+            self.broker_wait = 30.0
+        else:  # all share the one account that we were given
+            self.endpoint = given = named_endpoint(self._job.settings, self._deployment.name)
+            paths = partial(brokers.paths_in, self.scratch)
+            self._site = plan.Site(given, paths, lambda name, new: given.secret or "")
             self.broker_wait = 1.0
-            return
         self.admit(self._deployment)
         for server in self._servers:
-            self._launcher.start(server)
+            self.start(Service(server.name))
 
     def admit(self, deployment: Deployment) -> None:
         """A private broker lets these agents in, on these edges. Raises FleetError."""
-        if not self.is_private:
-            return
         try:
-            granted = list(deployment.accounts(self._keep).values())
-            if granted != self._accounts:
-                self._accounts = []  # until all is written
-                self._write_brokers(granted)
-                self._accounts = granted
+            self._plan = plan.Plan(deployment, self._site)
+            if self.is_private and (servers := self._plan.servers()) != self._servers:
+                self._servers = []  # until all is written
+                self._write_brokers(servers)
+                self._servers = servers
         except DeployError as error:
             raise FleetError(str(error)) from None
         except OSError as error:
@@ -149,26 +146,35 @@ class Processes(Fleet):
         self, service: Service, config: AgentConfig | CoordinatorConfig | None = None
     ) -> None:
         """Write all that it needs to start. Raises FleetError."""
-        log = self._log_of(service)
+        log, planned = self._log_of(service), self._plan.member(service_name(*service), config)
+        variables = {**planned.variables, **self._own_variables(service)}
+        if not planned.private["secret"]:
+            del variables["EQUIPOISE_SECRET_FILE"]
         try:
-            flags = {flag: text for flag, text in self._flags(service, config).items() if text}
+            brokers.write_files(planned, self.scratch)
             log.touch()
             if service.agent and self._command:
                 out, errors = self.copies.pipes_of(service)
-                own = self.copies.environment(flags)
+                own = self.copies.environment | variables
                 self._launcher.order(service, self._command, out, errors=errors, environment=own)
                 return
         except OSError as error:
             raise FleetError(f"cannot write the files of {service}: {error}") from None
-        options: dict[str, object] = {flag.replace("-", "_"): text for flag, text in flags.items()}
+        options: dict[str, object] = {
+            key.removeprefix("EQUIPOISE_").lower(): text for key, text in variables.items()
+        }
         options |= {"wait": math.inf, "fsync": self._job.settings.fsync}
         if "algorithm" in options:
             options["algorithm"] = [options["algorithm"]]
         self._launcher.order(service, [], log, options=options)
 
     def start(self, service: Service) -> None:
-        if service == BROKER and not self._cluster:  # it comes back with nothing kept
-            shutil.rmtree(self.scratch / "store", ignore_errors=True)
+        if service.role in nats.SERVERS:
+            store = Path(brokers.paths_in(self.scratch, service.role).state)
+            if not self._deployment.coordinator and not self._site.routes:
+                shutil.rmtree(store, ignore_errors=True)  # a run must do with nothing kept
+            with suppress(OSError):  # the broker will say so
+                store.mkdir(parents=True, exist_ok=True)
         self._launcher.start(service)
 
     def kill(self, service: Service) -> None:
@@ -183,41 +189,24 @@ class Processes(Fleet):
     def signal(self, service: Service, number: int) -> None:
         self._launcher.signal(service, number)
 
-    def _write_brokers(self, granted: list[Account]) -> None:
-        first, *others = (("127.0.0.1", port) for port in self._ports[: len(self._servers)])
-        broker = Endpoint(*first, self._deployment.name, others=tuple(others))
-        self._endpoints = {
-            Service(a.role, a.agent): replace(broker, username=a.user, secret=a.secret)
-            for a in granted
-        }
-        self.endpoint, self.broker_wait = self._endpoints[Service("lab")], 30.0
-        program = brokers.find_program(self._job.settings.broker)
+    def _write_brokers(self, servers: list[plan.Service]) -> None:
+        lab, name = self._plan.accounts["lab"], self._deployment.name
+        self.endpoint = replace(
+            self._site.broker, deployment=name, username=lab.user, secret=lab.secret
+        )
         is_roomy = len(self._job.topology.vertices) <= _MOST_FOR_ROOMY
-        for place, (server, port) in enumerate(zip(self._servers, self._ports, strict=False)):
-            command = brokers.prepare(program, self.scratch, port, granted, self._cluster, place)
+        for planned in servers:
+            brokers.write_files(planned, self.scratch)
+            server, command = Service(planned.name), [str(self._program), *planned.arguments]
             self._launcher.order(server, command, self._log_of(server), is_roomy=is_roomy)
             self.signal(server, signal.SIGHUP)  # if it runs, it reads its files again
 
-    def _flags(
-        self, service: Service, config: AgentConfig | CoordinatorConfig | None
-    ) -> dict[str, str | None]:
-        holder = service._replace(role=holder_of(service.role))
-        endpoint = self._endpoints.get(holder, self.endpoint)
-
-        def kept(suffix: str, content: bytes) -> str:
-            keep_private(path := self.scratch / f"{service_name(*service)}.{suffix}", content)
-            return str(path)
-
-        return {
-            "broker": endpoint.url,
-            "deployment": endpoint.deployment,
-            "journal": str(self.scratch),
-            "username": endpoint.username,
-            "secret-file": kept("secret", endpoint.secret.encode()) if endpoint.secret else None,
-            "ca-file": endpoint.ca_file,
-            "wait": "inf",  # the lab has the time-out
-            "serve": kept("json", as_json(config)) if config else None,
-        } | ({"name": service.agent, **self._job.user_code} if service.agent else {})
+    def _own_variables(self, service: Service) -> dict[str, str]:
+        """For what needs no copying here: the user's code, and the way into a broker of theirs."""
+        own: dict[str, str | None] = dict(self._job.user_code) if service.agent else {}
+        if not self.is_private:
+            own |= {"username": self.endpoint.username, "ca_file": self.endpoint.ca_file}
+        return {f"EQUIPOISE_{key.upper()}": text for key, text in own.items() if text}
 
     def _log_of(self, service: Service) -> Path:
         return (self.logs or self.scratch) / f"{service_name(*service)}.log"

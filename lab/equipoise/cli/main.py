@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from equipoise.cli.analyze import analyze
-from equipoise.cli.deploy import compose_credentials, deploy
+from equipoise.cli.deploy import compose_credentials, deploy, redeploy
 from equipoise.cli.experiment import experiment
 from equipoise.cli.flags import with_flags
 from equipoise.cli.generate import generate
@@ -40,8 +40,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    run, average, serve, launch, deploy, status, apply, watch, analyze, verify, report,
-    experiment, hunt, generate,
+    run, average, serve, launch, deploy, redeploy, status, apply, watch, analyze, verify,
+    report, experiment, hunt, generate,
 ):  # fmt: skip
     app.command()(with_flags(command))
 app.command(hidden=True)(compose_credentials)

@@ -16,7 +16,7 @@ from equipoise.jobs.settings import Settings
 from equipoise.watch.options import Watching
 
 LocalSettings = Annotated[Settings, Without(("backend", "deployment", "initial_weights"))]
-_OF_BUNDLES = Without(("publish", "image", "broker_host", "broker_port", "no_tls"))
+_OF_BUNDLES = Without(tuple(Target.declared().keys() - {"inventory", "name"}))
 
 
 def serve(
@@ -32,7 +32,8 @@ def serve(
 ) -> None:
     """Keep a network up on this machine, in which every agent knows the mean of the readings."""
     from equipoise.deploying.standing import Blueprint
-    from equipoise.deploying.writing import inventory_of, next_steps, seated, sources_here
+    from equipoise.deploying.steps import first_steps
+    from equipoise.deploying.writing import inventory_of, seated, sources_here
     from equipoise.graphs.load import load_with_dropped
     from equipoise.serving.local import Local
     from equipoise.serving.serve import serve
@@ -40,7 +41,7 @@ def serve(
     from equipoise_node.link.endpoint import DEFAULT_DEPLOYMENT
 
     def ready(manifest: dict[str, Any]) -> None:
-        steps = next_steps(manifest, out, sources)
+        steps = first_steps(manifest, out, sources)
         if page := start_page(out):
             manifest = manifest | {"watch": page}
             steps.append(f"# watch it at {page}")

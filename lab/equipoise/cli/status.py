@@ -35,12 +35,17 @@ class Way(Options):
         return testbed, named_endpoint(settings, testbed.name)
 
 
-def status(way: Way, timeout: Seconds = 5, json: Json = False) -> None:
+def status(
+    way: Way,
+    timeout: Seconds = 5,
+    wait: Annotated[bool, Option("--wait", help="Keep asking until all is well.")] = False,
+    json: Json = False,
+) -> None:
     """Show which agents are online and, in a standing network, what each knows."""
     from equipoise.serving.status import status_of
     from equipoise.serving.status_text import lines_of
 
-    found = status_of(*way.found(), positive_number("--timeout", timeout))
+    found = status_of(*way.found(), positive_number("--timeout", timeout), waits=wait)
     if json:
         say_json(found)
     elif found["coordinator"]:

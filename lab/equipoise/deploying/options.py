@@ -29,7 +29,7 @@ def _address(flag: str, text: str) -> str:
 
 def _image(flag: str, text: str) -> str:
     if not re.fullmatch(r"\w[\w.:/@-]*", text, re.ASCII):
-        raise InputError(f"{flag} must look like HOST/equipoise:TAG, not {text!r}")
+        raise InputError(f"{flag} must look like HOST/NAME:TAG, not {text!r}")
     return text
 
 
@@ -46,6 +46,16 @@ def _quantities(flag: str, text: str) -> str:
         return ",".join(quantity_name(each.strip()) for each in text.split(","))
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def _platforms(flag: str, text: str) -> str:
+    one = r"(aarch64|armv7l|x86_64)-3\.(1[1-9]|[2-9][0-9])"
+    if not re.fullmatch(rf"{one}(,{one})*", text):
+        raise InputError(
+            f"{flag} takes machines with their Pythons, such as aarch64-3.11,armv7l-3.13 "
+            f"or x86_64-3.12; not {text!r}"
+        )
+    return text
 
 
 def _port(flag: str, port: int) -> int:
@@ -73,6 +83,10 @@ class Target(Options):
         None, "systemd, swarm: default 8883, or 1883.", "PORT", kinds=(int,), check=_port
     )
     no_tls: bool = _where(False, "systemd: plain MQTT.")
+    any_edge: bool = _where(False, "Let each agent write to any other, for graphs that move.")
+    base_image: str | None = _where(
+        None, "compose, swarm: build on this, for programs that need more.", "IMAGE", check=_image
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +105,20 @@ class Purpose(Options):
     """With neither, a deployment serves runs."""
 
     serve: bool = _standing(False, "Stay up, and track the mean of the readings.")
-    program: str | None = _standing(None, "Run a copy of this script for each agent.", "FILE.py")
+    program: str | None = _standing(
+        None, "Run a copy of this script or folder for each agent.", "FILE.py|DIR"
+    )
+    main: str | None = _standing(None, "The folder's file to run. Default: main.py.", "FILE")
+    platform: str | None = _standing(
+        None, "Fetch its requirements for just these.", "aarch64-3.11,…", check=_platforms
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.serve and self.program:
+            raise InputError("give --serve or --program, not both")
+        if not self.program and (self.main or self.platform):
+            raise InputError("--main and --platform need --program")
 
 
 @dataclass(frozen=True, kw_only=True)

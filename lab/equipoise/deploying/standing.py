@@ -17,7 +17,7 @@ from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings
 from equipoise.supervision.obstacles import periodic_weights
 from equipoise.wording import listing
-from equipoise_deploy.deployment import Deployment
+from equipoise_deploy.deployment import Deployment, Program
 from equipoise_deploy.sensors import Sources
 from equipoise_node.algorithms.metropolis import Metropolis
 from equipoise_node.algorithms.uniform import Uniform
@@ -32,6 +32,8 @@ _MOST_COORDINATORS = 9
 _MOST_QUANTITIES = 100
 _ENVELOPE_BYTES = 256
 """What a packet holds besides a piece and two names."""
+_USUAL_NAME = 24
+"""Room is kept for names so long, or a new agent's name would change every agent's config."""
 _FAULT_FIELDS = LinkFault._fields.index("during")
 """The later fields serve only faults that a standing network refuses."""
 
@@ -127,9 +129,12 @@ class Blueprint:
         job = Job(topology, self.job.settings)
         _check_baseline(job)
         standing, start = self._standing, job.start(topology, 1, ())
+        # An agent works out its component's bound. So its config holds nothing about the graph.
+        parameters = job.parameters(topology) | {"regularity": job.settings.regularity}
+        del parameters["regularity_bound"]
         common = AgentConfig(
             job.name,
-            job.parameters(topology) | {"regularity": job.settings.regularity},
+            parameters,
             self.seed,
             length=self._length,
             period=standing.period,
@@ -140,7 +145,7 @@ class Blueprint:
             weighted=self._weighted,
         )
         if standing.packet_limit:
-            names = 2 * max(len(escape(name)) for name in topology.vertices)
+            names = 2 * max(_USUAL_NAME, *(len(escape(name)) for name in topology.vertices))
             room = standing.packet_limit - names - _ENVELOPE_BYTES
             if room < _ENVELOPE_BYTES:
                 raise InputError("--packet-limit leaves no room beside the agents' names")
@@ -149,7 +154,7 @@ class Blueprint:
         services = self._services(job)
         return replace(
             services,
-            program=b"" if self.role is Role.PROGRAM else None,
+            program=Program() if self.role is Role.PROGRAM else None,
             coordinator=CoordinatorConfig(
                 wanted(topology),
                 start.mirror,
@@ -201,6 +206,13 @@ class Blueprint:
                     raise InputError("it makes one-way edges, on which metropolis fails")
             except InputError as error:
                 raise InputError(f"fault {fault.entry} ({fault.kind}): {error}") from None
+
+
+def packet_limit_of(piece_bytes: int, agents: Iterable[str]) -> int | None:
+    """The least that release 0.2.0 can have been given, if it cut letters into such pieces."""
+    if piece_bytes == AgentConfig._field_defaults["piece_bytes"]:
+        return None
+    return max(1024, piece_bytes + _ENVELOPE_BYTES + 2 * max(len(escape(x)) for x in agents))
 
 
 def as_configured(faults: Iterable[LinkFault]) -> tuple[tuple[Any, ...], ...]:

@@ -1,7 +1,6 @@
-"""Writes a deployment's folder for Compose, a swarm or systemd, and says what to do with it."""
+"""Writes a deployment's folder for Compose, a swarm or systemd."""
 
 import os
-import shlex
 import socket
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,25 +10,32 @@ from pathlib import Path
 from typing import Any
 
 from equipoise.backends import brokers
+from equipoise.deploying.collector import with_collector
+from equipoise.deploying.earlier import rescue_retained
 from equipoise.deploying.options import OF_ESTIMATES, Collecting, Purpose, Standing, Target
+from equipoise.deploying.order import Order
+from equipoise.deploying.program import program_of
 from equipoise.deploying.standing import Blueprint, Role
 from equipoise.errors import InputError
-from equipoise.graphs.load import Loaded, Note
+from equipoise.graphs.load import Loaded, Note, load_with_dropped
+from equipoise.graphs.options import Reading
+from equipoise.graphs.topology import Topology
 from equipoise.jobs.settings import Settings, Stopping
 from equipoise.options import Options
 from equipoise.tomlfile import Lines, read_toml
 from equipoise_deploy import compose, nats, sensors, swarm, systemd
-from equipoise_deploy.deployment import Deployment, read_program
+from equipoise_deploy.attaching import read_testbed
+from equipoise_deploy.deployment import Deployment
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.inventory import HOST_ADVICE, Inventory, inventory_from, is_host
-from equipoise_node.link.endpoint import Endpoint, account
-from equipoise_node.protocol.topics import ANY, STANDING, Topic
+from equipoise_node.link.endpoint import Endpoint
+from equipoise_node.protocol.names import in_order
 
 _KINDS = {
-    "compose": ("publish",),
-    "swarm": ("inventory", "image"),
-    "systemd": ("inventory", "name", "broker_host", "broker_port", "no_tls"),
+    "compose": ("any_edge", "base_image", "publish"),
+    "swarm": ("any_edge", "base_image", "inventory", "image"),
+    "systemd": ("any_edge", "inventory", "name", "broker_host", "broker_port", "no_tls"),
 }
 """The options of `Target` that each kind takes."""
 _WHEN_STANDING = {"compose": ("inventory", "name"), "swarm": ("name", "broker_host", "broker_port")}
@@ -43,38 +49,103 @@ def refusals() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def opened(kind: str, out: Path, target: Target, purpose: Purpose) -> Folder:
+def opened(kind: str, out: Path) -> Folder:
     if kind not in _KINDS:
         raise InputError(f"deploy writes for compose, swarm or systemd, not {kind!r}")
+    return Folder(out, kind)
+
+
+def write(
+    order: Order, folder: Folder, page: str | None, note: Note
+) -> tuple[dict[str, Any], list[str]]:
+    """Returns the manifest, and the agents that fetch their own readings."""
+    options = dict(order.options)
+    target, purpose = Target.taken_from(options), Purpose.taken_from(options)
+    _check_target(folder.kind, target, purpose)
+    loaded = _graph(order, folder, Reading.taken_from(options), note)
+    inventory = inventory_of(target.inventory, loaded, needs_hosts=folder.kind != "compose")
+    broker = options.get("broker")
+    deployment = replace(
+        _deployment(loaded, options, purpose, inventory, note),
+        any_edge=target.any_edge,
+        base_image=target.base_image,
+        watch=page,
+    )
+    has_cluster = _has_cluster(deployment, folder.kind, target, inventory, broker, note)
+    deployment = replace(deployment, name=target.name or deployment.name, has_cluster=has_cluster)
+    if deployment.coordinator:
+        deployment = _with_sensors(deployment, inventory, folder.kind, note)
+    if purpose.program:
+        ours = [order.files.get(name) for name in ("inventory", "faults")]
+        withheld = [str(each) for each in (*ours, order.graph, folder.path) if each]
+        program = program_of(purpose, target.base_image, withheld, folder, note)
+        deployment = replace(deployment, program=program)
+    facts = _rendered(deployment, folder, target, inventory, note)
+    if folder.rotated and (gone := folder.rotated - folder.credentials):
+        raise InputError(f"--rotate: {min(gone)} is no longer part of the deployment")
+    rescue_retained(folder, facts | {"name": deployment.name}, note)
+    kept = {name: value for name, value in order.options.items() if name != "broker_host"}
+    if folder.kind != "compose" and "broker" in facts and not has_cluster:
+        host = Endpoint.from_url(facts["broker"]).host  # by default it is this machine's name
+        kept |= {} if host == (inventory.broker or "").lower() else {"broker_host": host}
+    record = order._replace(options=kept, retired=loaded.dropped).record(folder.path)
+    return folder.write(deployment.name, **facts, order=record), list(inventory.readings)
+
+
+def _check_target(kind: str, target: Target, purpose: Purpose) -> None:
     more = _WHEN_STANDING.get(kind, ())
     _refuse(target, f"is not for {kind}", but=(*_KINDS[kind], *more))
     if not purpose.changed():
         _refuse(target, f"is for {kind} only with --serve or --program", but=_KINDS[kind])
-    return Folder(out, kind)
 
 
-def fitting(
-    settings: Settings,
-    purpose: Purpose,
-    standing: Standing,
-    collecting: Collecting,
-    stopping: Stopping,
-) -> Settings:
+def _graph(order: Order, folder: Folder, reading: Reading, note: Note) -> Loaded:
+    if order.graph:
+        loaded = load_with_dropped(order.graph, reading, note=note)
+    elif folder.earlier.get("standing"):
+        testbed = read_testbed(str(folder.path))
+        topology = Topology.of(dict.fromkeys(testbed.links, 1), testbed.agents)
+        loaded = Loaded(topology, (), for_values=replace(reading, sheet=None))
+    else:
+        raise InputError("the graph's file cannot be read again; give GRAPH")
+    dropped = {*loaded.dropped, *order.retired} - {*loaded.topology.vertices}
+    return loaded._replace(dropped=in_order(dropped))
+
+
+def _deployment(
+    loaded: Loaded, options: dict[str, Any], purpose: Purpose, inventory: Inventory, note: Note
+) -> Deployment:
     """Refuses the options that would be ignored."""
+    settings, standing = Settings.taken_from(options), Standing.taken_from(options)
+    collecting, stopping = Collecting.taken_from(options), Stopping.taken_from(options)
     if settings.broker not in (None, "mosquitto", nats.CLUSTER):
         raise InputError(
             "a deployment brings a Mosquitto of its own; leave out --broker, or give nats-cluster"
         )
-    if purpose.serve and purpose.program:
-        raise InputError("give --serve or --program, not both")
+    settings = replace(settings, broker=None)
     if not purpose.changed():
         _refuse(standing, "needs --serve")
-    else:
-        _refuse(stopping, "is for a run, and a standing network has no end")
-        _refuse(collecting, "is for a collector's run", but=("values",) if purpose.serve else ())
+        if inventory.coordinators:
+            raise InputError(
+                "the inventory's coordinators need --serve or --program; a run has one"
+            )
+        return with_collector(loaded, settings, collecting, stopping, note)
+    _refuse(stopping, "is for a run, and a standing network has no end")
+    _refuse(collecting, "is for a collector's run", but=("values",) if purpose.serve else ())
     if purpose.program:
         _refuse(standing, "is for --serve", but=Standing.declared().keys() - OF_ESTIMATES)
-    return replace(settings, broker=None)
+    blueprint = Blueprint(
+        loaded,
+        settings,
+        seated(standing, inventory),
+        note=note,
+        values=collecting.values,
+        sources=inventory.readings,
+        tables=inventory.settings,
+        role=Role.TRACKER if purpose.serve else Role.PROGRAM,
+    )
+    blueprint.require_no_lab()
+    return blueprint.first
 
 
 def _refuse(options: Options, words: str, but: Collection[str] = ()) -> None:
@@ -118,60 +189,43 @@ def seated(standing: Standing, inventory: Inventory) -> Standing:
     return replace(standing, coordinators=named) if named else standing
 
 
-def standing_alone(
-    loaded: Loaded,
-    settings: Settings,
-    purpose: Purpose,
-    standing: Standing,
-    values: str | None,
-    inventory: Inventory,
-    note: Note,
-) -> Deployment:
-    blueprint = Blueprint(
-        loaded,
-        settings,
-        seated(standing, inventory),
-        note=note,
-        values=values,
-        sources=inventory.readings,
-        tables=inventory.settings,
-        role=Role.TRACKER if purpose.serve else Role.PROGRAM,
-    )
-    blueprint.require_no_lab()
-    program = read_program(purpose.program) if purpose.program else None
-    return replace(blueprint.first, program=program)
-
-
-def write(
+def _has_cluster(
     deployment: Deployment,
-    folder: Folder,
+    kind: str,
     target: Target,
     inventory: Inventory,
     broker: str | None,
     note: Note,
-) -> dict[str, Any]:
-    """`broker` is what --broker asked for. Returns the manifest."""
-    has_cluster = broker == nats.CLUSTER or bool(inventory.cluster and folder.kind != "compose")
-    if has_cluster and (folder.kind == "compose" or broker == "mosquitto"):
+) -> bool:
+    """`broker` is what --broker asked for."""
+    if broker != nats.CLUSTER and (kind == "compose" or not inventory.cluster):
+        return False
+    if kind == "compose" or broker == "mosquitto":
         raise InputError("a cluster is of NATS servers on three machines: for swarm or systemd")
-    if has_cluster and not inventory.cluster and (folder.kind != "swarm" or deployment.coordinator):
+    if not inventory.cluster and (kind != "swarm" or deployment.coordinator):
         raise InputError('name the servers in the --inventory, as cluster = ["a", "b", "c"]')
-    if has_cluster and target.broker_host:
+    if target.broker_host:
         raise InputError("--broker-host is for one broker; a cluster's hosts are in the inventory")
-    if inventory.coordinators and not deployment.coordinator:
-        raise InputError("the inventory's coordinators need --serve or --program; a run has one")
-    deployment = replace(deployment, name=target.name or deployment.name, has_cluster=has_cluster)
-    if deployment.coordinator:
-        deployment = _with_sensors(deployment, inventory, folder.kind, note)
+    if kind == "systemd" and any(host.lower().endswith(".local") for host in inventory.cluster):
+        note(
+            f"warning: {target.inventory}: nats-server cannot look up .local names, so the cluster "
+            "forms only if each server's /etc/hosts has them; give IP addresses instead"
+        )
+    return True
+
+
+def _rendered(
+    deployment: Deployment, folder: Folder, target: Target, inventory: Inventory, note: Note
+) -> dict[str, Any]:
     if folder.kind == "systemd":
-        return systemd.write(deployment, folder, inventory, _broker(target, inventory, note))
+        return systemd.add(deployment, folder, inventory, _broker(target, inventory, note))
     is_standing, publish = bool(deployment.coordinator), target.publish
     if folder.kind == "swarm":
         outside = _broker(target, inventory, note) if is_standing else None
-        return swarm.write(deployment, folder, inventory, image=target.image, outside=outside)
+        return swarm.add(deployment, folder, inventory, target.image, outside)
     if is_standing and not publish:  # `status`, sensors and dashboards need a way in
         publish = f"127.0.0.1:{folder.earlier_port or brokers.free_port()}"
-    return compose.write(deployment, folder, publish=publish)
+    return compose.add(deployment, folder, publish)
 
 
 def _with_sensors(
@@ -196,53 +250,3 @@ def _broker(target: Target, inventory: Inventory, note: Note) -> Endpoint:
     if not is_host(host):
         raise InputError(f"--broker-host: {host!r} is no host; {HOST_ADVICE}")
     return Endpoint(host.lower(), port, tls=tls)
-
-
-def next_steps(manifest: dict[str, Any], out: Path, sensed: Collection[str]) -> list[str]:
-    """The agents that are `sensed` fetch their own readings."""
-    kind, is_standing = manifest["kind"], manifest.get("standing")
-    steps = [f"cd {shlex.quote(str(out.absolute() if str(out).startswith('-') else out))}"]
-    if kind == "compose":
-        how = "--detach" if is_standing else "--exit-code-from collector"
-        steps.append(f"docker compose up --remove-orphans {how}")
-    elif kind == "swarm":
-        steps += [
-            f"docker build --tag {manifest['image']} image    # on every host, or for Pis:",
-            f"# docker buildx build --platform {swarm.PLATFORMS} --push --tag REGISTRY/NAME image",
-            "docker stack deploy --prune -c stack.yml equipoise",
-        ]
-        steps += [] if is_standing else ["docker service logs --follow --raw equipoise_collector"]
-    elif kind == "systemd":
-        folders = "any broker/, each of servers/*" if "," in manifest["broker"] else "broker/"
-        steps.append(
-            f"# copy {folders} and each of hosts/* to its machine; there: sudo sh install.sh"
-        )
-    if is_standing or kind == "systemd":
-        steps.append("equipoise status --deployment ." + " --timeout 60" * (kind != "local"))
-    if kind == "compose" and manifest.get("program"):
-        steps[-1] = "docker compose logs --follow    # what the copies print"
-    if kind == "compose" and is_standing:
-        steps.append("# to stop it all: docker compose down --volumes")
-    if kind == "systemd" and not is_standing:
-        steps.append("./collect.sh")
-    if is_standing and not manifest["program"] and "username" not in manifest:
-        steps += _client_commands(manifest, sensed)
-    return steps
-
-
-def _client_commands(manifest: dict[str, Any], sensed: Collection[str]) -> list[str]:
-    name, broker = manifest["name"], Endpoint.from_url(manifest["broker"])
-
-    def client(program: str, role: str, topic: Topic) -> str:
-        where = f"-h {broker.host} -p {broker.port}{' --cafile ca.pem' * broker.tls}"
-        who = f'-u {account(name, role)} -P "$(cat credentials/{role})"'
-        return f"{program} {where} {who} -t {topic.spell(name)}"
-
-    agent = min(manifest["agents"], key=sensed.__contains__)
-    quantity = next(iter(manifest.get("quantities", ())), "")
-    reading = Topic(STANDING, "reading", agent, quantity=quantity)
-    estimates = Topic(STANDING, "estimate", ANY, quantity=quantity and ANY)
-    return [
-        client("mosquitto_pub", "sensor", reading) + " -m 21.5",
-        client("mosquitto_sub", "dashboard", estimates) + " -v",
-    ]

@@ -1,5 +1,6 @@
 """`apply`: makes a graph the wanted graph of a standing network."""
 
+import shlex
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,12 +15,6 @@ from equipoise.wording import arrow, named
 from equipoise_deploy.attaching import Testbed
 from equipoise_node.link.endpoint import Endpoint, Unreachable
 from equipoise_node.protocol.standing import Census
-
-_AGAIN = {
-    "compose": "then `docker compose up --detach --remove-orphans` there",
-    "swarm": "then `docker stack deploy` again",
-    "systemd": "then install broker/ again, any servers/*, and each host that has a new agent",
-}
 
 
 def apply(
@@ -57,7 +52,7 @@ def admitted(
     """See that the broker lets this graph in. Returns the agents that were started for it."""
     if not testbed.standing:
         raise InputError(f"{folder} is no standing network; deploy it with --serve")
-    if testbed.kind in _AGAIN:
+    if testbed.kind != "local":
         _require_deployed(topology, folder, testbed)
         return []
     if not desk.is_held(folder):
@@ -74,10 +69,9 @@ def _live(census: Census) -> object:
 def _require_deployed(topology: Topology, folder: Path, testbed: Testbed) -> None:
     agents = [name for name in topology.vertices if name not in testbed.agents]
     edges = [arrow(edge) for edge in topology.links if edge not in testbed.links]
-    if agents or edges:
+    if agents or (edges and not testbed.any_edge):
         lacking = named("agent", agents) if agents else named("edge", edges)
         raise InputError(
-            f"the broker's access list lacks {lacking}, "
-            f"so nothing was changed. Give this graph to `equipoise deploy {testbed.kind} --serve "
-            f"--out {folder}`, with the same options as before, and {_AGAIN[testbed.kind]}"
+            f"the broker's access list lacks {lacking}, so nothing was changed. Give this graph "
+            f"to `equipoise redeploy {shlex.quote(str(folder))}`, and follow its steps"
         )

@@ -16,8 +16,9 @@ from equipoise.graphs.topology import Topology
 from equipoise.serving import desk
 from equipoise.serving.local import Local
 from equipoise.wording import counted, listing
+from equipoise_deploy.disk import SECRET
 from equipoise_deploy.errors import DeployError
-from equipoise_deploy.folder import SECRET, Folder
+from equipoise_deploy.folder import Folder
 from equipoise_node.protocol.standing import Census
 
 

@@ -1,6 +1,7 @@
 """How a deployment stands, from what its services answer. The checker judges any weights."""
 
 import json
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -19,11 +20,28 @@ from equipoise_node.protocol.values import Malformed, unpack_shallow
 
 _ESTIMATE = ("estimate", "low", "high", "age", "stale", "sum", "count", "min", "max")
 _DETAILS = ("quantities", "readings", "late", "pace", "period")
+_AGAIN_SECONDS = 1.0
+_WHY_OFFLINE = (
+    "if an agent's machine is up, a likely cause is a password that the broker does not accept: "
+    "its log says so, and installing both again mends it"
+)
 
 
-def status_of(testbed: Testbed, endpoint: Endpoint, seconds: float) -> dict[str, Any]:
-    """What `status --json` prints."""
-    return roll_called(testbed.agents, endpoint, seconds, is_standing=testbed.standing)
+def status_of(
+    testbed: Testbed, endpoint: Endpoint, seconds: float, *, waits: bool = False
+) -> dict[str, Any]:
+    """What `status --json` prints. If it `waits`, it does so for the broker and the lost too."""
+    deadline = time.monotonic() + seconds
+    while True:
+        found = roll_called(testbed.agents, endpoint, seconds, is_standing=testbed.standing)
+        if waits and not found["ready"] and deadline - time.monotonic() > _AGAIN_SECONDS:
+            time.sleep(_AGAIN_SECONDS)
+            seconds = max(deadline - time.monotonic(), _AGAIN_SECONDS)
+            continue
+        offline = [row for row in found["agents"].values() if row["state"] == "offline"]
+        if offline and testbed.kind != "local":
+            found["reason"] += f"; {_WHY_OFFLINE}"
+        return found
 
 
 def roll_called(

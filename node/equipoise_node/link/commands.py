@@ -24,6 +24,8 @@ def output_of(command: tuple[str, ...], room: int, seconds: float) -> bytes:
     """What it prints, or the first `room` bytes or so. Raises Failure."""
     name = command[0]
     environment = {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_SECRET")}
+    # Some libraries for sensors, such as lgpio, must write to the working folder.
+    folder = None if os.access(".", os.W_OK) else os.environ.get("EQUIPOISE_JOURNAL")
     try:
         with (
             subprocess.Popen(_GUARD, stdin=subprocess.PIPE, process_group=0) as guard,
@@ -32,6 +34,7 @@ def output_of(command: tuple[str, ...], room: int, seconds: float) -> bytes:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
+                cwd=folder,
                 env=environment,
                 process_group=guard.pid,
             ) as process,

@@ -1,0 +1,212 @@
+"""What each service needs: its command, its variables and its files.
+
+Compose, a swarm, systemd and the local back ends only say where things lie, and render the result.
+"""
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from enum import Enum
+from secrets import token_hex
+from types import MappingProxyType
+from typing import NamedTuple
+
+from equipoise_deploy import mosquitto, nats
+from equipoise_deploy.access import Account
+from equipoise_deploy.deployment import PROGRAM_FOLDER, Deployment, digest, holder_of
+from equipoise_deploy.sensors import rooted
+from equipoise_node.libraries import python_path
+from equipoise_node.link.endpoint import Endpoint
+from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source, as_json
+
+Keep = Callable[[str, str], str]
+"""Gets the name of a credential and a new secret, and returns the secret to use."""
+WATCH_PORT = 8765
+
+
+class Role(Enum):
+    """Each with the program that it runs."""
+
+    AGENT = "equipoise-node"
+    PROGRAM = "python3"
+    COORDINATOR = "equipoise-coordinator"
+    MOSQUITTO = "/usr/sbin/mosquitto"
+    NATS = "nats-server"
+    LAB = "equipoise"
+
+
+class Paths(NamedTuple):
+    """As one service sees them."""
+
+    private: str
+    """Goes before the name of each file that only it may read."""
+    state: str
+    """The folder that it may write."""
+    home: str = ""
+    """The folder with its other files."""
+    code: str = ""
+    """The folder or archive with the package `equipoise_node`."""
+
+
+class Site(NamedTuple):
+    broker: Endpoint
+    """How the services reach it."""
+    paths: Callable[[str], Paths]
+    keep: Keep
+    server: Role = Role.MOSQUITTO
+    routes: Sequence[str] = ()
+    """Of a cluster: the `HOST:PORT` at which each server hears from the others."""
+    is_loopback: bool = False
+    authority: str = ""
+    identity: str = ""
+    """With TLS: what the clients trust, and the broker's key and certificate."""
+
+
+class Service(NamedTuple):
+    name: str
+    role: Role
+    arguments: Sequence[str]
+    private: Mapping[str, bytes]
+    files: Mapping[str, bytes]
+    """By their path in its home."""
+    variables: Mapping[str, str] = MappingProxyType({})
+    agent: str = ""
+    sources: Sequence[Source] = ()
+    folder: str = ""
+    """Where it must run, if that matters."""
+    fixed: Mapping[str, bytes] | None = None
+    """Of a broker: `private` as it would be with no accounts. A SIGHUP brings in the rest."""
+
+    @property
+    def command(self) -> list[str]:
+        return [self.role.value, *self.arguments]
+
+    def digests(self, *setting: object) -> dict[str, str]:
+        """It must restart if its `revision` changes, and reload if only its `accounts` do.
+
+        `setting` is all that the renderer makes of it.
+        """
+        fixed = self.private if self.fixed is None else self.fixed
+        found = {"revision": digest({**fixed, **self.files}, *setting)}
+        return found | ({} if self.fixed is None else {"accounts": digest(self.private)})
+
+
+class Plan:
+    def __init__(self, deployment: Deployment, site: Site) -> None:
+        self.deployment, self.site = deployment, site
+        self.accounts = deployment.accounts(site.keep)
+        self._trusted = {"ca.pem": site.authority.encode()} if site.authority else {}
+
+    def services(self) -> list[Service]:
+        services = [*self.servers(), *map(self.member, self.deployment.members)]
+        if self.deployment.inputs:
+            services.append(self._collector())
+        if self.deployment.watch:
+            services.append(self._watch())
+        return services
+
+    def servers(self) -> list[Service]:
+        keeps = self.deployment.coordinator is not None
+        return servers(self.site, self.accounts.values(), keeps_retained=keeps)
+
+    def member(self, name: str, config: AgentConfig | CoordinatorConfig | None = None) -> Service:
+        """An agent or a coordinator. A `config` takes the place of the deployment's."""
+        deployment, paths = self.deployment, self.site.paths(name)
+        agent, private = deployment.members[name], self._secret_of(holder_of(name))
+        variables = self._way_in(paths) | {"JOURNAL": paths.state, "WAIT": "inf"}
+        if deployment.fsync:
+            variables["FSYNC"] = "1"
+        if config := config or self._config_of(name, agent, paths.home):
+            private["serve.json"] = as_json(config)
+            variables["SERVE"] = f"{paths.private}serve.json"
+        if agent:
+            variables["NAME"] = agent
+            variables |= {each.flag.upper(): each.spec(paths.home) for each in deployment.code}
+        variables = {f"EQUIPOISE_{key}": text for key, text in variables.items()}
+        if not agent:
+            return Service(name, Role.COORDINATOR, (), private, self._trusted, variables)
+        files = {**self._trusted, **deployment.code_files, **deployment.sensor_files.get(agent, {})}
+        sources = config.sources if isinstance(config, AgentConfig) else ()
+        service = Service(name, Role.AGENT, (), private, files, variables, agent, sources)
+        return self._as_program(service, paths)
+
+    def _as_program(self, service: Service, paths: Paths) -> Service:
+        if not (program := self.deployment.program) or not program.files:
+            return service
+        folder, imports = f"{paths.home}/{PROGRAM_FOLDER}", [python_path(paths.code)]
+        if "/" in program.main:
+            imports.append(folder)
+        if program.libraries:
+            imports.append(f"{paths.home}/libraries")
+        variables = {"PYTHONPATH": os.pathsep.join(imports), "PYTHONUNBUFFERED": "1"}
+        return service._replace(
+            role=Role.PROGRAM,
+            arguments=[f"{folder}/{program.main}"],
+            variables={**service.variables, **variables},
+            folder=folder if program.is_folder else "",
+        )
+
+    def _config_of(
+        self, name: str, agent: str, home: str
+    ) -> AgentConfig | CoordinatorConfig | None:
+        deployment = self.deployment
+        if not deployment.coordinator:
+            return None
+        if not agent:
+            return deployment.coordinator._replace(rank=deployment.coordinators.index(name))
+        config, files = deployment.agents[agent], deployment.sensor_files.get(agent, ())
+        return config._replace(sources=tuple(rooted(x, files, home) for x in config.sources))
+
+    def _collector(self) -> Service:
+        arguments = self.deployment.collector_arguments(*self._flags_of("collector"))
+        files = self._trusted | self.deployment.files
+        return Service("collector", Role.LAB, arguments, self._secret_of("lab"), files)
+
+    def _watch(self) -> Service:
+        """It listens on all addresses of its container. The published port says who gets there."""
+        arguments = ["watch", *self._flags_of("watch"), "--host=0.0.0.0", f"--port={WATCH_PORT}"]
+        return Service("watch", Role.LAB, arguments, self._secret_of("watcher"), self._trusted)
+
+    def _secret_of(self, holder: str) -> dict[str, bytes]:
+        return {"secret": self.accounts[holder].secret.encode()}
+
+    def _way_in(self, paths: Paths) -> dict[str, str]:
+        way = {
+            "BROKER": self.site.broker.url,
+            "DEPLOYMENT": self.deployment.name,
+            "SECRET_FILE": f"{paths.private}secret",
+        }
+        return way | ({"CA_FILE": f"{paths.home}/ca.pem"} if self._trusted else {})
+
+    def _flags_of(self, name: str) -> list[str]:
+        way = self._way_in(self.site.paths(name))
+        return [f"--{key.lower().replace('_', '-')}={text}" for key, text in way.items()]
+
+
+def servers(site: Site, accounts: Collection[Account], *, keeps_retained: bool) -> list[Service]:
+    """The broker, or the three of a cluster. NATS always keeps what is retained."""
+    is_nats, found = site.server is Role.NATS, []
+    cluster = (
+        nats.Cluster(site.routes, site.keep("cluster", token_hex(24))) if site.routes else None
+    )
+
+    def private(name: str, at: Endpoint, granted: Collection[Account]) -> dict[str, bytes]:
+        paths = site.paths(name)
+        identity = site.identity and f"{paths.private}broker.pem"
+        if is_nats:
+            tls = (identity, f"{paths.home}/ca.pem") if identity else None
+            address = "127.0.0.1" if site.is_loopback else "[::]" if ":" in at.host else "0.0.0.0"
+            texts = nats.files(granted, name, f"{address}:{at.port}", paths.state, cluster, tls)
+        else:
+            store = paths.state if keeps_retained else ""
+            texts = mosquitto.files(
+                granted, at.port, paths.private, store, identity, is_loopback=site.is_loopback
+            )
+        texts |= {"broker.pem": site.identity} if identity else {}
+        return {file: text.encode() for file, text in texts.items()}
+
+    for name, at in zip(nats.SERVERS, site.broker.servers, strict=False):
+        config = site.paths(name).private + ("nats.conf" if is_nats else "mosquitto.conf")
+        files = {"ca.pem": site.authority.encode()} if is_nats and site.authority else {}
+        service = Service(name, site.server, ["-c", config], private(name, at, accounts), files)
+        found.append(service._replace(fixed=private(name, at, ())))
+    return found
