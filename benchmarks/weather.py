@@ -216,8 +216,7 @@ def freezes_and_distance(trial: Trial) -> Script:
         "name": name,
         "broker": f"mqtt://127.0.0.1:{port}",
         "secret-file": network.out / f"credentials/agent-{name}",
-        "serve": network.scratch
-        / f"agent-{name}.{'json' if trial.release != 'today' else 'serve.json'}",
+        "serve": next(network.scratch.glob(f"agent-{name}.*json")),
     }
     command = [*node, *(f"--{flag}={value}" for flag, value in flags.items())]
     process = trial.stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))

@@ -106,6 +106,12 @@ def deploy(kind, graph, out, *options):
     return json.loads(done.stdout)
 
 
+def redeploy(out, *options, **how):
+    done = cli("redeploy", out, "--json", *options, **how)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
 def answer(result):
     """What must be the same wherever the agents run."""
     assert result["verified"], result["reason"]

@@ -12,9 +12,9 @@ import pytest
 from equipoise_deploy.authority import certificates
 from tests.deploy import rigs
 from tests.deploy.rigs import FIVE, deploy, docker, eventually, project_in, sh
-from tests.deploy.testbed import Machines, install
+from tests.deploy.testbed import Laptop, Machines, install
 from tests.standing.served import Deployed
-from tests.support import BIN, EXAMPLES, ROOT, cli
+from tests.support import EXAMPLES, ROOT, cli
 
 BLOCKS = re.findall(
     r"^```(\w+)\n(.*?)^```", (ROOT / "docs/guides/testbed.md").read_text(), re.M | re.S
@@ -36,14 +36,6 @@ ROOMS = {  # area, temperature, humidity, power
     "cellar": (30, 12, 80, None),
 }
 PROBES = {"kitchen": "28-01", "workshop": "28-02", "attic": "28-03"}
-REMOTELY = """
-scp() { mkdir -p "${3%.local:}/home" && cp -r "$2" "${3%.local:}/home"; }
-ssh() {
-    card=$PWD/${2%.local} && shift 3 && mkdir -p "$card/etc" && cp /etc/passwd "$card/etc"
-    [ "$1" = apt ] || (cd "$card/home" && DESTDIR=$card "$@")
-}
-"""
-"""A machine is a folder here, and has its packages already."""
 
 
 def set_sensors(folder, room, temperature, humidity):
@@ -75,29 +67,6 @@ def figures_of(agent):
     return [known.get(quantity, {}).get(key) for quantity, key in map(str.split, wanted)]
 
 
-class Laptop:
-    def __init__(self, machines, out):
-        self.machines, self.out = machines, out
-
-    def __call__(self, script, check=True):
-        environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
-        command = (*self.machines.on("laptop"), "bash", "-e", "-c", REMOTELY + script)
-        return sh(*command, cwd=self.machines.folder, env=environment, check=check).stdout
-
-    def status(self):
-        return json.loads(self(f"equipoise status --deployment {self.out} --json", check=False))
-
-    def holds(self, names, mean):
-        def is_right():
-            status = self.status()
-            agents = [status["agents"].get(name, {}) for name in names]  # none, with no broker
-            ends = [agent.get(end) for agent in agents for end in ("low", "high")]
-            is_settled = status["verified"] and not any(agent.get("stale") for agent in agents)
-            return is_settled and ends == [pytest.approx(mean, abs=1e-4)] * len(ends) and status
-
-        return eventually(is_right)
-
-
 def test_the_guide_leads_from_bare_pis_to_the_figures_of_a_building(tmp_path):
     shutil.copytree(EXAMPLES / "building", tmp_path, dirs_exist_ok=True)
     (excerpt,) = (text for language, text in BLOCKS if language == "toml")
@@ -114,8 +83,6 @@ def test_the_guide_leads_from_bare_pis_to_the_figures_of_a_building(tmp_path):
             set_sensors(tmp_path, room, *ROOMS[room][1:3])
         laptop = Laptop(machines, "testbed")
         laptop(send.replace("--stale 3600", "--stale 8"))
-        for host in (*(f"pi-{room}" for room in agents), "hub"):
-            machines.start_all(host)
 
         def all_know_without(*missing, meanwhile=battery):
             def is_right():
@@ -174,14 +141,15 @@ def test_a_program_runs_on_pis(tmp_path):
             assert "I am at (20.000, 6.000)" in machines.log(f"agent-{name}")
 
 
-def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
+def test_a_cluster_reloads_its_accounts_and_outlives_a_server_whose_cable_is_pulled(tmp_path):
     (tmp_path / "values").write_text("".join(f"{name} {name}\n" for name in "1234"))
     private, other = (certificates(["laptop.local"], lambda _, new: new) for _ in range(2))
     (tmp_path / "private.pem").write_text(private.authority)
     (tmp_path / "other.pem").write_text(other.authority)
     source = '{ topic = "t", broker = "mqtts://laptop.local", ca_file = "%s.pem" }'
+    servers = {"10.77.0.3": "a", "10.77.0.4": "b", "10.77.0.5": "c"}
     (tmp_path / "inventory.toml").write_text(
-        'cluster = ["a.local", "b.local", "c.local"]\n[agents]\n'
+        f"cluster = {list(servers)}\n[agents]\n"
         + "".join(f'{name} = "pi"\n' for name in "12345")
         + f"[readings]\n5 = [{source % 'other'}, {source % 'private'}]"
     )
@@ -190,8 +158,8 @@ def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
     with Machines(tmp_path) as machines:
         for host in ("laptop", "pi", "a", "b", "c"):
             machines.add(host)
-        for host in "abc":
-            machines.boot(host, out / f"servers/{host}.local")
+        for address, host in servers.items():
+            machines.boot(host, out / "servers" / address)
         machines.boot("pi", out / "hosts/pi")
         machines.boot("laptop", out / "broker")
         machines.start_sensors_broker("laptop", private.broker)
@@ -201,7 +169,14 @@ def test_pis_outlive_a_server_whose_cable_is_pulled(tmp_path):
         eventually(lambda: "not trusted" in laptop.holds("12345", 3)["agents"]["5"]["problem"])
 
         def server_of(service):
-            return re.findall(r"connected to mqtts://(\w)", machines.log(service))[-1]
+            return servers[re.findall(r"connected to mqtts://(.*):", machines.log(service))[-1]]
+
+        before = dict(machines.processes)
+        steps = rigs.redeploy(out, "--rotate=agent-4")["next"]
+        for step in steps[1:]:
+            laptop(f"cd {out}; " + re.sub(r"(?<= )10\.77\.0\.\d", lambda x: servers[x[0]], step))
+        laptop.holds("12345", 3)
+        assert [x for x, old in before.items() if old.poll() is not None] == ["agent-4"]
 
         machines.plug(victim := server_of("agent-1"), "down")
         eventually(lambda: server_of("agent-1") != victim)

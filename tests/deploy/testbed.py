@@ -1,7 +1,7 @@
 """Machines made of network namespaces, which install a bundle and run its units' commands.
 
 They hang on a bridge in a namespace of its own, so no packet can leave. Each has its own /opt,
-/run, /var/lib and /sys/bus, and knows the others as NAME.local.
+/run, /var/lib and /sys/bus, and knows the others as NAME and NAME.local.
 """
 
 import ctypes
@@ -10,16 +10,39 @@ import os
 import pwd
 import re
 import shutil
+import signal
 import subprocess
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+
+import pytest
 
 from tests.deploy.rigs import CACHE, docker, eventually, sh, unique
 from tests.support import BIN, require
 
 ARM_ROOT = CACHE / "armhf"
 ARM_PYTHON = ["qemu-arm-static", "-L", str(ARM_ROOT), str(ARM_ROOT / "usr/bin/python3")]
+REMOTELY = r"""
+scp() {
+    local card=$MACHINES/$(basename "${3%:}" .local)
+    mkdir -p "$card/home" && cp -r "$2" "$card/home"
+}
+ssh() {
+    local card=$MACHINES/${2%.local}
+    shift 2
+    mkdir -p "$card"/{home,opt,bin,etc/systemd/system}
+    printf '#!/bin/sh\nexec "$@"\n' >"$card/bin/sudo"
+    printf '#!/bin/sh\necho "$*" >>%s\n' "$card/systemctl.log" >"$card/bin/systemctl"
+    ln -sf /bin/true "$card/bin/sleep"
+    ln -sf /bin/true "$card/bin/apt"
+    chmod +x "$card"/bin/{sudo,systemctl}
+    PATH=$card/bin:$PATH unshare --mount sh -ec '
+        for own in opt etc/systemd/system; do mount --bind "$0/$own" "/$own"; done
+        cd "$0/home"; exec sh -c "$*"' "$card" "$@"
+}
+"""
+"""For bash. A machine is a folder in $MACHINES, which notes what its systemd is told."""
 
 
 def read_unit(path):
@@ -29,7 +52,8 @@ def read_unit(path):
     for text in (value for key, value in lines if key == "Environment"):
         words += [text[1:-1]] if text.startswith('"') else text.split()
     plain = (re.sub(rb"\\x(..)", lambda x: bytes.fromhex(x[1].decode()), w.encode()) for w in words)
-    settings = dict(lines) | {"LoadCredential": [v for k, v in lines if k == "LoadCredential"]}
+    repeated = "LoadCredential", "ExecStartPre", "ExecReload"
+    settings = dict(lines) | {key: [v for k, v in lines if k == key] for key in repeated}
     return settings, dict(word.decode().split("=", 1) for word in plain)
 
 
@@ -48,6 +72,8 @@ class Machines:
             require(shutil.which(program), program)
         self.folder, self.prefix = folder, unique()
         self.namespaces, self.processes, self.names = [], {}, "127.0.0.1 localhost\n"
+        self.hosts = {}
+        """Where each service was last started."""
 
     def __enter__(self):
         switch = self._namespace("switch")
@@ -75,7 +101,7 @@ class Machines:
         sh("ip", "-n", own, "address", "add", f"{address}/24", "dev", "eth0")
         for device in ("eth0", "lo"):
             sh("ip", "-n", own, "link", "set", device, "up")
-        self.names += f"{address} {host}.local\n"
+        self.names += f"{address} {host}.local {host}\n"
         for namespace in self.namespaces:
             Path("/etc/netns", namespace).mkdir(parents=True, exist_ok=True)
             Path("/etc/netns", namespace, "hosts").write_text(self.names)
@@ -113,13 +139,16 @@ class Machines:
         settings, variables = read_unit(unit)
         user = pwd.getpwnam(settings.get("User", "nobody"))
         private, state = root / "run/credentials" / unit.name, root / "var/lib" / unit.stem
-        for folder in (private, state):
+        for folder in (private, state, root / "run" / unit.stem):
             folder.mkdir(exist_ok=True, parents=True, mode=0o700)
             os.chown(folder, user.pw_uid, user.pw_gid)
         (root / "sys/bus").mkdir(parents=True, exist_ok=True)
         for name, source in (each.split(":") for each in settings["LoadCredential"]):
             shutil.copy(root / source[1:], private / name)
             os.chown(private / name, user.pw_uid, user.pw_gid)
+        for command in settings["ExecStartPre"]:
+            self._as_root(host, command)
+        self.hosts[service] = host
         meanings = {"%": "%", "d": f"/run/credentials/{unit.name}", "S": "/var/lib"}
         variables = {k: re.sub("%(.)", lambda x: meanings[x[1]], v) for k, v in variables.items()}
         program, *arguments = settings["ExecStart"].replace("%d", meanings["d"]).split()
@@ -140,6 +169,32 @@ class Machines:
             self.processes[service] = subprocess.Popen(
                 command, env={"PATH": os.environ["PATH"], **variables}, stdout=log, stderr=log
             )
+
+    def _as_root(self, host, command):
+        """A unit's command, with the machine's own files."""
+        here = self.folder / host
+        sh(*re.sub(r" /(opt|run)/", rf" {here}/\1/", command.removeprefix("+")).split())
+
+    def obey_systemctl(self):
+        """Do what the commands of REMOTELY have asked of each machine's systemd."""
+        for log in self.folder.glob("*/systemctl.log"):
+            host, orders = log.parent.name, log.read_text().splitlines()
+            log.unlink()
+            for verb, unit in (order.split() for order in orders if order.count(" ") == 1):
+                service = unit.removesuffix(".service").split("-", 2)[2]
+                process = self.processes.get(service) if self.hosts.get(service) == host else None
+                if verb == "stop" and process:
+                    self.kill(service, signal.SIGTERM)
+                elif verb != "stop" and (not process or process.poll() is not None):
+                    assert self.hosts.get(service) == host or service not in self.processes
+                    self.start(host, service)
+                elif verb == "reload-or-restart":
+                    settings, _ = read_unit(log.parent / "etc/systemd/system" / unit)
+                    for command in settings["ExecReload"]:
+                        self._as_root(host, command.replace("$MAINPID", str(process.pid)))
+                elif verb == "restart":
+                    self.kill(service, signal.SIGTERM)
+                    self.start(host, service)
 
     def start_sensors_broker(self, host, identity):
         """Somebody else's Mosquitto, which speaks TLS on port 8883."""
@@ -174,9 +229,9 @@ class Machines:
             process.wait()
             shutil.rmtree(root / "docker", ignore_errors=True)
 
-    def kill(self, service):
+    def kill(self, service, number=signal.SIGKILL):
         process = self.processes.pop(service)
-        process.kill()
+        process.send_signal(number)
         process.wait()
 
     def log(self, service):
@@ -197,3 +252,29 @@ class Machines:
         rules = sh(*self.on(host), "nft", "list table inet lossy").stdout
         sh(*self.on(host), "nft", "delete table inet lossy")
         return int(re.search(r"packets (\d+)", rules)[1])
+
+
+class Laptop:
+    def __init__(self, machines, out):
+        self.machines, self.out = machines, out
+
+    def __call__(self, script, check=True):
+        folder = self.machines.folder
+        own = {"PATH": f"{BIN}:{os.environ['PATH']}", "MACHINES": str(folder)}
+        command = (*self.machines.on("laptop"), "bash", "-e", "-c", REMOTELY + script)
+        done = sh(*command, cwd=folder, env=os.environ | own, check=check)
+        self.machines.obey_systemctl()
+        return done.stdout
+
+    def status(self):
+        return json.loads(self(f"equipoise status --deployment {self.out} --json", check=False))
+
+    def holds(self, names, mean):
+        def is_right():
+            status = self.status()
+            agents = [status["agents"].get(name, {}) for name in names]  # none, with no broker
+            ends = [agent.get(end) for agent in agents for end in ("low", "high")]
+            is_settled = status["verified"] and not any(agent.get("stale") for agent in agents)
+            return is_settled and ends == [pytest.approx(mean, abs=1e-4)] * len(ends) and status
+
+        return eventually(is_right)

@@ -4,13 +4,13 @@ import os
 import shutil
 import signal
 import subprocess
-from contextlib import contextmanager, suppress
 
 import pytest
 
+from tests.disks import fill, small_disk
 from tests.services import FIVE, alive, until
 from tests.standing.served import Deployed, served
-from tests.support import BIN, cli, require
+from tests.support import BIN, cli
 
 ALL = "12345"
 TRIANGLE = "a b\nb c\nc a\nb a\nc b\na c\n"
@@ -120,25 +120,6 @@ def test_status_waits_for_a_slow_search(tmp_path, triangle):
             until(lambda: sum("/result/" in each.topic for each in reports.heard) >= 3)
             (tmp_path / "dawdle").unlink()
             assert "(verified)" in status.communicate()[0] and status.returncode == 0
-
-
-@contextmanager
-def small_disk(folder):
-    require(os.geteuid() == 0, "root, to mount a small disk")
-    folder.mkdir()
-    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=16m", "none", folder], check=True)
-    try:
-        yield
-    finally:
-        subprocess.run(["umount", "--lazy", folder], check=True)
-
-
-def fill(folder, spare_pages=0):
-    (filler := folder / "filler").unlink(missing_ok=True)
-    with filler.open("wb", buffering=0) as file, suppress(OSError):
-        while file.write(bytes(4096)):
-            pass
-    os.truncate(filler, filler.stat().st_size - 4096 * spare_pages)
 
 
 def applies_wholly_or_not_at_all(network, newcomer):

@@ -106,7 +106,7 @@ def test_a_standing_network_outlives_each_server_of_its_cluster(tmp_path):
 
         ports = [str(server.port) for server in network.broker.servers]
         name = ["broker", "broker-2", "broker-3"][ports.index(port := port_of("agent-1"))]
-        (pid,) = (pid for pid in descendants(network.pid) if name + ".conf" in command_of(pid))
+        (pid,) = (pid for pid in descendants(network.pid) if name + ".nats.conf" in command_of(pid))
         config = command_of(pid).split("\0")[2]
         with open(config, "w") as file:  # so that it cannot come back
             file.write("listen: 127.0.0.1:-1")
