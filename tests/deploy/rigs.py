@@ -9,8 +9,11 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from typer.testing import CliRunner
+
+from equipoise.cli.main import app
 from tests.services import until
-from tests.support import EXAMPLES, cli, require
+from tests.support import BIN, EXAMPLES, cli, require
 
 FIVE = EXAMPLES / "five-agents.edges"
 CACHE = Path(os.environ.get("EQUIPOISE_CACHE", "/var/cache/equipoise"))
@@ -27,6 +30,11 @@ def sh(*command, check=True, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert not check or done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
     return done
+
+
+def bash(script, folder):
+    own = {"PATH": f"{BIN}:{os.environ['PATH']}", "COMPOSE_HTTP_TIMEOUT": "300"}
+    return sh("bash", "-ec", script, cwd=folder, env=os.environ | own).stdout
 
 
 def docker(*arguments):
@@ -110,6 +118,17 @@ def redeploy(out, *options, **how):
     done = cli("redeploy", out, "--json", *options, **how)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def invoke(*arguments):
+    """In this process, which is quicker. A refusal is raised, and the `notes` are a further key."""
+    done = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+    return json.loads(done.stdout) | {"notes": done.stderr}
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 def answer(result):

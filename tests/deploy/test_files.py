@@ -11,16 +11,14 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
 from equipoise.backends.catalogue import completed
-from equipoise.cli.main import app
 from equipoise.errors import InputError
 from equipoise.graphs.load import load_graph
 from equipoise.jobs.settings import Settings
 from equipoise_deploy.composefile import dump
 from tests.deploy import rigs
-from tests.deploy.rigs import FIVE, HOSTILE, sh
+from tests.deploy.rigs import FIVE, HOSTILE, contents, invoke, sh
 from tests.deploy.testbed import install, read_unit
 from tests.support import EXAMPLES, cli, require
 
@@ -28,15 +26,7 @@ KINDS = ["compose", "swarm", "systemd"]
 
 
 def deploy(kind, graph, out, *options):
-    """In this process, which is quicker. A refusal is raised."""
-    arguments = map(str, ["deploy", kind, graph, "--out", out, "--json", *options])
-    done = CliRunner().invoke(app, list(arguments), catch_exceptions=False)
-    return json.loads(done.stdout)
-
-
-def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+    return invoke("deploy", kind, graph, "--out", out, *options)
 
 
 def mode(path):

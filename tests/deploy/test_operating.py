@@ -1,7 +1,6 @@
 """The recipes of docs/operating.md, and the steps that they print, on networks that are running."""
 
 import json
-import os
 import re
 import shlex
 import shutil
@@ -11,22 +10,17 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
-from tests.deploy.rigs import docker, eventually, project_in, sh
+from tests.deploy.rigs import bash, docker, eventually, project_in
 from tests.deploy.testbed import Laptop, Machines
 from tests.released import released_python
 from tests.standing.served import Deployed
-from tests.support import BIN, EXAMPLES, ROOT
+from tests.support import EXAMPLES, ROOT
 
 PAGE = (ROOT / "docs/operating.md").read_text()
 START, ADD, ROTATE, REPLACE, REMOVE, OPTION, PROGRAM, UPGRADE, ONE_BY_ONE = re.findall(
     r"^```sh\n(.*?)^```", PAGE, re.M | re.S
 )
 OLD_RELEASE = f'equipoise() {{ {shlex.join(released_python("equipoise.cli.main"))} "$@"; }}\n'
-
-
-def bash(script, folder):
-    own = {"PATH": f"{BIN}:{os.environ['PATH']}", "COMPOSE_HTTP_TIMEOUT": "300"}
-    return sh("bash", "-ec", script, cwd=folder, env=os.environ | own).stdout
 
 
 class InCompose:

@@ -5,13 +5,11 @@ import os
 import shutil
 
 import pytest
-from typer.testing import CliRunner
 
-from equipoise.cli.main import app
 from equipoise.errors import InputError
 from equipoise_deploy.authority import certificates
 from equipoise_node.protocol.config import AgentConfig, from_json
-from tests.deploy.rigs import FIVE, sh
+from tests.deploy.rigs import FIVE, invoke, sh
 from tests.deploy.testbed import install
 from tests.services import until
 from tests.standing.served import served
@@ -50,8 +48,7 @@ def deploy(kind, folder, *sources):
     """Returns its warnings."""
     arguments = ["deploy", kind, FIVE, "--serve", "--inventory", inventory(folder, *sources)]
     arguments += ["--out", folder / "out", *([] if kind == "compose" else ["--broker-host=hub"])]
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    return [line for line in done.stderr.splitlines() if line.startswith("warning")]
+    return [line for line in invoke(*arguments)["notes"].splitlines() if line.startswith("warning")]
 
 
 def test_scripts_of_one_name_travel_each_with_its_own_modules(tmp_path):
@@ -95,6 +92,7 @@ def test_serve_finds_a_script_in_its_own_folder_and_then_beside_the_inventory(tm
         ("compose", 'command = ["x"], devices = ["/dev/ttyUSB0"]', "while /dev/ttyUSB0 is missing"),
         ("compose", 'command = ["x"], groups = ["no-such-group"]', "no group no-such-group"),
         ("compose", 'file = "/run/no-such-probe/t"', "Docker makes it for root"),
+        ("compose", 'topic = "t", broker = "mqtt://hub.local"', "cannot look up a .local name"),
         ("swarm", 'file = "/run/probe/t"', "while /run/probe is missing"),
     ],
 )

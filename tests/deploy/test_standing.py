@@ -209,6 +209,7 @@ def test_a_standby_on_a_pi_takes_over_when_the_coordinators_cable_is_pulled(tmp_
         status = laptop.holds("1245", 3)
         assert status["components"] == [list("1245")], "the applied graph is not forgotten"
         assert [each["acting"] for each in status["coordinators"]] == [False, True]
+        assert "a password that the broker does not accept" in status["reason"]
         machines.plug("first", "up")
         machines.start("pi", "agent-3")
         status = eventually(lambda: (found := laptop.status())["ready"] and found)

@@ -42,6 +42,19 @@ def test_a_first_reading_never_returns_once_it_has_been_replaced(tmp_path, trian
         assert "it restarted" in network.status()["agents"]["a"]["problem"]
 
 
+@pytest.mark.parametrize("broker", ["mosquitto", "nats"])
+def test_a_retained_reading_outlives_the_broker(tmp_path, triangle, broker):
+    with served(tmp_path, *triangle, "--broker", broker) as network:
+        network.read("a", "0", retain=True)
+        network.holds("abc", 600)
+        os.kill(killed := network.broker_pid(), signal.SIGKILL)
+        until(lambda: not alive(killed))
+        os.kill(network.ready()["agents"]["a"]["pid"], signal.SIGKILL)
+        network.holds("bc", 900)
+        assert network.apply(TRIANGLE).returncode == 0
+        network.holds("abc", 600)
+
+
 def test_a_standby_takes_over_and_forgets_nothing(tmp_path):
     (tmp_path / "values").write_text("".join(f"{name} {name}0\n" for name in ALL))
     options = "--values=values", "--coordinators=2", "--patience=2"

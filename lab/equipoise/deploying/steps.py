@@ -82,7 +82,7 @@ def later_steps(before: Manifest, after: Manifest, out: Path, *, restores: bool)
     elif after["kind"] == "swarm":
         is_built = all(before.get(key) == after[key] for key in ("image", "code"))
         steps = [*([] if is_built else _build(after)), _STACK, *restore]
-        gone = [x for x in before["files"] if x.startswith("secrets/") and x not in after["files"]]
+        gone = [x for x in before["files"] if x.startswith("secrets/") and not (out / x).exists()]
         names = [x.replace("secrets/", "equipoise_") for x in gone]
         steps += [shlex.join(["docker", "secret", "rm", *names])] * bool(names)
         steps += [f"# on its host: docker volume rm equipoise_{name}-journal" for name in removed]
