@@ -11,8 +11,9 @@ import networkx as nx
 
 from equipoise.backends import brokers
 from equipoise.errors import InputError
-from equipoise_deploy import plan
 from equipoise_deploy.access import accounts
+from equipoise_deploy.deployment import Deployment
+from equipoise_deploy.plan import Plan
 from tests.released import unpacked
 from tests.support import BIN, EXAMPLES, require
 
@@ -101,7 +102,9 @@ class Processes:
 def broker_command(program, folder, port, granted):
     """Writes the files of a private broker with these accounts."""
     site = brokers.site(program, folder, [port], lambda name, new: new)
-    (server,) = plan.servers(site, granted, keeps_retained=False)
+    plan = Plan(Deployment(vertices=(), links=()), site)
+    plan.accounts = {account.user: account for account in granted}
+    (server,) = plan.servers()
     brokers.write_files(server, folder)
     return [str(program), *server.arguments]
 

@@ -112,7 +112,7 @@ def test_a_released_testbed_folder_still_leads_to_its_agents(tmp_path):
     folder = stored("systemd", tmp_path)
     with Bench(tmp_path, "mosquitto", equipoise.read_graph(GRAPH)) as bench:
         for name in ("passwords", "access"):
-            shutil.copy(folder / "broker/mosquitto" / name, tmp_path)
+            shutil.copy(folder / "broker/mosquitto" / name, tmp_path / f"broker.{name}")
         for secret in folder.glob("credentials/*"):
             shutil.copy(secret, tmp_path / f"{secret.name.removeprefix('agent-')}.secret")
         bench.released = {"coordinator", *bench.graph}

@@ -1,6 +1,7 @@
 """A Compose file for one machine. It holds no secret: `volumes.py` hands those out at its start."""
 
 import re
+from contextlib import suppress
 from secrets import token_hex
 from typing import Any
 
@@ -46,7 +47,7 @@ def add(deployment: Deployment, folder: Folder, publish: str | None) -> dict[str
     context = sources.build_context(deployment)
     folder.add_all(context, under="image/")
     folder.add_all(deployment.files)
-    for files in deployment.sensor_files.values():
+    for files in (deployment.code_files, *deployment.sensor_files.values()):
         folder.add_all(files, mode=PROGRAM)
     # The passwords of a deployment that serves runs are made at its start, and never come here.
     keep = folder.keep if deployment.coordinator else lambda name, new: ""
@@ -94,7 +95,7 @@ def compose_file(
         collector["depends_on"] = ["broker", *deployment.members]
         collector["volumes"] += of_lab
     for name, entry in entries.items():
-        entry["labels"] = {"equipoise.revision": digests[name]["revision"]}
+        entry["labels"] = {c.LABEL: digests[name]["revision"]}
     document = {
         "services": entries,
         "networks": {"default": {"internal": not publish}},
@@ -151,6 +152,9 @@ def _project(folder: Folder) -> str | None:
     """
     plain = re.sub(r"[^a-z0-9]", "", folder.path.resolve().name.lower())[:20]
     earlier = folder.earlier.get("project")
+    if not folder.earlier:
+        with suppress(OSError, ValueError):  # its manifest may have been lost
+            earlier = (folder.path / ".env").read_text().partition("=")[2].strip()
     if isinstance(earlier, str) and re.fullmatch(r"[a-z0-9-]+", earlier):
         return earlier
     return None if folder.earlier and plain else f"{plain or 'equipoise'}-{token_hex(3)}"

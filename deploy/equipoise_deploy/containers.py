@@ -6,7 +6,8 @@ from typing import Any
 from equipoise_deploy import sensors, sources
 from equipoise_deploy.deployment import Deployment, digest
 from equipoise_deploy.nats import SERVERS
-from equipoise_deploy.plan import Keep, Paths, Role, Service, Site
+from equipoise_deploy.plan import Role, Service
+from equipoise_deploy.site import Keep, Paths, Site
 from equipoise_node.libraries import python_path
 from equipoise_node.link.endpoint import Endpoint
 
@@ -19,6 +20,7 @@ HOME = sources.HOME
 JOURNAL, BROKER_STORE, CODE = "/journal", "/mosquitto/data", "/opt/equipoise/site"
 PRIVATE = "/run/equipoise"
 """Where each container finds its own credentials, and no other's."""
+LABEL = "equipoise.revision"
 CONFINED = {"read_only": True, "cap_drop": ["ALL"]}
 
 
@@ -33,7 +35,8 @@ def site(deployment: Deployment, keep: Keep, *, tls: bool = False, home: str = H
     if deployment.has_cluster:
         others = tuple((name, port) for name in SERVERS[1:])
         cluster = Endpoint("broker", port, tls=tls, others=others)
-        return Site(cluster, lambda _: paths, keep, Role.NATS, [f"{x}:6222" for x in SERVERS])
+        routes = [f"{name}:6222" for name in SERVERS]
+        return Site(cluster, lambda _: paths, keep, is_nats=True, routes=routes)
     own = {"broker": paths._replace(state=BROKER_STORE)}
     return Site(Endpoint("broker", port, tls=tls), lambda name: own.get(name, paths), keep)
 
@@ -79,10 +82,9 @@ def health_check(service: Service, port: int) -> dict[str, Any]:
 
     The kernel's table of sockets tells: a client would need credentials, and far more CPU.
     """
-    is_broker = service.role in (Role.MOSQUITTO, Role.NATS)
-    pattern = f":{port:04X} 0+:0000 0A" if is_broker else f":{port:04X} 01 "
+    pattern = f":{port:04X} 0+:0000 0A" if service.is_broker else f":{port:04X} 01 "
     return {
         "test": ["CMD", "grep", "-Eqs", pattern, "/proc/net/tcp", "/proc/net/tcp6"],
-        "interval": "3s" if is_broker else "10s",
+        "interval": "3s" if service.is_broker else "10s",
         "start_period": "120s",
     }

@@ -1,6 +1,7 @@
 """A deployment's folder: written as a whole, and again without losing its credentials."""
 
 import json
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from equipoise_deploy.errors import DeployError
 
 FORMAT = 1
 MANIFEST = "deployment.json"
+_WAY_OUT = "restore it, or delete it and run `deploy` again, which keeps the passwords"
+_IGNORED = "# This folder holds credentials.\n*\n"
 _LEFT_OVER = {"logs", "serve.lock", DRAFTS}
 """What a command that failed may have left."""
 
@@ -21,7 +24,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except OSError as error:
         raise DeployError(f"{path}: cannot read it: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
-        raise DeployError(f"{path}: not valid JSON: {error}") from None
+        raise DeployError(f"{path}: not valid JSON: {error}; {_WAY_OUT}") from None
     match manifest:
         case {"format": 1, "kind": str(), "name": str(), "files": list(files)}:
             if all(map(_is_inside, files)) and _are_services(manifest):
@@ -33,6 +36,14 @@ def is_deployment(folder: Path) -> bool:
     try:
         return bool(read_manifest(folder))
     except DeployError:
+        return _has_secrets(folder)
+
+
+def _has_secrets(folder: Path) -> bool:
+    """This tells one of ours that has lost its manifest."""
+    try:
+        return (folder / ".gitignore").read_bytes() == _IGNORED.encode()
+    except OSError:
         return False
 
 
@@ -77,7 +88,7 @@ class Folder:
                     raise DeployError(
                         f"{path} holds a {manifest['kind']} deployment; choose another --out"
                     )
-            elif path.exists() and {each.name for each in path.iterdir()} - _LEFT_OVER:
+            elif path.exists() and {*os.listdir(path)} - _LEFT_OVER and not _has_secrets(path):
                 raise DeployError(f"{path} is neither empty nor a deployment; choose another --out")
         except OSError as error:
             raise DeployError(f"{path}: cannot use it as a folder: {error.strerror}") from None
@@ -119,7 +130,7 @@ class Folder:
     def write(self, name: str, **facts: object) -> dict[str, Any]:
         """Write every file, remove those that only an earlier `deploy` wrote, and describe it."""
         if any(mode == SECRET for _, mode in self._files.values()):
-            self.add(".gitignore", "# This folder holds credentials.\n*\n")
+            self.add(".gitignore", _IGNORED)
         manifest = {"format": FORMAT, "kind": self.kind, "name": name, **facts}
         text = json.dumps(manifest | {"files": sorted(self._files)}, indent=1) + "\n"
         described = {MANIFEST: (text.encode(), PUBLIC)}

@@ -14,12 +14,13 @@ installed=$root$home
 new=$root$home~new
 units=$root/etc/systemd/system
 
-# A folder that was copied over an earlier one has further files, which must stay behind.
-files() {
+sums() {
     cat <<'/'
-@FILES@
+@SUMS@
 /
 }
+# A folder that was copied over an earlier one has further files, which must stay behind.
+files() { sums | cut -c 67-; }
 has() { files | grep -q "$1"; }
 fail() { echo "error: $1" >&2; exit 2; }
 live() { [ -n "$root" ] || "$@"; }
@@ -51,7 +52,7 @@ check_machine() {
 
 # Modes are set here, since a copy by way of a memory stick loses them.
 copy_files() {
-    files | while IFS= read -r file; do
+    (files && echo install.sh) | while IFS= read -r file; do
         case $file in
         libraries/*) continue ;;
         code/* | sensors/*) mode=755 ;;
@@ -61,6 +62,20 @@ copy_files() {
         install -D -m $mode "$here/$file" "$new/$file" || fail "nothing was changed"
     done
     ! has '^mosquitto/' || chown -R "$broker_user" "$new/mosquitto"
+}
+
+# A unit's revision covers its files as they were written. If they differ, it must cover that too.
+note_edits() {
+    edited=$(cd "$new" && sums | grep -v '  libraries/' | LC_ALL=C sha256sum --check 2>&1 |
+        sed -n 's/: FAILED$//p')
+    [ -n "$edited" ] || return 0
+    case $edited in *.pyz*) fail "this copy is damaged; nothing was changed" ;; esac
+    echo "warning: edited, or not wholly copied:" $edited >&2
+    sum=$(cd "$new" && echo "$edited" | xargs -d '\n' cat | cksum)
+    for path in "$new"/*.service; do echo "# Edited $sum" >>"$path"; done
+}
+
+drop_missing_groups() {
     for path in "$new"/*.service; do
         # systemd would not start the agent at all, for want of one sensor's group.
         for group in $(sed -n 's/^SupplementaryGroups=//p' "$path"); do
@@ -84,21 +99,22 @@ unpack_libraries() {
             fail "the program's requirements were not fetched for $python; see deploy --platform"
     fi
     archive=$here/libraries/$python.tar.gz
-    [ "$(cksum <"$archive")" != "$(cat "$installed/libraries/.from" 2>/dev/null)" ] || return 0
+    sum=$(cksum <"$archive") || fail "nothing was changed"
+    [ "$sum" != "$(cat "$installed/libraries/.from" 2>/dev/null)" ] || return 0
     mkdir "$new/libraries"
     tar -xzf "$archive" -C "$new/libraries" --no-same-owner || fail "nothing was changed"
-    cksum <"$archive" >"$new/libraries/.from"
+    echo "$sum" >"$new/libraries/.from"
 }
 
+# A unit can move between two folders of one machine, as when a cluster takes Mosquitto's place.
 stop_what_has_changed() {
-    for path in "$installed"/*.service; do
+    for path in "$units"/equipoise-*.service; do
         unit=${path##*/}
-        [ -e "$path" ] || continue
         if cmp -s "$path" "$new/$unit"; then
             unchanged="$unchanged $unit "
-        else
+        elif [ -e "$new/$unit" ] || grep -qsF "$home/" "$path"; then
             live systemctl stop "$unit" || true
-            rm -f "$units/$unit" "$units/multi-user.target.wants/$unit"
+            rm -f "$path" "$units/multi-user.target.wants/$unit"
         fi
     done
 }
@@ -139,10 +155,9 @@ tell_apparmor() {
 start_all() {
     for path in "$installed"/*.service; do
         if grep -q ^ExecReload= "$path"; then verb=reload-or-restart; else verb=start; fi
-        live systemctl $verb "${path##*/}" || true
+        live systemctl $verb "${path##*/}" || refused="$refused ${path##*/} "
     done
     live sleep 3 # a service that cannot start ends within this time
-    failed=
     for path in "$installed"/*.service; do
         unit=${path##*/}
         state=$(live systemctl show --property=SubState "$unit")
@@ -150,6 +165,7 @@ start_all() {
         *" $unit "*) ;;
         *) state="$state $(live systemctl show --property=NRestarts "$unit")" ;;
         esac
+        case $refused in *" $unit "*) state=SubState=failed ;; esac
         case $state in
         *NRestarts=[1-9]* | *SubState=auto-restart* | *SubState=failed*)
             journalctl --unit "$unit" --lines 5 --no-pager >&2 || true
@@ -164,13 +180,15 @@ start_all() {
 case ${1:-} in '' | --remove) ;; *) fail "usage: install.sh [--remove]" ;; esac
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "this needs root: sudo sh install.sh"
 umask 022
-unchanged=
+unchanged= refused= failed=
 rm -rf "$new"
 trap 'rm -rf "$new"' EXIT
 if [ -z "${1:-}" ]; then
     [ ! "$here" -ef "$installed" ] || fail "run this from a copy outside $home, which it replaces"
     check_machine
     copy_files
+    note_edits
+    drop_missing_groups
     ! has '^libraries/' || unpack_libraries
     stop_what_has_changed
     move_files

@@ -5,26 +5,17 @@ import hashlib
 from collections.abc import Collection
 
 from equipoise_deploy.access import Account
+from equipoise_deploy.site import Site
 from equipoise_node.protocol.codec import MAX_PAYLOAD
 
 _ITERATIONS = 101  # Mosquitto's own default; the secrets are random, so more would add nothing
 
 
-def files(
-    accounts: Collection[Account],
-    port: int,
-    prefix: str,
-    store: str = "",
-    identity: str = "",
-    *,
-    is_loopback: bool = False,
-) -> dict[str, str]:
-    """By name. It finds each with `prefix` before that.
-
-    Retained messages are kept in the folder `store`. With the file `identity`, it speaks TLS.
-    """
+def files(accounts: Collection[Account], site: Site, *, stores: bool) -> dict[str, str]:
+    """By name. One that `stores` keeps its retained messages across a restart."""
+    port, (prefix, state, *_) = site.broker.port, site.paths("broker")
     lines = [
-        f"listener {port} 127.0.0.1" if is_loopback else f"listener {port}",
+        f"listener {port} 127.0.0.1" if site.is_loopback else f"listener {port}",
         "allow_anonymous false",
         f"password_file {prefix}passwords",
         f"acl_file {prefix}access",
@@ -34,14 +25,14 @@ def files(
         "max_queued_messages 100000",
         f"max_packet_size {MAX_PAYLOAD + 65536}",
     ]
-    if is_loopback:
+    if site.is_loopback:
         lines += ["# If root starts it, it must stay root to read these files.", "user root"]
-    if identity:
-        lines += [f"certfile {identity}", f"keyfile {identity}"]
-    if store:
+    if site.identity:
+        lines += [f"certfile {prefix}broker.pem", f"keyfile {prefix}broker.pem"]
+    if stores:
         lines += [
             "persistence true",
-            f"persistence_location {store}/",
+            f"persistence_location {state}/",
             "# After each change, or a crash would bring an older reading back as a new one.",
             "autosave_on_changes true",
             "autosave_interval 1",

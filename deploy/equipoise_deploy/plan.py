@@ -4,9 +4,8 @@ Compose, a swarm, systemd and the local back ends only say where things lie, and
 """
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
-from secrets import token_hex
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -14,12 +13,10 @@ from equipoise_deploy import mosquitto, nats
 from equipoise_deploy.access import Account
 from equipoise_deploy.deployment import PROGRAM_FOLDER, Deployment, digest, holder_of
 from equipoise_deploy.sensors import rooted
+from equipoise_deploy.site import Paths, Site
 from equipoise_node.libraries import python_path
-from equipoise_node.link.endpoint import Endpoint
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig, Source, as_json
 
-Keep = Callable[[str, str], str]
-"""Gets the name of a credential and a new secret, and returns the secret to use."""
 WATCH_PORT = 8765
 
 
@@ -32,33 +29,6 @@ class Role(Enum):
     MOSQUITTO = "/usr/sbin/mosquitto"
     NATS = "nats-server"
     LAB = "equipoise"
-
-
-class Paths(NamedTuple):
-    """As one service sees them."""
-
-    private: str
-    """Goes before the name of each file that only it may read."""
-    state: str
-    """The folder that it may write."""
-    home: str = ""
-    """The folder with its other files."""
-    code: str = ""
-    """The folder or archive with the package `equipoise_node`."""
-
-
-class Site(NamedTuple):
-    broker: Endpoint
-    """How the services reach it."""
-    paths: Callable[[str], Paths]
-    keep: Keep
-    server: Role = Role.MOSQUITTO
-    routes: Sequence[str] = ()
-    """Of a cluster: the `HOST:PORT` at which each server hears from the others."""
-    is_loopback: bool = False
-    authority: str = ""
-    identity: str = ""
-    """With TLS: what the clients trust, and the broker's key and certificate."""
 
 
 class Service(NamedTuple):
@@ -80,14 +50,17 @@ class Service(NamedTuple):
     def command(self) -> list[str]:
         return [self.role.value, *self.arguments]
 
+    @property
+    def is_broker(self) -> bool:
+        return self.role in (Role.MOSQUITTO, Role.NATS)
+
     def digests(self, *setting: object) -> dict[str, str]:
         """It must restart if its `revision` changes, and reload if only its `accounts` do.
 
         `setting` is all that the renderer makes of it.
         """
-        fixed = self.private if self.fixed is None else self.fixed
-        found = {"revision": digest({**fixed, **self.files}, *setting)}
-        return found | ({} if self.fixed is None else {"accounts": digest(self.private)})
+        found = {"revision": digest({**(self.fixed or self.private), **self.files}, *setting)}
+        return found | ({"accounts": digest(self.private)} if self.is_broker else {})
 
 
 class Plan:
@@ -105,8 +78,8 @@ class Plan:
         return services
 
     def servers(self) -> list[Service]:
-        keeps = self.deployment.coordinator is not None
-        return servers(self.site, self.accounts.values(), keeps_retained=keeps)
+        """The broker, or the three of a cluster."""
+        return [self._server(name) for name in nats.SERVERS[: len(self.site.broker.servers)]]
 
     def member(self, name: str, config: AgentConfig | CoordinatorConfig | None = None) -> Service:
         """An agent or a coordinator. A `config` takes the place of the deployment's."""
@@ -128,6 +101,23 @@ class Plan:
         sources = config.sources if isinstance(config, AgentConfig) else ()
         service = Service(name, Role.AGENT, (), private, files, variables, agent, sources)
         return self._as_program(service, paths)
+
+    def _server(self, name: str) -> Service:
+        site, prefix = self.site, self.site.paths(name).private
+
+        def private(granted: Collection[Account]) -> dict[str, bytes]:
+            if site.is_nats:
+                texts = {"nats.conf": nats.config(granted, site, name)}
+            else:
+                texts = mosquitto.files(granted, site, stores=bool(self.deployment.coordinator))
+            texts |= {"broker.pem": site.identity} if site.identity else {}
+            return {file: text.encode() for file, text in texts.items()}
+
+        role, files = (Role.NATS, self._trusted) if site.is_nats else (Role.MOSQUITTO, {})
+        arguments = ["-c", f"{prefix}{role.name.lower()}.conf"]
+        return Service(
+            name, role, arguments, private(self.accounts.values()), files, fixed=private(())
+        )
 
     def _as_program(self, service: Service, paths: Paths) -> Service:
         if not (program := self.deployment.program) or not program.files:
@@ -180,33 +170,3 @@ class Plan:
     def _flags_of(self, name: str) -> list[str]:
         way = self._way_in(self.site.paths(name))
         return [f"--{key.lower().replace('_', '-')}={text}" for key, text in way.items()]
-
-
-def servers(site: Site, accounts: Collection[Account], *, keeps_retained: bool) -> list[Service]:
-    """The broker, or the three of a cluster. NATS always keeps what is retained."""
-    is_nats, found = site.server is Role.NATS, []
-    cluster = (
-        nats.Cluster(site.routes, site.keep("cluster", token_hex(24))) if site.routes else None
-    )
-
-    def private(name: str, at: Endpoint, granted: Collection[Account]) -> dict[str, bytes]:
-        paths = site.paths(name)
-        identity = site.identity and f"{paths.private}broker.pem"
-        if is_nats:
-            tls = (identity, f"{paths.home}/ca.pem") if identity else None
-            address = "127.0.0.1" if site.is_loopback else "[::]" if ":" in at.host else "0.0.0.0"
-            texts = nats.files(granted, name, f"{address}:{at.port}", paths.state, cluster, tls)
-        else:
-            store = paths.state if keeps_retained else ""
-            texts = mosquitto.files(
-                granted, at.port, paths.private, store, identity, is_loopback=site.is_loopback
-            )
-        texts |= {"broker.pem": site.identity} if identity else {}
-        return {file: text.encode() for file, text in texts.items()}
-
-    for name, at in zip(nats.SERVERS, site.broker.servers, strict=False):
-        config = site.paths(name).private + ("nats.conf" if is_nats else "mosquitto.conf")
-        files = {"ca.pem": site.authority.encode()} if is_nats and site.authority else {}
-        service = Service(name, site.server, ["-c", config], private(name, at, accounts), files)
-        found.append(service._replace(fixed=private(name, at, ())))
-    return found

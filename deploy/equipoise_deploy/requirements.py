@@ -37,7 +37,9 @@ from pip._internal.cli.main import main
 sys.exit(main())
 """
 """pip takes a platform for its wheels, but would judge a requirement's marker by this machine."""
+_ADVICE = "Check its name and version; a compiled package needs a wheel for the --platform"
 _UNMET = re.compile(r"No matching distribution found for (.+)")
+_OUTSIDE = re.compile(r"(?<![\w./])\.\./[^\s\[;]*")
 _REFUSED = b"refused: "
 
 
@@ -94,8 +96,7 @@ def fetched(
     lines = _lines(top / FILE, files.get(FILE, b""), wanted.present)
     if not any(line.strip() and not line.lstrip().startswith("#") for line in lines):
         return {}
-    words = set(re.findall(r"[\w.-]+", "\n".join(lines)))
-    edition = digest({x: data for x, data in files.items() if x.split("/")[0] in words}, lines)
+    edition = _edition(top, files, "\n".join(lines))
     archives, lacking = {}, []
 
     def fetch(platform: Platform) -> bytes:
@@ -110,7 +111,7 @@ def fetched(
         if not archive.startswith(_REFUSED):
             archives[f"{platform.abi}.tar.gz"] = archive
         elif platform in wanted.needed:
-            raise DeployError(archive.removeprefix(_REFUSED).decode())
+            raise DeployError(f"{archive.removeprefix(_REFUSED).decode()}. {_ADVICE}")
         else:
             lacking.append(archive.removeprefix(_REFUSED).decode())
     for words_of_pip in lacking:
@@ -118,6 +119,16 @@ def fetched(
     if len({*archives.values()}) == 1 < len(archives) and not lacking:
         return {"any.tar.gz": archives.popitem()[1]}
     return archives
+
+
+def _edition(top: Path, files: Mapping[str, bytes], text: str) -> str:
+    """It changes with the list, and with any file that the list names."""
+    words = set(re.findall(r"[\w.-]+", text))
+    named = {name: data for name, data in files.items() if name.split("/")[0] in words}
+    for name in _OUTSIDE.findall(text):
+        with suppress(OSError):
+            named[name] = (top / name).read_bytes()
+    return digest(named, text)
 
 
 def _lines(path: Path, text: bytes, present: Mapping[str, str]) -> list[str]:
@@ -142,16 +153,12 @@ def _lines(path: Path, text: bytes, present: Mapping[str, str]) -> list[str]:
 def _archive(top: Path, files: Mapping[str, bytes], lines: list[str], platform: Platform) -> bytes:
     """Or why there is none."""
     with tempfile.TemporaryDirectory(prefix="equipoise-") as scratch:
-        target, wheels, around = (Path(scratch, name) for name in ("target", "wheels", "around"))
+        target, wheels, copy = (Path(scratch, name) for name in ("target", "wheels", "copy"))
         # pip works in a copy, since it would leave its droppings in a package that it builds.
-        copy = around / top.resolve().name
-        for name, data in {**files, FILE: "\n".join(lines).encode()}.items():
+        text = _OUTSIDE.sub(lambda found: (top / found[0]).resolve().as_uri(), "\n".join(lines))
+        for name, data in {**files, FILE: text.encode()}.items():
             (copy / name).parent.mkdir(parents=True, exist_ok=True)
             (copy / name).write_bytes(data)
-        for name in {*re.findall(r"(?<![\w./])\.\./([\w-][\w.-]*)", "\n".join(lines))} - {
-            copy.name
-        }:
-            (around / name).symlink_to(top.resolve().parent / name)
         wheels.mkdir()
         install = ["install", "-r", FILE, "--target", str(target), "--find-links", str(wheels)]
         install += ["--no-compile", "--no-warn-conflicts", *platform.flags]

@@ -48,10 +48,11 @@ def add(
         files = {f"{c.PRIVATE}/{name}": data for name, data in service.private.items()}
         files |= {f"{c.HOME}/{x}": data for x, data in service.files.items() if x not in built_in}
         entry["secrets"] = [_secret(folder, service, *each) for each in files.items()]
-        if service.fixed is not None and outside:
+        if service.is_broker and outside:
             entry["ports"] = [{"target": c.TLS_PORT, "published": outside.port, "mode": "host"}]
         # Its entry names its secrets by their content, so no broker can just reload here.
-        digests[service.name] = {"revision": digest({}, entry, entry["image"] == image and code)}
+        revision = digest({}, entry, entry["image"] == image and code)
+        digests[service.name], entry["labels"] = {"revision": revision}, {c.LABEL: revision}
     network: dict[str, Any] = {"driver": "overlay", "internal": not outside}
     if len(services) > _USUAL_TASKS:
         # An update runs two tasks of a service for a while, and each machine takes an address.
@@ -95,7 +96,7 @@ def _entry(service: Service, image: str, host: str | None) -> dict[str, Any]:
     }
     if host:
         entry["deploy"]["placement"] = {"constraints": [f"node.hostname == {host}"]}
-    if service.fixed is not None:  # a swarm kills the unhealthy, and the others must only wait
+    if service.is_broker:  # a swarm kills the unhealthy, and the others must only wait
         entry["healthcheck"] = c.health_check(service, c.TLS_PORT)
     elif service.role is Role.LAB:
         entry["volumes"].append(f"runs:{c.HOME}/runs")

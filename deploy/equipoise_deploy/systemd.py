@@ -3,6 +3,7 @@
 import shlex
 from collections import defaultdict
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from equipoise_deploy.deployment import Deployment, digest
 from equipoise_deploy.disk import PROGRAM, PUBLIC, SECRET, Files
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.inventory import Inventory
-from equipoise_deploy.plan import Paths, Plan, Role, Service, Site
+from equipoise_deploy.plan import Plan, Role, Service
+from equipoise_deploy.site import Paths, Site
 from equipoise_node.link.endpoint import Endpoint
 
 _COLLECT = """\
@@ -51,12 +53,11 @@ def add(
         if service.role is Role.LAB:
             continue
         place, paths = places[service.name], site.paths(service.name)
-        files = {name: (data, PROGRAM) for name, data in service.files.items()}
-        files |= {"ca.pem": (files["ca.pem"][0], PUBLIC)} if "ca.pem" in files else {}
+        files = {name: (data, PUBLIC) for name, data in service.files.items()}
         private = {name: _private_file(service, name) for name in service.private}
         files |= {private[name]: (data, SECRET) for name, data in service.private.items()}
         setting: list[str] = []
-        if service.fixed is None:
+        if not service.is_broker:
             package = "equipoise_node" if service.agent else "equipoise_coordinator"
             code, edition = archive(package)
             files[Path(paths.code).name] = code, PROGRAM
@@ -75,7 +76,7 @@ def add(
     for place, files in machines.items():
         for name, (data, mode) in files.items():
             folder.add(f"{place}/{name}", data, mode)
-        folder.add(f"{place}/install.sh", _installer(deployment, place, list(files)), PROGRAM)
+        folder.add(f"{place}/install.sh", _installer(deployment, place, files), PROGRAM)
 
     if not deployment.coordinator:
         folder.add_all(deployment.files)
@@ -121,7 +122,7 @@ def _site(deployment: Deployment, folder: Folder, broker: Endpoint, places: dict
     site = Site(broker, paths, folder.keep)
     if broker.others:  # the servers hear from each other on the port after the clients'
         routes = [Endpoint(each.host, each.port + 1).address for each in broker.servers]
-        site = site._replace(server=Role.NATS, routes=routes)
+        site = site._replace(is_nats=True, routes=routes)
     if broker.tls:
         tls = certificates([each.host for each in broker.servers], folder.keep)
         site = site._replace(authority=tls.authority, identity=tls.broker)
@@ -138,8 +139,9 @@ def _private_file(service: Service, name: str) -> str:
     return _PRIVATE_FILES[name].format(service.name)
 
 
-def _installer(deployment: Deployment, place: str, files: list[str]) -> str:
+def _installer(deployment: Deployment, place: str, files: Files) -> str:
     script = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
     script = script.replace("@HOME@", home_of(deployment.name, place))
     script = script.replace("@NATS@", nats.OLDEST)
-    return script.replace("@FILES@", "\n".join(sorted([*files, "install.sh"])))
+    sums = (f"{sha256(data).hexdigest()}  {name}" for name, (data, _) in sorted(files.items()))
+    return script.replace("@SUMS@", "\n".join(sums))

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
-from equipoise_deploy.plan import Paths, Role, Service
+from equipoise_deploy.plan import Role, Service
 from equipoise_deploy.sensors import unit_changes
+from equipoise_deploy.site import Paths
 
 _WITH_SPECIFIERS = ("EQUIPOISE_SECRET_FILE", "EQUIPOISE_SERVE", "EQUIPOISE_JOURNAL")
+_UNTIL_DONE = ["Restart=on-failure", "RemainAfterExit=yes"]
 _RELOAD = "ExecReload=/bin/kill -HUP $MAINPID"
 _HARDENING = """\
 NoNewPrivileges=yes
@@ -43,7 +45,7 @@ def unit(name: str, service: Service, paths: Paths, private: Mapping[str, str]) 
         "[Service]",
         *own(name, service, paths, {key: f"{paths.home}/{x}" for key, x in private.items()}),
         f"StateDirectory={name}",
-        "Restart=on-failure" if service.role is Role.PROGRAM else "Restart=always",
+        *(_UNTIL_DONE if service.role is Role.PROGRAM else ["Restart=always"]),
         "RestartSec=2",
         "",
         *_HARDENING.splitlines(),

@@ -126,13 +126,13 @@ def test_each_machine_unpacks_the_requirements_for_its_own_python(tmp_path, inde
 
 def test_requirements_are_fetched_again_only_when_they_change(tmp_path, index):
     files = {"main.py": "import plain\nprint(plain.WHICH)", "old.py": ""}
-    top = write(tmp_path / "top", files | {"requirements.txt": "-r more.txt", "more.txt": "plain"})
+    top = write(tmp_path / "t p", files | {"requirements.txt": "-r ../a.txt", "../a.txt": "plain"})
     deploy(top, out := tmp_path / "out", "--platform=x86_64-3.11,aarch64-3.13")
     assert [x.name for x in out.glob("hosts/agent-1/libraries/*")] == ["any.tar.gz"]
     install(sent := shutil.copytree(out / "hosts/agent-1", tmp_path / "sent"), tmp_path / "card")
     wheel(index, "plain", version=2)
     assert invoke("redeploy", out)["changed"] == []
-    (top / "more.txt").write_text("plain>1")
+    (top / "../a.txt").write_text("plain>1")
     (top / "old.py").unlink()
     assert invoke("redeploy", out)["changed"] == [f"agent-{n}" for n in "12345"]
     install(shutil.copytree(out / "hosts/agent-1", sent, dirs_exist_ok=True), tmp_path / "card")

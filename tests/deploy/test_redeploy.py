@@ -65,6 +65,31 @@ def test_it_remembers_from_any_folder_and_after_a_move(kind, project, tmp_path, 
     assert invoke("redeploy", (moved / "net").rename(tmp_path / "alone"))["changed"] == []
 
 
+def test_a_folder_that_moves_alone_never_takes_other_files_of_the_same_names(project, tmp_path):
+    deploy("compose")
+    other = shutil.copytree(project, tmp_path / "other")
+    assert invoke("redeploy", shutil.copytree(project, tmp_path / "same") / "net")["changed"] == []
+    append(other / "net.edges", "1 5\n")
+    with pytest.raises(InputError, match=r"is a copy, and .*other/net.edges differs"):
+        invoke("redeploy", other / "net")
+    assert invoke("redeploy", (project / "net").rename(other / "alone"))["changed"] == []
+
+
+def test_a_folder_that_has_lost_its_manifest_keeps_its_passwords_and_its_project(project):
+    name, secrets = deploy("compose")["project"], contents(project / "net/credentials")
+    (manifest := project / "net/deployment.json").write_text('{"format": 1, "ki')
+    with pytest.raises(InputError, match="delete it and run `deploy` again"):
+        invoke("redeploy", "net")
+    manifest.unlink()
+    assert (deploy("compose")["project"], contents(project / "net/credentials")) == (name, secrets)
+
+
+def test_copies_of_a_program_that_have_ended_are_left_alone(project):
+    invoke("deploy", "compose", FIVE, "--out=net", "--program=read.py")
+    up = invoke("redeploy", "net", "--rotate=4")["next"][1]
+    assert up.endswith("--detach credentials broker agent-4")
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_only_what_a_change_concerns_is_listed(kind, project):
     broker = {"broker": "restarted" if kind == "swarm" else "reloaded"}
@@ -208,9 +233,35 @@ def test_an_installer_that_fails_leaves_what_was_installed(project):
     install(bundle := project / "net/hosts/pi-1", card := project / "card")
     before = contents(card)
     invoke("redeploy", "net", "--rotate=1")
-    (bundle / "equipoise-node.pyz").unlink()
-    done = sh("sh", bundle / "install.sh", env=os.environ | {"DESTDIR": str(card)}, check=False)
-    assert (done.returncode, contents(card)) == (2, before)
+    archive = bundle / "equipoise-node.pyz"
+    for damage in (archive.unlink, archive.touch):
+        damage()
+        done = sh("sh", bundle / "install.sh", env=os.environ | {"DESTDIR": str(card)}, check=False)
+        assert (done.returncode, contents(card)) == (2, before)
+
+
+def test_a_file_that_was_edited_by_hand_restarts_its_service(project):
+    deploy("systemd")
+    (unit,) = install(bundle := project / "net/hosts/pi-3", card := project / "card")
+    editions = [unit.read_text()]
+    for secret in ("one", "two", "two"):
+        (bundle / "agent-5.secret").write_text(secret)
+        editions.append(install(bundle, card)[0].read_text())
+    assert len({*editions}) == 3 and editions[2] == editions[3]
+
+
+def test_a_server_takes_the_place_of_mosquitto_on_its_machine(project):
+    deploy("systemd")
+    install(
+        old := shutil.copytree(project / "net/broker", project / "old"), card := project / "card"
+    )
+    text = (project / "inventory.toml").read_text()
+    (project / "inventory.toml").write_text(f'cluster = ["localhost", "b", "c"]\n{text}')
+    invoke("redeploy", "net")
+    install(project / "net/servers/localhost", card)
+    sh("sh", old / "install.sh", "--remove", env=os.environ | {"DESTDIR": str(card)})
+    (unit,) = card.glob("etc/systemd/system/*.service")
+    assert "ExecStart=nats-server" in unit.read_text()
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def test_a_change_restarts_only_the_broker_and_whom_it_concerns(tmp_path):
         assert {*secrets} == {f"equipoise_{file.name}" for file in out.glob("secrets/*")}
 
 
-def test_a_stacks_program_is_a_folder_and_waits_for_its_broker(tmp_path):
+def test_a_stacks_program_is_a_folder_with_an_init_and_no_health_check(tmp_path):
     (graph := tmp_path / "ring").write_text("a b\nb a\n")
     (program := tmp_path / "program").mkdir()
     (program / "number.txt").write_text("3")

@@ -12,7 +12,6 @@ import pytest
 
 from equipoise.backends import brokers
 from equipoise_coordinator.standing.keeper import Keeper
-from equipoise_deploy import mosquitto
 from equipoise_node.link import journal, wire
 from equipoise_node.protocol import codec, config, topics
 from equipoise_node.protocol.machine import Publish
@@ -100,8 +99,9 @@ class Fleet(Processes):
         manifest = json.loads((self.out / "deployment.json").read_text())
         manifest["broker"] = self.url = f"mqtt://127.0.0.1:{port}"
         (self.out / "deployment.json").write_text(json.dumps(manifest))
-        text = mosquitto.files([], port, f"{files}/", is_loopback=True)["mosquitto.conf"]
-        (files / "local.conf").write_text(text)
+        lines = [f"listener {port} 127.0.0.1", "user root", "set_tcp_nodelay true"]
+        lines += [f"password_file {files}/passwords", f"acl_file {files}/access", ""]
+        (files / "local.conf").write_text("\n".join(lines))
         self.spawn("broker", [broker_program("mosquitto"), "-c", files / "local.conf"])
         until(lambda: listening(port))
 

@@ -70,7 +70,10 @@ def test_a_compose_file_can_include_it(tmp_path):
     services = yaml.safe_load((tmp_path / "docker-compose.yml").read_text())["services"]
     watch = services["watch"]
     assert watch["ports"] == ["127.0.0.1:9100:8765"] and watch["read_only"]
-    assert watch["volumes"] == ["watch-secret:/run/equipoise:ro"]
+    assert watch["volumes"] == [
+        {"type": "tmpfs", "target": "/tmp"},
+        "watch-secret:/run/equipoise:ro",
+    ]
     assert "watch-secret:/volumes/watch" in services["credentials"]["volumes"]
     secret = (tmp_path / "private/watch/secret").read_text()
     assert secret == (tmp_path / "credentials/watcher").read_text().strip()

@@ -12,7 +12,8 @@ from pathlib import Path
 from equipoise.errors import InputError
 from equipoise_deploy import nats
 from equipoise_deploy.disk import SECRET, write_file
-from equipoise_deploy.plan import Keep, Paths, Role, Service, Site
+from equipoise_deploy.plan import Service
+from equipoise_deploy.site import Keep, Paths, Site
 from equipoise_node.link.endpoint import Endpoint
 
 PRIVATE = (None, "nats", "mosquitto", nats.CLUSTER)
@@ -67,8 +68,8 @@ def site(program: Path, folder: Path, ports: Sequence[int], keep: Keep) -> Site:
         Endpoint(*first, others=tuple(others)),
         lambda name: paths_in(folder, name),
         keep,
-        Role.NATS if program.name == "nats-server" else Role.MOSQUITTO,
-        [f"127.0.0.1:{port}" for port in ports[count:]],
+        is_nats=program.name == "nats-server",
+        routes=[f"127.0.0.1:{port}" for port in ports[count:]],
         is_loopback=True,
     )
 

@@ -27,6 +27,7 @@ from equipoise_deploy import nats, plan
 from equipoise_deploy.deployment import Deployment, service_name
 from equipoise_deploy.errors import DeployError
 from equipoise_deploy.folder import Folder
+from equipoise_deploy.site import Site
 from equipoise_node.protocol.config import AgentConfig, CoordinatorConfig
 
 MOST_AGENTS = 2000
@@ -118,7 +119,7 @@ class Processes(Fleet):
         else:  # all share the one account that we were given
             self.endpoint = given = named_endpoint(self._job.settings, self._deployment.name)
             paths = partial(brokers.paths_in, self.scratch)
-            self._site = plan.Site(given, paths, lambda name, new: given.secret or "")
+            self._site = Site(given, paths, lambda name, new: given.secret or "")
             self.broker_wait = 1.0
         self.admit(self._deployment)
         for server in self._servers:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from equipoise.deploying import earlier
-from equipoise.deploying.order import Order, is_lasting, remembered
+from equipoise.deploying.order import Order, followed, is_lasting, remembered
 from equipoise.errors import InputError
 from equipoise.graphs.load import Note
 from equipoise.options import Option
@@ -72,14 +72,16 @@ def recalled(
             order = remembered(folder, declared)
         else:
             order = _recovered(folder, decided, declared, stack, note)
-        order = order._replace(options={k: v for k, v in order.options.items() if k not in decided})
+        kept = {name: value for name, value in order.options.items() if name not in decided}
+        order = order._replace(graph=None if typed.graph else order.graph, options=kept)
+        order = followed(order, folder.path)
         for name, file in order.files.items():
             if not is_lasting(file):
                 raise InputError(
                     f"{file} was given as --{name}, and is no longer there; "
                     f"give --{name} again, or --without {name}"
                 )
-        if not typed.graph and order.graph and not is_lasting(order.graph):
+        if order.graph and not is_lasting(order.graph):
             note(f"warning: {order.graph} is no longer there, so the graph stays as deployed")
             order = order._replace(graph=None)
         typed = typed.absolute()

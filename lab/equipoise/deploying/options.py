@@ -52,8 +52,8 @@ def _platforms(flag: str, text: str) -> str:
     one = r"(aarch64|armv7l|x86_64)-3\.(1[1-9]|[2-9][0-9])"
     if not re.fullmatch(rf"{one}(,{one})*", text):
         raise InputError(
-            f"{flag} takes machines with their Pythons, such as aarch64-3.11,armv7l-3.13 "
-            f"or x86_64-3.12; not {text!r}"
+            f"{flag} takes aarch64, armv7l or x86_64, each with a Python from 3.11 on, as in "
+            f"aarch64-3.11,armv7l-3.13; not {text!r}"
         )
     return text
 

@@ -1,5 +1,6 @@
 """What `deploy` was asked for. The manifest remembers it, so that `redeploy` can ask again."""
 
+import filecmp
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -23,6 +24,8 @@ class Order(NamedTuple):
     """Where a sensor's script is looked for first."""
     retired: tuple[str, ...] = ()
     """Agents that are no more. The inventory and the values may still name them."""
+    folder: str = ""
+    """Where the deployment's folder was, if this order is a remembered one."""
     stand_ins: Mapping[str, str] = {}
     """For a file that stands in for one that is still to be written: the path of that."""
 
@@ -63,7 +66,6 @@ def is_lasting(path: str | None) -> bool:
 
 
 def remembered(folder: Folder, declared: Mapping[str, Option]) -> Order:
-    """If the folder has moved, a file that has moved with it is found."""
     match folder.earlier["order"]:
         case {
             "graph": str() | None as graph,
@@ -72,16 +74,30 @@ def remembered(folder: Folder, declared: Mapping[str, Option]) -> Order:
             "retired": list(retired),
             "folder": str(then),
         } if then and working_folder and all(_fits(declared.get(k), v) for k, v in options.items()):
-            order = Order(graph, options, working_folder, tuple(map(str, retired)))
+            return Order(graph, options, working_folder, tuple(map(str, retired)), folder=then)
         case _:
             raise InputError(
                 f"{folder.path / MANIFEST}: its `order` is damaged, or is from a newer release; "
                 "run `equipoise deploy` with all the options"
             )
 
+
+def followed(order: Order, folder: Path) -> Order:
+    """With the files that have moved, or been copied, together with the deployment's folder."""
+    if not order.folder:
+        return order
+    is_copy = os.path.exists(os.path.join(order.folder, MANIFEST))
+
     def found(path: str) -> str:
-        moved = os.path.abspath(folder.path / os.path.relpath(path, then))
-        return moved if os.path.exists(moved) else path
+        beside = os.path.abspath(folder / os.path.relpath(path, order.folder))
+        if not os.path.exists(beside) or (os.path.exists(path) and not is_copy):
+            return path
+        if os.path.isfile(path) and not filecmp.cmp(path, beside, shallow=False):
+            raise InputError(
+                f"{folder} is a copy, and {beside} differs from the {path} that it remembers; "
+                "name the one that you mean"
+            )
+        return beside
 
     return order.with_paths(found)
 

@@ -35,7 +35,7 @@ def program_of(
     in_image = folder.kind != "systemd"
     if not base_image and (names := programs.foreign_imports(program, in_image=in_image)):
         note(
-            f"warning: {purpose.program} imports {listing(names)}, which will not travel; give a "
+            f"warning: the program imports {listing(names)}, which will not travel; give a "
             "folder with a requirements.txt, or "
             + ("--base-image" if in_image else "use apt there")
         )

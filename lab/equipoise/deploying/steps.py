@@ -76,6 +76,8 @@ def later_steps(before: Manifest, after: Manifest, out: Path, *, restores: bool)
     removed = [name for name, change in changed.items() if change is Change.REMOVED]
     if after["kind"] == "compose":
         steps = ["docker compose up --detach broker", *restore] * restores + [_up(after)]
+        if after.get("program"):  # or the copies that have ended would all run again
+            steps[-1] += "".join(f" {name}" for name in changed if name not in removed)
         project = after.get("project") or re.sub(r"[^\w-]", "", out.resolve().name.lower())
         volumes = [f"{project}_{name}-{x}" for name in removed for x in ("secret", "journal")]
         steps += [shlex.join(["docker", "volume", "rm", "--force", *volumes])] * bool(volumes)
@@ -105,6 +107,7 @@ def _services(manifest: Manifest) -> dict[str, dict[str, str]]:
     if manifest["kind"] != "systemd":
         agents = [service_name("agent", str(name)) for name in manifest.get("agents", ())]
         own = ["credentials"] * (manifest["kind"] == "compose")
+        own += ["watch"] * ("private/watch/secret" in manifest["files"])
         return {name: {} for name in (*own, "broker", "coordinator", *agents)}
     units = (re.fullmatch(r"(.+)/equipoise-\w+-(.+)\.service", x) for x in manifest["files"])
     return {x[2]: {"place": x[1], "host": x[1].partition("/")[2]} for x in units if x}
