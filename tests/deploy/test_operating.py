@@ -206,6 +206,7 @@ def test_a_running_network_of_the_last_release_is_upgraded_with_its_readings(lab
             lab.run(UPGRADE + ONE_BY_ONE)
         assert not {*before.values()} & {*lab.processes().values()}
         network.holds("12345", 3)
+        assert not (lab.folder / "net/recovered/retained.sh").exists()
         # Only an agent of this release tells its pace.
         eventually(lambda: all(agent["pace"] for agent in network.ready()["agents"].values()))
         with undisturbed(lab, network, {"agent-3"}, "1245"):

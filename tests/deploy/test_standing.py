@@ -174,7 +174,10 @@ def test_a_cluster_reloads_its_accounts_and_outlives_a_server_whose_cable_is_pul
         before = dict(machines.processes)
         steps = rigs.redeploy(out, "--rotate=agent-4")["next"]
         for step in steps[1:]:
-            laptop(f"cd {out}; " + re.sub(r"(?<= )10\.77\.0\.\d", lambda x: servers[x[0]], step))
+            laptop(
+                f"cd {out}; "
+                + re.sub(r"(?<= )10\.77\.0\.\d(?=[: ])", lambda x: servers[x[0]], step)
+            )
         laptop.holds("12345", 3)
         assert [x for x, old in before.items() if old.poll() is not None] == ["agent-4"]
 

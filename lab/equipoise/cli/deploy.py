@@ -44,7 +44,7 @@ def deploy(
         order = Order(graph, options, os.getcwd())
         manifest, sensed, page = _write(order, folder)
     lines = steps.first_steps(manifest, out, sensed)
-    lines += [f"sh {steps.RESTORE}"] * (steps.RESTORE in folder.gifts)
+    lines += [f"sh {steps.RESTORE}"] * (out / steps.RESTORE).exists()
     lines += [f"# watch it at http://{page.replace('0.0.0.0', '127.0.0.1')}/"] if page else []
     if json:
         say_json(manifest | {"folder": str(out), "next": lines})
@@ -78,14 +78,15 @@ def redeploy(
         with again.recalled(folder, typed, without or (), _TYPED.declared(), note) as order:
             manifest, _, _ = _write(order, folder)
     changes = steps.changes(folder.earlier, manifest)
-    lines = steps.later_steps(folder.earlier, manifest, out, restores=steps.RESTORE in folder.gifts)
+    lines = steps.later_steps(folder.earlier, manifest, out)
     for name in sorted(folder.rotated & {"sensor", "dashboard"}):
         lines.append(f"# give each {name} the new password in credentials/{name}")
     if json:
         found = {"changed": list(changes), "changes": changes}
         say_json(manifest | found | {"folder": str(out), "next": lines})
     elif not changes:
-        say(f"Wrote {out}. No service has changed since it was last written.")
+        say(f"No service has changed since {out} was last written.")
+        say("If you skipped the steps of that time, bring it up or install it again.")
     else:
         say(f"Wrote {out}.")
         for change in steps.Change:

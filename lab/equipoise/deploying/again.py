@@ -22,7 +22,9 @@ def reopened(path: Path, accounts: Iterable[str]) -> Folder:
     if not (path / MANIFEST).exists():
         raise InputError(f"{path} has no {MANIFEST}; name the folder that `deploy` wrote")
     if (kind := read_manifest(path)["kind"]) not in ("compose", "swarm", "systemd"):
-        raise InputError(f"{path} is a folder of `serve`; change its graph with `equipoise apply`")
+        raise InputError(
+            f"{path} is not from `deploy`; for a folder of `serve`, use `equipoise apply`"
+        )
     folder = Folder(path.absolute(), kind)
     folder.rotated = {_credential(folder, name) for name in accounts}
     return folder

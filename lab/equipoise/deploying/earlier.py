@@ -40,7 +40,7 @@ _ASK_SECONDS, _LISTEN_SECONDS = 5.0, 1.0
 _QUIET = logging.Logger("earlier", logging.CRITICAL)
 _RESTORING = """\
 #!/bin/sh
-# Publishes the readings that the broker had retained before it was upgraded.
+# Publishes the readings that the broker had retained before it was upgraded, just once.
 cd "$(dirname "$0")/.." || exit
 retain() {{
     for _ in $(seq 60); do
@@ -189,7 +189,7 @@ def rescue_retained(folder: Folder, manifest: dict[str, Any], note: Note) -> Non
     if readings and manifest.get("standing") and manifest["name"] == before["name"]:
         lines = (shlex.join(["retain", topic, text]) + "\n" for topic, text in readings.items())
         script = _RESTORING.format(client=client(manifest, "mosquitto_pub", "sensor"))
-        folder.gifts[RESTORE] = (script + "".join(lines)).encode()
+        folder.gifts[RESTORE] = (script + "".join(lines) + f"rm {RESTORE}\n").encode()
         note(f"saved {counted(len(readings), 'retained reading')} in {RESTORE}")
 
 

@@ -68,14 +68,15 @@ def first_steps(manifest: Manifest, out: Path, sensed: Collection[str]) -> list[
     return steps
 
 
-def later_steps(before: Manifest, after: Manifest, out: Path, *, restores: bool) -> list[str]:
-    """From a running deployment to the new one. One that `restores` has saved readings."""
+def later_steps(before: Manifest, after: Manifest, out: Path) -> list[str]:
+    """From a running deployment to the new one."""
     if not (changed := changes(before, after)):
         return []
-    restore = [f"sh {RESTORE}"] * restores
+    restore = [f"sh {RESTORE}"] if (out / RESTORE).exists() else []
     removed = [name for name, change in changed.items() if change is Change.REMOVED]
     if after["kind"] == "compose":
-        steps = ["docker compose up --detach broker", *restore] * restores + [_up(after)]
+        steps = ["docker compose up --detach broker", *restore] if restore else []
+        steps.append(_up(after))
         if after.get("program"):  # or the copies that have ended would all run again
             steps[-1] += "".join(f" {name}" for name in changed if name not in removed)
         project = after.get("project") or re.sub(r"[^\w-]", "", out.resolve().name.lower())
