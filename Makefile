@@ -29,7 +29,8 @@ test-floors: .venv/tools-installed  ## What uses each dependency, at the oldest 
 	.venv/floors/bin/pytest -n 2 --dist loadfile tests/lab/cli tests/lab/graphs/test_containers.py \
 	    tests/lab/graphs/test_formats.py tests/lab/graphs/test_export.py tests/lab/theory/test_command.py \
 	    tests/lab/report/test_report.py tests/lab/experiments/test_tasks.py tests/deploy/test_files.py \
-	    tests/lab/runs/test_long_vectors.py tests/watch/test_command.py
+	    tests/lab/runs/test_long_vectors.py tests/watch/test_command.py \
+	    tests/deploy/test_programs.py::test_each_machine_unpacks_the_requirements_for_its_own_python
 
 lint: .venv/tools-installed
 	$(BIN)/ruff check .

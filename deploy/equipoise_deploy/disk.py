@@ -18,7 +18,7 @@ _LARGE = 100_000
 
 
 def change_all(folder: Path, files: Files, gone: Iterable[str]) -> None:
-    """Write the files that differ, in order, and remove the others. Raises OSError.
+    """Remove those that are `gone`, and write those that differ, in order. Raises OSError.
 
     All that takes room comes first, and then only names change. Any failure is undone. A killed
     process leaves each file whole, either as it was or as it is to be.
@@ -34,7 +34,7 @@ def change_all(folder: Path, files: Files, gone: Iterable[str]) -> None:
             held.callback(shutil.rmtree, drafts, ignore_errors=True)
             changes = _drafted(folder, files, drafts)
             removed = [folder / name for name in gone if os.path.lexists(folder / name)]
-            _swap(changes | dict.fromkeys(removed), drafts)
+            _swap(dict.fromkeys(removed) | changes, drafts)
         undo.pop_all()
     for path in removed:
         with suppress(OSError):  # at the latest at `folder`, which is not empty
@@ -61,6 +61,9 @@ def _swap(changes: dict[Path, Path | None], drafts: Path) -> None:
     with ExitStack() as undo:
         for number, (path, draft) in enumerate(changes.items()):
             _make_folder(path.parent, undo)
+            for emptied in sorted(path.glob("**/"), reverse=True):  # a file takes a folder's place
+                emptied.rmdir()
+                undo.callback(emptied.mkdir)
             if os.path.lexists(path):
                 before = drafts / f"{number}.before"
                 try:

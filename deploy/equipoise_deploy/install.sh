@@ -123,7 +123,7 @@ stop_what_has_changed() {
 move_files() {
     mkdir -p "$installed" "$units/multi-user.target.wants"
     (cd "$installed" && find . -path ./libraries -prune -o ! -type d -print) |
-        while IFS= read -r file; do [ -e "$new/$file" ] || rm "$installed/$file"; done
+        while IFS= read -r file; do [ -f "$new/$file" ] || rm "$installed/$file"; done
     find "$installed" -mindepth 1 -type d -empty -delete
     if [ -d "$new/libraries" ] || ! has '^libraries/'; then rm -rf "$installed/libraries"; fi
     [ ! -d "$new/libraries" ] || mv "$new/libraries" "$installed"

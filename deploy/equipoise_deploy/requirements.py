@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from packaging.requirements import InvalidRequirement, Requirement
+from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from equipoise_deploy.deployment import digest
@@ -142,10 +142,11 @@ def _lines(path: Path, text: bytes, present: Mapping[str, str]) -> list[str]:
     for number, line in enumerate(lines):
         if re.match(r"\s*(-e|--editable)\b", line):
             raise DeployError(f"{path}, line {number + 1}: {line} cannot travel; leave out the -e")
-        with suppress(InvalidRequirement):  # an option, a path, or a mistake that pip will name
+        with suppress(ValueError):  # an option, a path, or a mistake that pip will name
             asked = Requirement(line.partition(" #")[0].strip())
             name = canonicalize_name(asked.name)
-            if name == "equipoise" or (name in versions and versions[name] in asked.specifier):
+            is_met = name in versions and asked.specifier.contains(versions[name], prereleases=True)
+            if is_met or name == "equipoise":
                 lines[number] = ""
     return lines
 

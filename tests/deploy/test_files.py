@@ -148,6 +148,18 @@ def test_one_way_leaves_out_the_reverse_topics(tmp_path):
     assert (done.returncode, "--one-way deployment forbids" in done.stderr) == (2, True)
 
 
+def test_any_edge_lets_an_agent_write_to_all_but_only_as_itself(tmp_path):
+    deploy("systemd", FIVE, tmp_path, "--any-edge")
+    rights = (tmp_path / "broker/mosquitto/access").read_text().split("user default-agent-2\n")[1]
+    on_edges = {line for line in rights.split("\n\n")[0].splitlines() if "/edge/" in line}
+    assert on_edges == {
+        "topic write equipoise/default/+/edge/2/+/forward",
+        "topic write equipoise/default/+/edge/+/2/reverse",
+        "topic read equipoise/default/+/edge/+/2/forward",
+        "topic read equipoise/default/+/edge/2/+/reverse",
+    }
+
+
 @pytest.mark.parametrize("kind", ["swarm", "systemd"])
 def test_deploying_again_keeps_the_credentials(kind, tmp_path):
     graph, out = rigs.ring_file(tmp_path / "ring.json", ["a", "b", "gone"]), tmp_path / "out"

@@ -103,6 +103,14 @@ def test_a_script_takes_its_package_and_warns_of_what_it_cannot_take(tmp_path):
     assert "imports sklearn and torch" in found["notes"] and "--base-image" in found["notes"]
 
 
+def test_a_file_and_a_folder_can_take_each_others_place(tmp_path):
+    for files in ({"a": "1", "b/c/d": "2"}, {"a/x": "3", "b": "4"}):
+        shutil.rmtree(tmp_path / "top", ignore_errors=True)
+        deploy(write(tmp_path / "top", files | {"main.py": ""}), tmp_path / "out")
+        install(tmp_path / "out/hosts/agent-1", tmp_path / "card")
+        assert contents(next(tmp_path.glob("card/**/program"))) == contents(tmp_path / "top")
+
+
 def test_each_machine_unpacks_the_requirements_for_its_own_python(tmp_path, index):
     require(ARM_ROOT.exists(), "Debian's Python for ARM")
     wheel(index, "gpio")

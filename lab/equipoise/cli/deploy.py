@@ -56,7 +56,7 @@ def redeploy(
     out: Annotated[Path, Argument(metavar="DIR", help="The folder that `deploy` wrote.")],
     options: Annotated[dict[str, Any], _TYPED],
     graph: Annotated[
-        str | None, Argument(metavar="[GRAPH]", help="Default: the same file, read again.")
+        str | None, Argument(metavar="GRAPH", help="Default: the same file, read again.")
     ] = None,
     rotate: Annotated[
         list[str] | None,

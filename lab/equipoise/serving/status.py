@@ -22,7 +22,7 @@ _ESTIMATE = ("estimate", "low", "high", "age", "stale", "sum", "count", "min", "
 _DETAILS = ("quantities", "readings", "late", "pace", "period")
 _AGAIN_SECONDS = 1.0
 _WHY_OFFLINE = (
-    "if an agent's machine is up, a likely cause is a password that the broker does not accept, "
+    "if an agent is running, a likely cause is a password that the broker does not accept, "
     "and then the agent's log says so"
 )
 
