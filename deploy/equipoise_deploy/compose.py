@@ -54,11 +54,13 @@ def add(deployment: Deployment, folder: Folder, publish: str | None) -> dict[str
     services = Plan(deployment, c.site(deployment, keep)).services()
     for service in services if deployment.coordinator else ():
         folder.add_all(service.private, under=f"private/{service.name}/", mode=SECRET)
-    image, build = c.image_name(context), {"context": "./image"}
+    # Compose replaces every container once another build takes its image's name, so none shares it.
+    project, build = _project(folder), {"context": "./image"}
+    image = c.image_name(context) + (f"-{project}" if project else "")
     text, digests = compose_file(deployment, services, image, build, "./input", publish)
     folder.add("docker-compose.yml", text)
     facts: dict[str, Any] = {"services": digests}
-    if project := _project(folder):
+    if project:
         folder.add(".env", f"COMPOSE_PROJECT_NAME={project}\n")
         facts["project"] = project
     if deployment.coordinator and publish:

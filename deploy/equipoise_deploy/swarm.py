@@ -40,7 +40,8 @@ def add(
     ).services()
     built_in = _built_in(deployment)
     context = sources.build_context(deployment, built_in)
-    folder.add_all(context, under="image/", mode=PROGRAM)
+    folder.add_all(context, under="image/")
+    folder.add_all(built_in, under="image/home/", mode=PROGRAM)
     image, code = image or c.image_name(context), digest(context)
     hosts, entries, digests = inventory.hosts(deployment), {}, {}
     for service in services:

@@ -296,6 +296,8 @@ def test_a_controller_has_its_settings_and_readings_in_compose(tmp_path):
 def test_two_folders_of_one_name_are_two_projects_and_keep_their_names(tmp_path):
     names = [deploy("compose", FIVE, tmp_path / side / "out")["project"] for side in "aba"]
     assert names[0] == names[2] != names[1]
+    files = [(tmp_path / side / "out/docker-compose.yml").read_text() for side in "ab"]
+    assert len({re.search(r"image: (equipoise.*)", text)[1] for text in files}) == 2
     done = cli("deploy", "compose", FIVE, "--out", tmp_path / "c", "--publish=300.1.1.1:1883")
     assert (done.returncode, "IPv4" in done.stderr) == (2, True)
 
