@@ -12,7 +12,7 @@ from equipoise_deploy.deployment import Deployment, digest
 from equipoise_deploy.disk import PROGRAM, SECRET
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.plan import WATCH_PORT, Plan, Role, Service
-from equipoise_deploy.volumes import READY, VOLUMES, holder_of
+from equipoise_deploy.volumes import READY, VOLUMES, volume_of
 
 _HEADER = """\
 Written by Equipoise. To run it once, and then to remove it:
@@ -112,7 +112,7 @@ def _entry(service: Service, image: str) -> dict[str, Any]:
     entry["restart"] = "on-failure" if service.role is Role.PROGRAM else "unless-stopped"
     entry["depends_on"] = {"credentials": {"condition": "service_healthy"}}
     entry["healthcheck"] = c.health_check(service, c.PORT)
-    entry["volumes"].append(f"{holder_of(service)}-secret:{c.PRIVATE}:ro")
+    entry["volumes"].append(f"{volume_of(service)}-secret:{c.PRIVATE}:ro")
     for folder in ("code", sensors.folder_of(service.agent)):
         if any(path.startswith(f"{folder}/") for path in service.files):
             entry["volumes"].append(f"./{folder}:{c.HOME}/{folder}:ro")
@@ -143,7 +143,7 @@ def _credentials(
             "interval": "3s",
             "start_period": "120s",
         },
-        "volumes": [*mounts, *(f"{x}-secret:{VOLUMES}/{x}" for x in map(holder_of, services))],
+        "volumes": [*mounts, *(f"{x}-secret:{VOLUMES}/{x}" for x in map(volume_of, services))],
     }
 
 

@@ -16,8 +16,7 @@ READY = "/tmp/ready"
 _NOBODY = 65534
 
 
-def holder_of(service: Service) -> str:
-    """The name of its volume."""
+def volume_of(service: Service) -> str:
     return "lab" if service.name == "collector" else service.name
 
 

@@ -32,6 +32,13 @@ class Option(NamedTuple):
     check: Check | None
     scope: Scope
 
+    @property
+    def typed(self) -> type:
+        """What its flag gives. That is a list of texts if the flag repeats."""
+        if self.kinds == (dict,):
+            return list
+        return self.kinds[0] if self.kinds in ((bool,), (int,), (float,)) else str
+
 
 def option(
     default: Any,

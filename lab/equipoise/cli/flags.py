@@ -79,8 +79,7 @@ def _taken(group: type[Options] | Typed, given: dict[str, Any], context: typer.C
 
 
 def _flag(name: str, option: Option) -> inspect.Parameter:
-    plain: dict[tuple[type, ...], Any] = {(kind,): kind for kind in (bool, int, float)}
-    kind = list[str] if option.kinds == (dict,) else plain.get(option.kinds, str)
+    kind: Any = list[str] if option.typed is list else option.typed
     flag = typer.Option(
         option.flag, help=option.help, metavar=option.metavar, rich_help_panel=option.panel or None
     )

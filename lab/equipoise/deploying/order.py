@@ -61,8 +61,9 @@ class Order(NamedTuple):
 
 def is_lasting(path: str | None) -> bool:
     """Whether it can be read a second time, as a pipe cannot."""
-    is_stream = not path or path == "-" or path.startswith(("/dev/fd/", "/dev/stdin", "/proc/"))
-    return not is_stream and (os.path.isfile(path or "") or os.path.isdir(path or ""))
+    if not path or path == "-" or path.startswith(("/dev/fd/", "/dev/stdin", "/proc/")):
+        return False
+    return os.path.isfile(path) or os.path.isdir(path)
 
 
 def remembered(folder: Folder, declared: Mapping[str, Option]) -> Order:
@@ -103,9 +104,8 @@ def followed(order: Order, folder: Path) -> Order:
 
 
 def _fits(option: Option | None, value: object) -> bool:
-    if option is None or isinstance(value, list):
-        return option is not None and option.kinds == (dict,)
-    is_typed = option.kinds in ((bool,), (int,), (float,))
-    if option.kinds == (float,):
+    if option is None:
+        return False
+    if option.typed is float:
         return type(value) in (int, float)
-    return type(value) is (option.kinds[0] if is_typed else str) and "\0" not in str(value)
+    return type(value) is option.typed and "\0" not in str(value)
