@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from equipoise.graphs.arrays import MAGIC, read_npy, read_npz
 from equipoise.graphs.findings import Findings, quoted
+from equipoise.graphs.foreign import refuse_foreign
 from equipoise.graphs.limits import MAX_ARCHIVES, Unreadable, shown
 from equipoise.graphs.matlab import read_matlab
 from equipoise.graphs.source import decode, read_bytes, unpacked, unzipped
@@ -48,6 +49,8 @@ def open_file(
         elif format == "mat" or re.match(rb"MATLAB [0-9.]+ MAT-file", content):
             return Content(name, arrays=read_matlab(content))
         else:
+            if format is None or b"\0" in content[:1000]:
+                refuse_foreign(content, name)
             return Content(name, decode(content, findings.remarks))
     raise Unreadable(f"archives within archives, deeper than the limit of {MAX_ARCHIVES}")
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.options import Reading
-from equipoise.wording import listing
+from equipoise.wording import counted, listing
 
 T = TypeVar("T")
 
@@ -17,6 +17,11 @@ class Findings:
         """What was assumed or left out, where no other reading is plausible."""
         self.doubts: list[str] = []
         """Each gives the reading that was taken, another one, and the option that settles it."""
+
+    def tell(self, count: int, noun: str, fate: str) -> None:
+        """Remark on what became of so many things, unless there were none."""
+        if count:
+            self.remarks.append(f"{counted(count, noun)} {fate}")
 
     def choose(self, parts: Mapping[str, T], fitting: Iterable[str], noun: str, flag: str) -> T:
         """The first of the `fitting` sheets or arrays of a file, with a doubt if there are more."""

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from equipoise.errors import InputError
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.detect import canonical_format, read_file
+from equipoise.graphs.leftovers import doubt_leftovers
 from equipoise.graphs.limits import Unreadable
 from equipoise.graphs.objects import own_vertices, read_object
 from equipoise.graphs.options import Reading
+from equipoise.graphs.plausibility import doubt_result
 from equipoise.graphs.source import name_of
-from equipoise.graphs.thresholds import apply_thresholds, bounds
+from equipoise.graphs.thresholds import apply_thresholds
 from equipoise.graphs.topology import Topology
 from equipoise.wording import counted, listing
 
@@ -81,7 +83,6 @@ def load_with_dropped(
 ) -> Loaded:
     """As `load_graph`, with what was left out. Without `warns`, the caller must tell the doubts."""
     try:
-        bounds(reading)
         draft = Draft(reading)
     except Unreadable as error:
         raise InputError(str(error)) from None
@@ -95,14 +96,17 @@ def load_with_dropped(
         draft.line = None
         if not draft.vertices:
             raise Unreadable("it is empty: no vertices and no edges")
-        if reading.columns and not draft.has_columns:
+        if reading.columns and not draft.columns:
             raise Unreadable(f"--columns does not apply to {draft.kind}")
         draft.finish()
-        lost = [f"{counted(len(draft.zeros), 'dropped link')} of weight zero"] * bool(draft.zeros)
-        lost += apply_thresholds(draft)
+        doubt_leftovers(draft)
+        doubt_result(draft)
+        lost = apply_thresholds(draft)
     except Unreadable as error:
         raise InputError(error.about(name, draft.line)) from None
 
+    if draft.zeros:
+        lost.insert(0, f"{counted(len(draft.zeros), 'dropped link')} of weight zero")
     whole = topology = Topology.of(draft.edges, draft.vertices)
     dropped: tuple[str, ...] = ()
     if reading.largest_component and len(whole.components) > 1:

@@ -18,7 +18,10 @@ TRUTH = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero"), 1),
     **dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0),
 }
-NO_VALUE = re.compile(r"NA|nan|NaN|[nN]/[aA]|null|NULL|None|<NA>|#N/A|#[A-Z/0]+[!?]")
+IN_ERROR = re.compile(r"#N/[AD]|#NV|#[A-Z/0]+[!?]|Err:5[0-9]{2}")
+"""What a spreadsheet shows for a formula that failed."""
+NO_VALUE = re.compile(rf"NA|nan|NaN|[nN]/[aA]|null|NULL|None|<NA>|{IN_ERROR.pattern}")
+INFINITE = re.compile(r"[+-]?(?:inf|infinite|infinity|∞)", re.IGNORECASE)
 
 
 def is_number(text: str) -> bool:
@@ -33,13 +36,13 @@ def all_numbers(cells: Iterable[str]) -> bool:
 
 def is_entry(text: str) -> bool:
     """Whether the text can say if there is a link: a number, or a word such as `True`."""
-    return text.lower() in TRUTH or is_number(text)
+    return text.lower() in TRUTH or is_number(text) or text == "∞"
 
 
 def as_integer(text: str) -> str:
     """`1` for `1.0` and `1.000e+00`, as an array of floats spells a vertex. Other text stays."""
-    if _FLOAT.fullmatch(text) and isinstance(number := parse_number(text), int):
-        return str(number)
+    if _FLOAT.fullmatch(text) and isinstance(whole := parse_number(text), int):
+        return str(whole)
     return text
 
 
@@ -63,6 +66,11 @@ def parse_number(text: str, what: str = "the weight") -> Weight:
         return _ratio(int(found[1]), int(found[2]))
     finite = "finite " if _NOT_FINITE.fullmatch(plain) else ""
     raise Unreadable(f"{what} {shown(text)} is not a {finite}number")
+
+
+def number(token: str, what: str = "the weight") -> Weight:
+    """A number in a format that never groups thousands, so that a comma can only be decimal."""
+    return parse_number(token.replace(",", "."), what)
 
 
 def parse_count(text: str, what: str) -> int:

@@ -5,11 +5,10 @@ from typing import Any
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats import arrays
-from equipoise.graphs.formats.adjacency import doubt_corner, shape_doubt
+from equipoise.graphs.formats.adjacency import doubt_orientation, shape_doubt
 from equipoise.graphs.formats.edge_list import read_edge_table
 from equipoise.graphs.formats.tables import read_table
 from equipoise.graphs.limits import Unreadable, shown
-from equipoise.graphs.numerals import exact
 from equipoise.graphs.tables.cells import cell_text, check_cells, frame_table, is_frame, is_instance
 from equipoise.graphs.tables.titles import as_head, as_tail
 from equipoise.graphs.topology import Topology
@@ -58,14 +57,10 @@ def read_object(source: Any, draft: Draft) -> None:
     draft.kind = "a NetworkX graph"
     # An edge may spell its end as 1.0 where the vertex is 1.
     names = {vertex: name for name, vertex in vertices.items()}
-    titles, directed = draft.weight_titles("weight"), source.is_directed()
     for u, v, data in source.edges(data=True):
         fields = {str(key).lower(): each for key, each in data.items()} | data
-        value = fields.get(titles[0]) if titles else None
-        what = f"on the edge {u} → {v}, the weight"
-        draft.add_edge(
-            names[u], names[v], None if value is None else exact(value, what), directed=directed
-        )
+        draft.add_link(names[u], names[v], fields, ["weight"], directed=source.is_directed())
+    draft.fields.clear()  # Whoever built the graph has said what its edges are.
     return None
 
 
@@ -117,7 +112,7 @@ def _read_adjacency(frame: Any, draft: Draft) -> None:
     if as_head(rows) and as_tail(columns):
         draft.kind, frame = "a DataFrame's matrix (column → row, as its axes say)", frame.T
     elif rows != columns:
-        doubt_corner(rows, draft)
+        doubt_orientation(rows, draft)
     tails, heads = list(_by_name(frame.index)), list(_by_name(frame.columns))
     names = list(dict.fromkeys(tails + heads))
     if len(names) ** 2 > frame.size:

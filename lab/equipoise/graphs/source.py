@@ -92,8 +92,6 @@ def unzipped(content: bytes) -> dict[str, bytes]:
 
 def decode(content: bytes, remarks: list[str]) -> str:
     """The text, with its line ends as they are. A guessed encoding is added to `remarks`."""
-    if content[257:263] in (b"ustar\0", b"ustar "):
-        raise Unreadable("this is a tar archive; unpack it and name the file inside")
     if wide := _wide_encoding(content):
         try:
             text = content.decode(wide)

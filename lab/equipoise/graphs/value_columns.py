@@ -22,11 +22,8 @@ _NEARLY_A_NUMBER = re.compile(r"\W*[0-9]")
 
 
 def find_value_columns(
-    columns: Sequence[Column], known: Container[str], findings: Findings, *, in_order: bool
-) -> tuple[Column | None, list[Column]]:
-    """With `in_order`, no column holds the vertices."""
-    if in_order:
-        return None, list(columns)
+    columns: Sequence[Column], known: Container[str], findings: Findings
+) -> tuple[Column, list[Column]]:
     key, rival = weigh({each: _as_key(each, columns, known) for each in columns[:_CANDIDATES]})
     values, unsure = _values_beside(key, columns)
     if len(columns) > 2 and key.at:

@@ -11,8 +11,15 @@ from equipoise.graphs.numerals import all_numbers, as_integer, is_number
 from equipoise.graphs.options import parts
 from equipoise.graphs.tables import titles as words
 from equipoise.graphs.tables.cells import check_cells
-from equipoise.graphs.tables.columns import Column, columns_of, is_index, picked, titled_row
-from equipoise.graphs.tables.decimals import Decimals
+from equipoise.graphs.tables.columns import (
+    Column,
+    columns_of,
+    flag_for,
+    is_index,
+    picked,
+    titled_row,
+)
+from equipoise.graphs.tables.decimals import Decimals, doubt_split
 from equipoise.graphs.tables.table import BLANK, MAX_TITLE_ROWS, Row, Table
 from equipoise.graphs.tables.titles import says
 from equipoise.graphs.topology import Weight
@@ -53,52 +60,73 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
     if not table.sample and not any(row.cells[0] in known for row in table.rows()):
         raise Unreadable("it is empty but for comments")
     wanted = parts(findings.reading.value_columns) if table.sample else []
-    if not wanted:
-        table = _upright(table, known, findings)
-    titled = titled_row(table, wanted, FLAG) if wanted else None
-    rows = table.sample
-    above = [row for row in rows if row.line <= titled.line] if titled else _above(table, known)
-    body, header = rows[len(above) :], titled or max(above[::-1], key=_as_header, default=None)
-    titles = _titles(table, header, body)
-    findings.remarks += [f"line {r.line} skipped as a title or header" for r in above if r.line]
-    body = [row for row in body if row.cells[0] in known or not says(words.SUMMARY, row.cells[0])]
-    columns = columns_of(table, titles, body) or columns_of(table, ["", ""], [])
-    key: Column | None
-    if wanted:
-        key, *values = picked(columns, wanted, FLAG)
-    else:
-        key, values = find_value_columns(
-            columns, known, findings, in_order=_in_order(table, columns, known)
-        )
-    findings.remarks += [
-        f"the unit {shown(*each.units)} in column {each} left out"
-        for each in values
-        if len(each.units) == 1
-    ]
-    decimals = Decimals(
-        table, (each.bare(cell) for each in values for cell in each.filled), findings
-    )
-    places = _places(len(body), known, findings) if key is None else iter(())
-    for line, cells, commented in table.rows(above[-1].line + 1 if above else 0):
-        if commented and not (cells[0] in known and cells[1:] and all_numbers(cells[1:])):
-            continue
-        if titles and header and cells == header.cells and table.titled is None and key:
-            continue
-        name = known.name("".join(cells[key.at :][:1])) if key else next(places, "")
-        if name not in known and says(words.SUMMARY, name or cells[0]):
-            findings.remarks.append(f"line {line} skipped as a summary")
-            continue
-        try:
-            if titles and len(cells) > len(titles) and table.separator == ",":
-                raise Unreadable(f"{len(cells)} columns, where the header has {len(titles)}")
-            given = [each.bare(cells[each.at]) for each in values if each.at < len(cells)]
-            given += [] if wanted else cells[len(columns) :]
-            what = f"for {shown(name)}, the value"
-            numbers = [decimals.parse(cell, what) for cell in given if name in known.wanted]
-        except Unreadable as error:
-            hint = f"; {FLAG} picks the columns" * (len(columns) > 2 and not wanted)
-            raise Unreadable(f"{error}{hint}", line) from None
-        yield Entry(line, name, numbers)
+    return _Reader(
+        table if wanted else _upright(table, known, findings), wanted, known, findings
+    ).entries()
+
+
+class _Reader:
+    def __init__(
+        self, table: Table, wanted: list[str], known: Vertices, findings: Findings
+    ) -> None:
+        self._table, self._wanted, self._known, self._findings = table, wanted, known, findings
+        rows, titled = table.sample, titled_row(table, wanted, FLAG) if wanted else None
+        above = [row for row in rows if row.line <= titled.line] if titled else _above(table, known)
+        findings.remarks += [f"line {r.line} skipped as a title or header" for r in above if r.line]
+        self._start = above[-1].line + 1 if above else 0
+        header = titled or max(above[::-1], key=_as_header, default=None)
+        self._titles = _titles(table, header, rows[len(above) :])
+        self._header = header.cells if header and self._titles and table.titled is None else None
+        body = [row for row in rows[len(above) :] if not self._is_summary(row.cells[0])]
+        self._find_columns(body)
+
+    def _find_columns(self, body: Sequence[Row]) -> None:
+        table, known, findings = self._table, self._known, self._findings
+        columns = columns_of(table, self._titles, body) or columns_of(table, ["", ""], [])
+        self._key: Column | None = None
+        self._values, self._width = columns, len(columns)
+        if self._wanted:
+            self._key, *self._values = picked(columns, self._wanted, FLAG)
+        elif _in_order(table, columns, known):
+            self._places = _places(len(body), known, findings)
+        else:
+            self._key, self._values = find_value_columns(columns, known, findings)
+            doubt_split(table, self._values, flag_for(FLAG, [self._key, *self._values]), findings)
+        for each in self._values:
+            if len(each.units) == 1:
+                findings.remarks.append(f"the unit {shown(*each.units)} in column {each} left out")
+        cells = (each.bare(cell) for each in self._values for cell in each.filled)
+        self._decimals = Decimals(table, cells, findings)
+
+    def entries(self) -> Iterator[Entry]:
+        known, key = self._known, self._key
+        for line, cells, commented in self._table.rows(self._start):
+            is_data = (
+                cells[0] in known and cells[1:] and all_numbers(cells[1:]) if commented else True
+            )
+            if not is_data or (key and cells == self._header):
+                continue
+            name = known.name(key.cell(cells)) if key else next(self._places, "")
+            if self._is_summary(name or cells[0]):
+                self._findings.remarks.append(f"line {line} skipped as a summary")
+                continue
+            try:
+                yield Entry(line, name, self._numbers(name, cells))
+            except Unreadable as error:
+                hint = f"; {FLAG} picks the columns" if self._width > 2 and not self._wanted else ""
+                raise Unreadable(f"{error}{hint}", line) from None
+
+    def _is_summary(self, name: str) -> bool:
+        return name not in self._known and says(words.SUMMARY, name)
+
+    def _numbers(self, name: str, cells: list[str]) -> list[Weight]:
+        if 0 < len(self._titles) < len(cells) and self._table.separator == ",":
+            raise Unreadable(f"{len(cells)} columns, where the header has {len(self._titles)}")
+        if name not in self._known.wanted:
+            return []
+        given = [each.bare(cells[each.at]) for each in self._values if each.at < len(cells)]
+        given += [] if self._wanted else cells[self._width :]
+        return [self._decimals.parse(cell, f"for {shown(name)}, the value") for cell in given]
 
 
 def _as_header(row: Row) -> tuple[bool, bool]:
@@ -109,55 +137,65 @@ def _as_header(row: Row) -> tuple[bool, bool]:
 
 def _upright(table: Table, known: Vertices, findings: Findings) -> Table:
     """The table with a row for each vertex, if it has a column for each."""
-    tops = table.sample[: MAX_TITLE_ROWS + 1]
-    if not tops:
+    if len(table.sample) == 1 and not known.partial:
+        line, cells, _ = table.sample[0]
+        if 1 < len(cells) == len(known.all) and all_numbers(cells):
+            return Table((Row(line, [cell]) for cell in cells), titled=False)
+    if not (top := _row_of_vertices(table, known)):
         return table
-    line, cells, _ = tops[0]
-    if len(tops) == 1 < len(cells) == len(known.all) and all_numbers(cells) and not known.partial:
-        return Table((Row(line, [cell]) for cell in cells), titled=False)
-    # An index 0, 1, 2 along the top counts for less than any other row.
-    top = max(tops, key=lambda row: (known.among(row.cells), not _is_labels(row.cells[1:])))
-    across = known.among(top.cells)
-    columns = columns_of(table, (), table.sample[bool(table.titled) :])[:50]
-    down = max((known.among(each.cells) for each in columns), default=0)
-    enough = across > 1 if known.partial else 2 * across > len(known.wanted)
-    if across <= down or not enough or len(table.sample) < 2:
-        return table
-    below = [row.cells for row in table.sample if row.line > top.line]
-    if below and all(len(cells) == len(top.cells) + 1 for cells in below):
-        labels = Column(0, "", [cells[0] for cells in below], 1)
-        if labels.counts or labels.cells in (["0"], ["1"]) or not labels.numeric:
-            top = Row(top.line, ["", *top.cells])  # R gives the index no title at all.
-    rows = [top.cells]
     first = next(at for at, cell in enumerate(top.cells) if cell in known)
-    for row in table.rows(tops[0].line if table.titled or first else top.line):
-        beside = len(row.cells) == len(top.cells) and not _is_labels(row.cells[1:])
-        if not row.commented and (row.line > top.line or (row.line < top.line and beside)):
-            if any(map(is_number, row.cells[len(top.cells) :])):
-                cause = f"{len(row.cells)} columns, where the header has {len(top.cells)}"
-                raise Unreadable(cause, row.line)
-            rows.append(row.cells)
-            check_cells(len(rows) * max(len(row.cells), len(top.cells)))
-    lines = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
-    body = [cells for cells in lines[first:] if cells[0] in known or not _is_aside(cells)]
+    rows = _rows_beside(table, top, table.sample[0].line if table.titled or first else top.line)
+    lines = [list(cells) for cells in zip_longest(top.cells, *rows, fillvalue="")]
     findings.remarks.append("each column is a vertex")
-    # Labels on the left name the rows, unless they are times or an index.
-    titles = [
-        "" if first and _is_labels(top.cells[first:]) else "vertex",
-        *(f"x{at}" for at in range(len(rows) - 1)),
-    ]
-    if first and not _is_aside(lines[first - 1], text=False):
-        titles[1:] = lines[first - 1][1:]
-    elif (
-        first and len(rows) > 2 and Column(0, lines[first - 1][0], lines[first - 1][1:], 1).is_time
-    ):
-        findings.doubts.append(
-            f"each vertex was given a vector of {len(rows) - 1} numbers, one for each time, but "
-            "only one time may be meant; keep only that row"
-        )
+    key = "" if first and _is_labels(top.cells[first:]) else "vertex"
+    titles = [key, *_names_of_rows(lines[first - 1] if first else [], len(rows), findings)]
+    body = [cells for cells in lines[first:] if cells[0] in known or not _is_aside(cells)]
     turned = Table([Row(0, titles), *(Row(top.line + 1, cells) for cells in body)], titled=True)
     turned.separator = table.separator
     return turned
+
+
+def _row_of_vertices(table: Table, known: Vertices) -> Row | None:
+    """A row at the top that names more vertices than any column does."""
+    if len(table.sample) < 2:
+        return None
+    # An index 0, 1, 2 along the top counts for less than any other row.
+    tops = table.sample[: MAX_TITLE_ROWS + 1]
+    top = max(tops, key=lambda row: (known.among(row.cells), not _is_labels(row.cells[1:])))
+    columns = columns_of(table, (), table.sample[bool(table.titled) :])[:50]
+    needed = 1 if known.partial else len(known.wanted) / 2
+    if known.among(top.cells) <= max(needed, *(known.among(each.cells) for each in columns)):
+        return None
+    below = [row.cells for row in table.sample if row.line > top.line]
+    if set(map(len, below)) == {len(top.cells) + 1}:
+        labels = Column(0, "", [cells[0] for cells in below], 1)
+        if labels.counts or labels.cells in (["0"], ["1"]) or not labels.numeric:
+            return Row(top.line, ["", *top.cells])  # R gives the index no title at all.
+    return top
+
+
+def _rows_beside(table: Table, top: Row, start: int) -> list[list[str]]:
+    rows, width = [], len(top.cells)
+    for line, cells, commented in table.rows(start):
+        fits = len(cells) == width and not _is_labels(cells[1:])
+        if not commented and (line > top.line or (line < top.line and fits)):
+            if any(map(is_number, cells[width:])):
+                raise Unreadable(f"{len(cells)} columns, where the header has {width}", line)
+            rows.append(cells)
+            check_cells(len(rows) * max(len(cells), width))
+    return rows
+
+
+def _names_of_rows(left: list[str], count: int, findings: Findings) -> list[str]:
+    """The column to the left of the vertices names the rows, unless it has times or an index."""
+    if left and not _is_aside(left, text=False):
+        return left[1:]
+    if left and count > 1 and Column(0, left[0], left[1:], 1).is_time:
+        findings.doubts.append(
+            f"each vertex was given a vector of {count} numbers, one for each time, but "
+            "only one time may be meant; keep only that row"
+        )
+    return [f"x{at}" for at in range(count)]
 
 
 def _is_aside(cells: list[str], *, text: bool = True) -> bool:

@@ -25,7 +25,7 @@ from equipoise.graphs.tables.cells import (
     table_of,
 )
 from equipoise.graphs.tables.printed import unbracketed
-from equipoise.graphs.tables.records import JSON, json_table, parse_json
+from equipoise.graphs.tables.records import JSON, YAML, json_table, parse_json, parse_yaml
 from equipoise.graphs.tables.table import Table
 from equipoise.graphs.tables.text import TextTable
 from equipoise.graphs.tables.titles import VERTEX, says
@@ -95,7 +95,8 @@ def _from_file(path: str | os.PathLike[str], known: Vertices, findings: Findings
     if not reading.value_columns and (own := _own_entries(content.text, known)):
         return _collect(own, known, findings)
     text = unbracketed(plain_lines(content.text))
-    table = json_table(parse_json(text)) if JSON.match(text) else TextTable(text, known)
+    parse = parse_json if JSON.match(text) else parse_yaml if YAML.search(text[:100_000]) else None
+    table = json_table(parse(text, findings)) if parse else TextTable(text, known)
     return _collect(table_entries(table, known, findings), known, findings)
 
 
@@ -222,8 +223,7 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
     if missing and not (known.partial and values):
         more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise Unreadable(f"a value is missing for {', '.join(map(shown, missing[:5]))}{more}")
-    if skipped := len(seen) - len(values):
-        findings.remarks.append(f"{counted(skipped, 'row')} for dropped vertices skipped")
+    findings.tell(len(seen) - len(values), "row", "for dropped vertices skipped")
     return values
 
 

@@ -1,23 +1,26 @@
-"""Adjacency matrices as tables, with labels on the rows, the columns, both or neither."""
+"""Adjacency matrices whose rows stand in the order of their columns: bare, or with some labels."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.limits import Unreadable, check_size, shown
-from equipoise.graphs.numerals import all_numbers, is_entry
+from equipoise.graphs.numerals import INFINITE, is_entry
 from equipoise.graphs.tables.columns import is_index
 from equipoise.graphs.tables.decimals import Decimals
 from equipoise.graphs.tables.table import MAX_TITLE_ROWS, Row, Table
-from equipoise.graphs.tables.titles import SUMMARY, as_head, says
+from equipoise.graphs.tables.titles import as_head, as_tail, tokens
 from equipoise.graphs.topology import Weight
 
 ZERO = re.compile(r"0+(?:[.,]0*)?(?:[eE]\+0+)?")
-GAPS = ("", "-", "–", "—", ".", "NA", "NaN", "nan")
-# Under matching labels, a link may be ticked, and a missing one struck out.
-_TICKS = dict.fromkeys("xX✓✔TYy", 1) | dict.fromkeys((*"FNn", *GAPS), 0)
+_ROWS_RECEIVE = re.compile(
+    r"\brows?\b(?:(?!col)[^,;]){0,20}\b(?:rx|receiv|listen|hears?\b|dest|target)"
+    r"|\b(?:rx|receiver|listener|destination|target)s?\W+(?:in |on |the )*rows?\b",
+    re.IGNORECASE,
+)
 
 
 class Layout(NamedTuple):
@@ -27,8 +30,6 @@ class Layout(NamedTuple):
     side: int
     column_labels: list[str] | None = None
     row_labels: bool = False
-    matching: bool = False
-    """Whether rows and columns carry the same labels, which no edge list does by chance."""
 
     def entries(self) -> list[list[str]]:
         return [row.cells[self.row_labels :] for row in self.body]
@@ -40,146 +41,105 @@ def find_layout(table: Table) -> Layout | None:
     if rows[0].cells == [str(len(rows) - 1)] == [str(len(rows[-1].cells))]:
         sized = Layout(rows[:1], rows[1:], len(rows) - 1)  # The number of vertices comes first.
         return sized if _fits(table, sized) else None
+    layouts = (each for at in tops(rows) for each in _candidates(rows[:at], rows[at:]))
+    return next((layout for layout in layouts if _fits(table, layout)), None)
+
+
+def tops(rows: Sequence[Row]) -> Iterator[int]:
+    """Where a matrix may begin: at the first row, or below any title."""
     for at, (_, cells, _) in enumerate(rows[: MAX_TITLE_ROWS + 1]):
-        title, below = rows[:at], rows[at + 1 :]
-        for layout in _candidates(title, rows[at:]):
-            if _fits(table, layout):
-                return layout
-        # An empty corner and the same words on both sides: a matrix, even if a damaged one.
-        shared = {row.cells[0] for row in below}.intersection(cells[1:])
-        if not cells[0] and not all_numbers(shared - {""}):
-            return Layout(title, below, len(cells) - 1, cells[1:], True, True)
-        if not _is_title(cells, len(rows[-1].cells)):
-            break
-    return None
+        yield at
+        # Two words above a narrow table could be an edge, and words with numbers a labelled row.
+        is_wide = len(rows[-1].cells) > 3
+        worded = not _all_entries(cells[1:]) and (is_wide or not _all_entries(cells[2:]))
+        if is_entry(cells[0]) or not (worded or len(cells) == 1):
+            return
 
 
-def _is_title(cells: list[str], width: int) -> bool:
-    if not cells[0] or is_entry(cells[0]):
-        return False
-    if len(cells) == 1:
-        return True
-    # Two words above a narrow table could be an edge, and words with numbers a labelled row.
-    return not _all_entries(cells[1:]) and (width > 3 or not _all_entries(cells[2:]))
-
-
-def read_adjacency_matrix(table: Table, draft: Draft) -> None:
-    if not table.sample:
-        raise Unreadable("it is empty but for comments")
-    # With no layout that fits, the likeliest is read, to fail at the row that is wrong.
+def read_layout(table: Table, layout: Layout | None, draft: Draft) -> None:
+    """With no layout that fits, the likeliest is read, to fail at the row that is wrong."""
     bare = Layout([], table.sample, len(table.sample[0].cells))
-    read_layout(table, find_layout(table) or next(_candidates([], table.sample), bare), draft)
-
-
-def read_layout(table: Table, layout: Layout, draft: Draft) -> None:
-    draft.kind = "an adjacency matrix (row → column)"
-    draft.remarks += [f"line {row.line} skipped as a title" for row in layout.title]
+    layout = layout or next(_candidates([], table.sample), bare)
     check_size(vertices=layout.side)
-    heads = _column_names(table, layout, draft)
-    if layout.matching and (corner := table.sample[len(layout.title)].cells[0]) not in heads:
-        doubt_corner(corner, draft)
-    sample = {cell for cells in layout.entries()[:50] for cell in cells}
-    decimals = Decimals(table, sample, draft)
-    marks = dict.fromkeys(GAPS if layout.matching else ("",), 0) | {"0": 0, "0.0": 0}
-    if layout.matching and sample <= _TICKS.keys():
-        marks |= _TICKS
-    tails: set[str] = set()
-    for at, row in enumerate(_rows(table, layout)):
-        draft.line, entries = row.line, row.cells[layout.row_labels :]
+    tails = [row.cells[0] for row in islice(_rows(table, layout), layout.side)]
+    heads = layout.column_labels or [str(at) for at in range(layout.side)]
+    if layout.row_labels and layout.column_labels:
+        draft.remarks.append("the columns' labels differ from the rows', whose order they take")
+        doubt_orientation(tails[0], draft)
+    heads = tails if layout.row_labels else heads
+    matrix = Matrix(table, layout.title, heads, layout.entries(), draft)
+    for at, (draft.line, cells, _) in enumerate(_rows(table, layout)):
+        entries = cells[layout.row_labels :]
         if at == layout.side:
             raise Unreadable(f"a matrix with {layout.side} columns has too many rows")
-        # Only a labelled table shows its width, so only there can entries be left blank.
-        if len(entries) > layout.side or (len(entries) < layout.side and not layout.matching):
+        if len(entries) != layout.side:
             raise Unreadable(f"this row has {len(entries)} entries, not {layout.side}")
-        tail = row.cells[0] if layout.row_labels else heads[at]
-        if tail in tails:
+        matrix.add_row(heads[at], entries)
+    if len(matrix.tails) < layout.side:
+        raise Unreadable(f"the matrix ends after {len(matrix.tails)} of its {layout.side} rows")
+
+
+class Matrix:
+    """Turns rows of entries into edges. `sample` has the first rows."""
+
+    def __init__(
+        self,
+        table: Table,
+        title: Sequence[Row],
+        heads: Sequence[str],
+        sample: Sequence[list[str]],
+        draft: Draft,
+    ) -> None:
+        draft.kind, draft.is_matrix = "an adjacency matrix (row → column)", True
+        draft.remarks += [f"line {row.line} skipped as a title" for row in title]
+        if len(set(heads)) < len(heads):
+            raise Unreadable(f"the label {shown(Counter(heads).most_common(1)[0][0])} comes twice")
+        for line in (*table.comments, *(" ".join(row.cells) for row in title)):
+            doubt_orientation(line, draft, is_title=True)
+        self.cells = {cell for cells in sample[:50] for cell in cells}
+        self.marks: dict[str, int] = dict.fromkeys(("", "0", "0.0"), 0)
+        """The weights of the cells that need no parsing."""
+        self.diagonal = _diagonal_mark(sample)
+        self.tails: set[str] = set()
+        self._heads, self._draft = heads, draft
+        self._decimals = Decimals(table, self.cells, draft)
+
+    def add_row(self, tail: str, entries: Sequence[str]) -> None:
+        if tail in self.tails:
             raise Unreadable(f"two rows have the label {shown(tail)}")
-        tails.add(tail)
-        draft.add_vertex(tail)
-        for head, cell in zip(heads, entries, strict=False):
-            if weight := marks[cell] if cell in marks else decimals.entry(cell, "the entry"):
-                draft.add_edge(tail, head, weight)
-    if len(tails) < layout.side:
-        raise Unreadable(f"the matrix ends after {len(tails)} of its {layout.side} rows")
-    drop_margins(heads[-1], draft)
+        self.tails.add(tail)
+        self._draft.add_vertex(tail)
+        for head, cell in zip(self._heads, entries, strict=False):
+            if cell in self.marks:
+                weight: Weight = self.marks[cell]
+            elif INFINITE.fullmatch(cell) or (head == tail and cell == self.diagonal):
+                weight = 0
+                if (remark := f"{shown(cell)} read as no link") not in self._draft.remarks:
+                    self._draft.remarks.append(remark)
+            else:
+                weight = self._decimals.entry(cell, "the entry")
+            if weight:
+                self._draft.add_edge(tail, head, weight)
 
 
-def drop_margins(last: str, draft: Draft) -> None:
-    """A last column such as `Total` is no vertex if it adds up each row, nor is its row."""
-    if not says(SUMMARY, last) or len(draft.vertices) < 3:
-        return
-    rest: dict[str, Weight] = dict.fromkeys(draft.vertices, 0)
-    for (tail, head), weight in draft.edges.items():
-        rest[tail] += -weight if head == last else weight
-    if any(rest.values()):
-        if not draft.reading.format:
-            draft.doubts.append(
-                f"{shown(last)} was read as a vertex, but may sum up the others; remove it, "
-                "or confirm with --format matrix"
-            )
-        return
-    draft.vertices.discard(last)
-    draft.edges = {edge: weight for edge, weight in draft.edges.items() if last not in edge}
-    draft.remarks.append(f"the sums under {shown(last)} skipped")
-
-
-def doubt_corner(corner: str, draft: Draft) -> None:
-    """A corner such as `receiver` or `to/from` titles the rows first."""
-    if not draft.reading.format and as_head(re.split(r"[\\/|]", corner)[0]) > 3:
+def doubt_orientation(text: str, draft: Draft, *, is_title: bool = False) -> None:
+    """A corner such as `rx` or `to/from` titles the rows first. Above the columns, `tx` says so."""
+    named = (token for token in tokens(text) if len(token) > 1)
+    role = next(filter(None, (as_head(token) - as_tail(token) for token in named)), 0)
+    if is_title:
+        receive = _ROWS_RECEIVE.search(text) or (text.startswith(" ") and role < 0)
+    else:
+        receive = role > 0 or as_head(text) > 3
+    if receive and not draft.reading.format:
         draft.doubts.append(
-            f"edges were read from row to column, but {shown(corner)} may say that the rows "
+            f"edges were read from row to column, but {shown(text.strip())} may say that the rows "
             "receive; transpose the matrix, or confirm with --format matrix"
         )
 
 
-def _column_names(table: Table, layout: Layout, draft: Draft) -> list[str]:
-    labels = layout.column_labels
-    if labels and len(set(labels)) < len(labels):
-        raise Unreadable("two columns have the same label")
-    if not layout.row_labels:
-        return labels or [str(at) for at in range(layout.side)]
-    own = [row.cells[0] for row in islice(_rows(table, layout), layout.side)]
-    if labels and set(own) & set(labels):
-        if strangers := set(own) - set(labels):
-            raise Unreadable(f"the row {shown(min(strangers))} has no column of that label")
-        return labels
-    if labels:
-        draft.remarks.append("the columns' labels differ from the rows', whose order they take")
-    return own
-
-
-def _rows(table: Table, layout: Layout) -> Iterator[Row]:
-    labels = set(layout.column_labels or ())
-    start = layout.body[0].line if layout.body else table.sample[-1].line + 1
-    first = max((row.line + 1 for row in table.sample if row.line < start), default=0)
-    return (row for row in table.rows(first) if not row.commented or row.cells[0] in labels)
-
-
-def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
-    top, below = rows[0].cells, rows[1:]
-    firsts = {row.cells[0] for row in below}
-    corner = not is_entry(top[0])
-    if corner and below and firsts <= set(top[1:]):
-        yield Layout(title, below, len(top) - 1, top[1:], True, True)
-    cornerless = all(len(row.cells) == len(top) + 1 for row in below)
-    if below and cornerless and firsts <= set(top) and (corner or len(top) > 2):
-        yield Layout(title, below, len(top), top, True, True)
-    if not top[0] and not _all_entries(top[1:]):
-        yield Layout(title, below, len(top) - 1, top[1:], True)
-    if _all_entries(top):
-        yield Layout(title, rows, len(top))
-    elif corner and top[0] and len(top) > 1 and _all_entries(top[1:]):
-        yield Layout(title, rows, len(top) - 1, None, True)
-    counting = ([str(at + base) for at in range(len(top))] for base in (0, 1))
-    hollow = len(top) > 2 and all(map(is_index, top)) and is_hollow([row.cells for row in below])
-    if top[0] and (not _all_entries(top) or top in counting or hollow):
-        yield Layout(title, below, len(top), top)
-        yield Layout(title, below, len(top), top, True)
-
-
 def is_hollow(entries: Sequence[list[str]]) -> bool:
     """Whether the diagonal is zero, as in the matrix of a graph without loops."""
-    return all(ZERO.fullmatch("".join(row[at : at + 1])) for at, row in enumerate(entries))
+    return all(map(ZERO.fullmatch, _diagonal(entries))) or bool(_diagonal_mark(entries))
 
 
 def shape_doubt(side: int, *, is_matrix: bool) -> str:
@@ -190,18 +150,43 @@ def shape_doubt(side: int, *, is_matrix: bool) -> str:
     )
 
 
+def _diagonal(entries: Sequence[list[str]]) -> set[str]:
+    return {"".join(row[at : at + 1]) for at, row in enumerate(entries)}
+
+
+def _diagonal_mark(entries: Sequence[list[str]]) -> str:
+    """What strikes out the whole diagonal, such as `X`, if anything does."""
+    mark, *others = _diagonal(entries) or {""}
+    return "" if others or len(entries) < 3 or is_entry(mark) else mark
+
+
+def _rows(table: Table, layout: Layout) -> Iterator[Row]:
+    start = layout.body[0].line if layout.body else table.sample[-1].line + 1
+    return (row for row in table.rows(start) if not row.commented)
+
+
+def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
+    top, below = rows[0].cells, rows[1:]
+    if not top[0] and not _all_entries(top[1:]):
+        yield Layout(title, below, len(top) - 1, top[1:], True)
+    if _all_entries(top) or _diagonal_mark([row.cells for row in rows]):
+        yield Layout(title, rows, len(top))
+    elif top[0] and not is_entry(top[0]) and top[1:]:
+        if _all_entries(top[1:]) or _diagonal_mark([row.cells[1:] for row in rows]):
+            yield Layout(title, rows, len(top) - 1, None, True)
+    counting = ([str(at + base) for at in range(len(top))] for base in (0, 1))
+    hollow = len(top) > 2 and all(map(is_index, top)) and is_hollow([row.cells for row in below])
+    if top[0] and (not _all_entries(top) or top in counting or hollow):
+        yield Layout(title, below, len(top), top)
+        yield Layout(title, below, len(top), top, True)
+
+
 def _all_entries(cells: Iterable[str]) -> bool:
     return all(map(is_entry, cells))
 
 
 def _fits(table: Table, layout: Layout) -> bool:
-    if (
-        not layout.body
-        or sum(1 for _ in islice(_rows(table, layout), layout.side + 1)) != layout.side
-    ):
-        return False
-    return all(
-        (layout.matching or len(cells) == layout.side)
-        and _all_entries(set(cells) - {*(_TICKS if layout.matching else [""])})
-        for cells in layout.entries()[:50]
-    )
+    count = sum(1 for _ in islice(_rows(table, layout), layout.side + 1))
+    entries = layout.entries()[:50]
+    cells = set().union(*entries) - {"", _diagonal_mark(entries)}
+    return count == layout.side and set(map(len, entries)) == {count} and _all_entries(cells)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.syntax import attribute_weight
+from equipoise.graphs.formats.syntax import attributes_in
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import is_number, parse_count
 from equipoise.graphs.tables.columns import is_index
@@ -59,7 +59,7 @@ def could_be_lists(table: Table) -> bool:
 
 
 def read_lists(table: Table, draft: Draft) -> None:
-    draft.kind = "an adjacency list"
+    draft.kind, draft.typed_by_hand = "an adjacency list", True
     multiline, left, tail = _is_multiline(table.sample), 0, ""
     owners, start = {row.cells[0].removesuffix(":") for row in table.sample}, 0
     for top in table.sample[:1]:
@@ -71,7 +71,7 @@ def read_lists(table: Table, draft: Draft) -> None:
             continue
         if left:
             left -= 1
-            draft.add_edge(tail, first, attribute_weight(rest[-1], draft) if rest else None)
+            draft.add_link(tail, first, attributes_in(rest[-1]) if rest else {}, ["weight"])
             continue
         draft.add_vertex(tail := first.removesuffix(":"))
         if multiline:

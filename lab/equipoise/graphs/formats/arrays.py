@@ -11,7 +11,7 @@ from equipoise.graphs.formats.adjacency import shape_doubt
 from equipoise.graphs.formats.edge_list import read_edge_table
 from equipoise.graphs.formats.native import names_file
 from equipoise.graphs.limits import Unreadable, check_size
-from equipoise.graphs.numerals import exact
+from equipoise.graphs.numerals import INFINITE, exact
 from equipoise.graphs.source import read_bytes
 from equipoise.graphs.tables.cells import array_table, cell_text, is_instance, table_of
 from equipoise.graphs.tables.titles import end_titles
@@ -75,7 +75,7 @@ def read_matrix(matrix: Any, draft: Draft, names: Sequence[str] | None = None) -
     """Entry (u, v) is the edge u→v. Without `names`, vertices are numbered from 0."""
     import numpy as np
 
-    side = side_of(matrix)
+    side, draft.is_matrix = side_of(matrix), True
     names = names or [str(index) for index in range(side)]
     if len(names) != side or len(set(names)) != side:
         raise Unreadable(f"a matrix of {side} rows needs {side} different names of vertices")
@@ -95,7 +95,11 @@ def read_matrix(matrix: Any, draft: Draft, names: Sequence[str] | None = None) -
         rows, columns = np.nonzero(dense)
         values = dense[rows, columns]
     for row, column, value in zip(rows.tolist(), columns.tolist(), values, strict=True):
-        draft.add_edge(names[row], names[column], exact(value, f"at ({row}, {column}), the entry"))
+        if not INFINITE.fullmatch(str(value)):
+            weight = exact(value, f"at ({row}, {column}), the entry")
+            draft.add_edge(names[row], names[column], weight)
+        elif "infinity read as no link" not in draft.remarks:
+            draft.remarks.append("infinity read as no link")
 
 
 def side_of(matrix: Any) -> int:

@@ -4,10 +4,11 @@ import re
 from itertools import islice, product
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.syntax import filled_lines, number
+from equipoise.graphs.formats.syntax import filled_lines
 from equipoise.graphs.limits import Unreadable, check_size, shown
+from equipoise.graphs.numerals import number
 from equipoise.graphs.tables.separator import REMARK
-from equipoise.graphs.tables.table import COMMENT_MARKS, MAX_TITLE_ROWS, SAMPLE_ROWS
+from equipoise.graphs.tables.table import COMMENT, MAX_TITLE_ROWS, SAMPLE_ROWS
 from equipoise.graphs.tables.text import LINE
 from equipoise.graphs.tables.titles import end_titles
 
@@ -24,9 +25,7 @@ _EDGE = " \t,;|"
 def has_arrows(text: str) -> bool:
     """Whether most lines have an arrow, and it is no part of a name in some other table."""
     lines = (_QUOTED.sub("q", found[0]).strip() for found in LINE.finditer(text))
-    sample = list(
-        islice((line for line in lines if not line.startswith(COMMENT_MARKS)), SAMPLE_ROWS)
-    )
+    sample = list(islice((line for line in lines if not COMMENT.match(line)), SAMPLE_ROWS))
     split = [parts for line in sample if len(parts := _ARROW.split(line)) > 1]
     inside = any(re.search(r"[,;\t|]", parts[0].strip(_EDGE)) for parts in split)
     return 2 * len(split) >= len(sample) > 0 and not inside
@@ -34,20 +33,7 @@ def has_arrows(text: str) -> bool:
 
 def read_arrows(text: str, draft: Draft) -> None:
     draft.kind, draft.typed_by_hand = "a list of arrows", True
-    rows: list[tuple[int | None, list[str]]] = []
-    for count, line in enumerate(filled_lines(text, draft)):
-        if line.startswith(COMMENT_MARKS) or not line.strip(_EDGE):
-            continue
-        line = _BULLET.sub("", REMARK.sub("", line))
-        parts = [part.strip(_EDGE) for part in _ARROW.split(line)]
-        titles = len(parts) == 3 and min(map(len, parts)) > 1 and end_titles(parts[::2])
-        if not rows and (len(parts) == 1 or titles) and count <= MAX_TITLE_ROWS:
-            draft.remarks.append(f"line {draft.line} skipped as a title")
-        elif len(parts) == 1:
-            raise Unreadable(f"the other lines have an arrow, but {shown(line)} has none")
-        else:
-            rows += [(draft.line, each) for each in _statements(parts)]
-            check_size(edges=len(rows))
+    rows = _chains(text, draft)
     # In `a -> pi 2` the 2 is part of a name, if that name also stands before an arrow.
     tails = {part for _, parts in rows for part in parts[:-1:2]}
     stems = {part.rpartition(" ")[0] for part in tails} - tails
@@ -61,7 +47,25 @@ def read_arrows(text: str, draft: Draft) -> None:
             for u, v in product(_names(left), _names(right)):
                 ends = (v, u) if back and not forth else (u, v)
                 draft.add_edge(*ends, weight, directed=back != forth)
-    _doubt_phrases(draft)
+
+
+def _chains(text: str, draft: Draft) -> list[tuple[int | None, list[str]]]:
+    """Each chain of names and arrows, with its line."""
+    rows: list[tuple[int | None, list[str]]] = []
+    for count, line in enumerate(filled_lines(text, draft)):
+        if COMMENT.match(line) or not line.strip(_EDGE):
+            continue
+        line = _BULLET.sub("", REMARK.sub("", line))
+        parts = [part.strip(_EDGE) for part in _ARROW.split(line)]
+        titles = len(parts) == 3 and min(map(len, parts)) > 1 and end_titles(parts[::2])
+        if not rows and (len(parts) == 1 or titles) and count <= MAX_TITLE_ROWS:
+            draft.remarks.append(f"line {draft.line} skipped as a title")
+        elif len(parts) == 1:
+            raise Unreadable(f"the other lines have an arrow, but {shown(line)} has none")
+        else:
+            rows += [(draft.line, each) for each in _statements(parts)]
+            check_size(edges=len(rows))
+    return rows
 
 
 def _statements(parts: list[str]) -> list[list[str]]:
@@ -73,18 +77,6 @@ def _statements(parts: list[str]) -> list[list[str]]:
         chains += [[each.strip()] for each in start]
     chains[-1].append(parts[-1])
     return chains
-
-
-def _doubt_phrases(draft: Draft) -> None:
-    """Whatever else stands beside an arrow ends up in a name, which then only sends or hears."""
-    sound = {u for u, _ in draft.edges} & {v for _, v in draft.edges}
-    for name in sorted(draft.vertices - sound) if not draft.reading.format else ():
-        if known := draft.vertices.intersection(re.split(r"[\s:;|(\[]+", name)) - {name}:
-            draft.doubts.append(
-                f"{shown(name)} was read as one name, but may mean {shown(min(known))}; "
-                "mend the line, or confirm with --format arrows"
-            )
-            return
 
 
 def _is_name(last: str, found: re.Match[str], tails: set[str], stems: set[str]) -> bool:

@@ -16,7 +16,7 @@ from equipoise.graphs.formats.gml import read_gml
 from equipoise.graphs.formats.k7 import read_k7
 from equipoise.graphs.formats.markup import read_markup
 from equipoise.graphs.formats.matrix_market import BANNER, read_matrix_market
-from equipoise.graphs.formats.node_link import read_json
+from equipoise.graphs.formats.node_link import read_json, read_yaml
 from equipoise.graphs.formats.pajek import read_pajek
 from equipoise.graphs.formats.tables import TABLE_READERS, looks_plain, read_sheets, read_table
 from equipoise.graphs.formats.tntp import read_tntp
@@ -24,7 +24,7 @@ from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.options import Reading
 from equipoise.graphs.source import plain_lines
 from equipoise.graphs.tables.printed import sections, unbracketed
-from equipoise.graphs.tables.records import JSON
+from equipoise.graphs.tables.records import JSON, YAML
 from equipoise.graphs.tables.text import TextTable
 
 _READERS: dict[str, Callable[[str, Draft], None]] = {
@@ -38,6 +38,7 @@ _READERS: dict[str, Callable[[str, Draft], None]] = {
     "pajek": read_pajek,
     "json": read_json,
     "netjson": read_json,
+    "yaml": read_yaml,
     "tntp": read_tntp,
 }
 FORMATS = (*TABLE_READERS, *_READERS, "npy", "mat")
@@ -51,6 +52,7 @@ _ALIASES = {
     **dict.fromkeys(("nodelink", "nodelinkjson"), "json"),
     "adjacencylist": "adjlist",
     "matlab": "mat",
+    "yml": "yaml",
     "npz": "npy",
 }
 _REMARKS = r"(?:\s++|[#%][^\n]*+)*+"
@@ -68,12 +70,6 @@ _SIGNATURES = {
         "gml": rf'{_REMARKS}(?:\w++\s++(?:"[^"]*+"|[^\s\[]++){_REMARKS}){{0,20}}?graph\s*+\[',
     }.items()
 }
-# Formats that would pass for a table and be misread.
-_FOREIGN = re.compile(
-    rf"{_REMARKS}(?:nodedef>|dl\s+n\s*+=|LEDA\.GRAPH"
-    r"|version https://git-lfs|(?:c\b[^\n]*+\s*+)*+p (?:sp|edge|max|min) [0-9]+ [0-9])",
-    re.IGNORECASE,
-)
 _SIZE_LINE = re.compile(rf"{_REMARKS}[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+[ \t]*$", re.MULTILINE)
 
 
@@ -134,10 +130,9 @@ def _detect(text: str, file_name: str) -> str | None:
     for name, signature in _SIGNATURES.items():
         if signature.match(text):
             return name
-    suffix = Path(file_name).suffix
-    if _FOREIGN.match(text) or suffix in (".tgf", ".sif"):
-        raise Unreadable(f"this is in none of the formats {', '.join(FORMATS)}")
-    by_suffix = _canonical(suffix)
+    if YAML.search(text[:100_000]) and not has_arrows(text):
+        return "yaml"
+    by_suffix = _canonical(Path(file_name).suffix)
     if by_suffix == "adjlist" or (by_suffix == "mtx" and _SIZE_LINE.match(text)):
         return by_suffix
     # A marked format without its mark is damaged, and its own reader can best say how.

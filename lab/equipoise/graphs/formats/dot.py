@@ -8,8 +8,6 @@ from typing import NamedTuple
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.native import DOT_MARK
 from equipoise.graphs.limits import Unreadable, check_depth, check_size, shown
-from equipoise.graphs.numerals import parse_number
-from equipoise.wording import counted
 
 COMMENT = r"//[^\n]*+|\#[^\n]*+|/\*(?s:.*?)\*/"
 
@@ -24,6 +22,7 @@ _TOKEN = re.compile(
 )
 _ANGLE = re.compile("[<>]")
 _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
+_WEIGHTS = ("exact_weight", "weight")
 _NAME, _END = "a name", "the end of the file"
 
 Attributes = dict[str, str]
@@ -85,8 +84,7 @@ class _Parser:
         self._next = next(self._tokens)
         self._arrow = "->"
         self._subgraphs: dict[str, set[str]] = {}
-        self._edges = self._redrawn = 0
-        self._titles = draft.weight_titles("exact_weight", "weight")
+        self._edges = 0
 
     def graph(self) -> None:
         self._accept("strict")
@@ -102,12 +100,6 @@ class _Parser:
             self._draft.remarks.append("only the first of the file's graphs is read")
         elif self._next.kind != _END:
             self._expect(_END)
-        reading = self._draft.reading
-        if self._redrawn and self._arrow == "->" and not (reading.directed or reading.undirected):
-            self._draft.doubts.append(
-                f"{counted(self._redrawn, 'edge')} read as written, but `dir` draws other "
-                "arrowheads; write each edge as it runs, or say --directed or --undirected"
-            )
 
     def _block(self, inherited: Attributes, depth: int) -> set[str]:
         """Read `{ statements }`, and return the vertices in it."""
@@ -135,14 +127,10 @@ class _Parser:
             groups.append(self._operand(defaults, depth))
         attributes = defaults | self._attributes()
         for tails, heads in pairwise(groups):
-            weights = (parse_number(attributes[key]) for key in self._titles if attributes.get(key))
-            weight = next(weights, None)
-            count = len(tails) * len(heads)
-            self._edges += count
+            self._edges += len(tails) * len(heads)
             check_size(edges=self._edges)
-            self._redrawn += count * (attributes.get("dir", "forward") != "forward")
             for tail, head in product(tails, heads):
-                self._draft.add_edge(tail, head, weight, directed=self._arrow == "->")
+                self._draft.add_link(tail, head, attributes, _WEIGHTS, directed=self._arrow == "->")
         return groups
 
     def _operand(self, defaults: Attributes, depth: int, first: str | None = None) -> set[str]:
@@ -168,14 +156,12 @@ class _Parser:
             first = None
 
     def _attributes(self) -> Attributes:
-        """Read any `[key=value, ...]` lists, keeping the keys that matter here."""
+        """Read any `[key=value, ...]` lists."""
         attributes = {}
         while self._accept("["):
             while not self._accept("]"):
                 key = self._name().lower()
-                value = self._name() if self._accept("=") else "true"
-                if key in (*self._titles, "dir"):
-                    attributes[key] = value
+                attributes[key] = self._name() if self._accept("=") else "true"
                 if not self._accept(","):
                     self._accept(";")
         return attributes

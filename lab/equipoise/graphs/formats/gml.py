@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.syntax import flag
 from equipoise.graphs.limits import Unreadable, check_depth, check_size, shown
-from equipoise.graphs.numerals import parse_number
-from equipoise.graphs.topology import Weight
 
 _TOKEN = re.compile(r'#[^\n]*|"(?:[^"\\]|\\"(?![ \t]*(?:\n|\]))|\\)*+"|[\[\]]|[^\s\[\]"]+|"')
 _KEY = re.compile(r"[^\W\d][\w.:-]*")
@@ -19,7 +17,7 @@ def read_gml(text: str, draft: Draft) -> None:
     draft.kind = "GML"
     labels: dict[str, str] = {}
     # Held back, because `directed` may come after them.
-    edges: list[tuple[int | None, str, str, Weight | None, str | None]] = []
+    edges: list[tuple[int | None, dict[str, str]]] = []
     for path, fields in _lists(text, draft):
         if path == ["graph", "node"]:
             if not (key := fields.get("id", fields.get("label"))):
@@ -29,18 +27,16 @@ def read_gml(text: str, draft: Draft) -> None:
         elif path == ["graph", "edge"]:
             if not {"source", "target"} <= fields.keys():
                 raise Unreadable("an edge lacks its source or its target")
-            titles = draft.weight_titles("weight", "value")
-            weight = next((parse_number(fields[key]) for key in titles if key in fields), None)
-            edges.append(
-                (draft.line, fields["source"], fields["target"], weight, fields.get("directed"))
-            )
+            edges.append((draft.line, fields))
             check_size(edges=len(edges))
         elif path == ["graph"]:
             break
     else:
         raise Unreadable("no `graph [ ... ]` found")
-    for draft.line, tail, head, weight, own in edges:
-        draft.add_edge(tail, head, weight, directed=flag(own or fields.get("directed", "0")))
+    for draft.line, edge in edges:
+        directed = flag(edge.get("directed") or fields.get("directed", "0"))
+        ends = edge.pop("source"), edge.pop("target")
+        draft.add_link(*ends, edge, ("weight", "value"), directed=directed)
     if len(re.findall(r"(?im)^graph\s*\[", text)) > 1:
         draft.remarks.append("only the first of the file's graphs is read")
     draft.use_labels(labels)

@@ -1,14 +1,19 @@
 """Where the data of an edge list begins: below its title, its header or its counts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from enum import Enum
+from itertools import chain
 from typing import NamedTuple
 
 from equipoise.graphs.limits import MAX_EDGES, MAX_VERTICES, Unreadable, shown
 from equipoise.graphs.numerals import all_numbers, is_entry, is_number
 from equipoise.graphs.options import Reading, parts
-from equipoise.graphs.tables.columns import columns_of, is_index, overlap, titled_row
+from equipoise.graphs.tables.columns import Column, columns_of, is_index, overlap, titled_row
 from equipoise.graphs.tables.table import BLANK, MAX_TITLE_ROWS, Row, Table
 from equipoise.graphs.tables.titles import VERTEX, as_head, as_tail, end_titles, says, stem, word
+
+_Odds = Enum("_Odds", "NONE SLIGHT LIKELY SURE")
+"""That a row is no edge. The two in the middle are doubts."""
 
 
 class Header(NamedTuple):
@@ -28,6 +33,15 @@ class Header(NamedTuple):
 
 
 def find_header(table: Table, reading: Reading) -> Header:
+    header = _titled(table, reading) or _guessed(table, reading)
+    body = [row for row in table.sample if row.line >= header.start]
+    if header.titles and len(body) > 2 and _gives_units(table, body[0], body[1:]):
+        return header._replace(start=body[1].line)
+    return header
+
+
+def _titled(table: Table, reading: Reading) -> Header | None:
+    """The header that an option, the source or known titles leave no doubt of."""
     rows, wanted = table.sample, parts(reading.columns)
     if wanted and (row := titled_row(table, wanted, "--columns")):
         return _fitted(table, row) or Header(row.line + 1, row.cells)
@@ -39,29 +53,42 @@ def find_header(table: Table, reading: Reading) -> Header:
         header = _fitted(table, row) if end_titles(row.cells) else None
         if header and (reading.header or _is_header(header, rows[:at], _below(table, row))):
             return header
+    return None
 
+
+def _guessed(table: Table, reading: Reading) -> Header:
     # Columns that are named by number are judged as if the table had no others.
-    places = [int(each) - 1 - table.margin for each in wanted]
+    rows, places = table.sample, [int(each) - 1 - table.margin for each in parts(reading.columns)]
     seen = [_narrowed(row, places) for row in rows] if places else rows
     at = 0
     while at < min(MAX_TITLE_ROWS, len(rows) - 1) and _is_no_edge(table, seen[at], seen[at + 1 :]):
         at += 1
     if at and (header := _fitted(table, rows[at - 1])):
         return header
-    if table.comments:
-        cells = table.split(table.comments[-1].lstrip("#%/ \t"))
-        # Prose has `from` and `to` as well, but hardly ever side by side.
-        ends = end_titles(cells) if len(cells) == len(rows[at].cells) else None
-        if ends and abs(ends[0] - ends[1]) == 1:
-            return Header(rows[at].line, cells)
     top, *below = rows[at:]
+    cells = table.split("".join(table.comments[-1:]).lstrip("#%/ \t"))
+    # Prose has `from` and `to` as well, but hardly ever side by side.
+    if len(cells) == len(top.cells) and (ends := end_titles(cells)) and abs(ends[0] - ends[1]) == 1:
+        return Header(top.line, cells)
     if below and len(top.cells) == len(below[0].cells) == 1:  # Each count may have its own line.
         both = Row(below[0].line, top.cells + below[0].cells)
         if size := _counted_vertices(table, both, below[1:]):
-            return Header(
-                both.line + 1, (), size, f"lines {top.line} and {both.line} give the sizes"
-            )
+            remark = f"lines {top.line} and {both.line} give the sizes"
+            return Header(both.line + 1, (), size, remark)
     return _first_row(table, top, below, reading)
+
+
+def _gives_units(table: Table, row: Row, below: Sequence[Row]) -> bool:
+    """Whether it has text above numbers, and nothing that comes again."""
+    columns = columns_of(table, (), below)[:50]
+    if set(row.cells[:50]).intersection(chain(*(column.filled for column in columns))) - {"-"}:
+        return False
+    above = (column.cell(row.cells) for column in columns if column.numeric)
+    return any(cell and not is_entry(cell) for cell in above) and not any(map(is_number, row.cells))
+
+
+def _ends(rows: Iterable[Row]) -> set[str]:
+    return {name for row in rows for name in row.cells[:2]}
 
 
 def _narrowed(row: Row, places: Sequence[int]) -> Row:
@@ -94,24 +121,19 @@ def _has_row_names(table: Table, body: Sequence[Row]) -> bool:
 
 def _is_header(header: Header, above: Sequence[Row], body: Sequence[Row]) -> bool:
     """Whether a row such as `u v` or `node1 node2` is a header, and not an edge."""
-    ends = header.ends or ()
-    names = {row.cells[at] for row in body for at in ends if at < len(row.cells)}
-    titles = [header.titles[at] for at in ends]
-    edges_above = [row.cells for row in above if _could_be_edge(row.cells)]
+    titles = [header.titles[at] for at in header.ends or ()]
+    shared = stem(*titles) if titles else ""
     if len(header.titles) > 2:
         cells = {cell for row in (*above, *body) for cell in row.cells}
-        are_names = bool(titles and stem(*titles)) and cells.issuperset(header.titles)
+        are_names = shared and cells.issuperset(header.titles)
         return bool(titles) and not (are_names or _could_be_edge(header.titles))
-    if names.intersection(titles):
+    if (names := _ends(body)).intersection(titles):
         return False
+    if not (edges := [row for row in above if _could_be_edge(row.cells)]):
+        return not (shared and any(name.startswith(shared) for name in names))
     # Two words above it may be a title, or the edges of which this row is one more.
-    taken = names.union(titles)
-    if edges_above and (len(edges_above) > 1 or not body or len(titles[0]) == 1):
-        return False
-    if any(taken.intersection(cells[:2]) or all_numbers(cells) for cells in edges_above):
-        return False
-    shared = stem(*titles)
-    return not (shared and (edges_above or any(name.startswith(shared) for name in names)))
+    is_edge = names.union(titles) & _ends(edges) or all_numbers(edges[0].cells)
+    return len(edges) == 1 and bool(body) and len(titles[0]) > 1 and not (is_edge or shared)
 
 
 def _could_be_edge(cells: Sequence[str]) -> bool:
@@ -127,72 +149,89 @@ def _is_no_edge(table: Table, row: Row, below: Sequence[Row]) -> bool:
     cells = row.cells
     columns = columns_of(table, (), [later for later in below if len(later.cells) > 1])[:50]
     if not cells[0]:
-        return len(cells) > 2 and bool(columns) and columns[0].distinct and columns[0].numeric
-    data = [later.cells for later in below if _could_be_edge(later.cells)]
-    names = {name for later in data for name in later[:2]}
-    if is_number(cells[0]) or names.intersection(cells[:2]):
+        return len(cells) > 2 and any(each.distinct and each.numeric for each in columns[:1])
+    data = [later for later in below if _could_be_edge(later.cells)]
+    if is_number(cells[0]) or _ends(data).intersection(cells[:2]):
         return False
-    if len(cells) == 2 and word(cells[1]) == "weight":
+    if list(map(word, cells[1:])) == ["weight"]:
         raise Unreadable("the header has a column for only one end of each edge", row.line)
     if not _could_be_edge(cells):
-        recurs = any(cell in column.filled for column in columns for cell in cells[:50])
-        timed = any(column.is_time for column in columns_of(table, (), [row])[:50])
-        return bool(data) or (len(below) > 1 and bool(columns) and not (recurs or timed))
+        return bool(data) or (len(below) > 1 and _is_unlike(table, row, columns))
     # Words above nothing but numbered vertices.
-    last = below[-max(len(below) - 1, 1) :]
-    numbered = all_numbers(name for later in last for name in later.cells[:2])
     titles = not is_number(cells[1]) and not all_numbers(cells[2:] or ["-"])
-    return numbered and len(data) > 1 and titles
+    return titles and len(data) > 1 and all_numbers(_ends(below[1:]))
+
+
+def _is_unlike(table: Table, row: Row, columns: Sequence[Column]) -> bool:
+    recurs = any(cell in column.filled for column in columns for cell in row.cells[:50])
+    timed = any(column.is_time for column in columns_of(table, (), [row])[:50])
+    return bool(columns) and not (recurs or timed)
 
 
 def _first_row(table: Table, row: Row, below: Sequence[Row], reading: Reading) -> Header:
     """A first row that has the shape of an edge may be the sizes, or a header all the same."""
-    as_edge, as_header = Header(row.line), Header(row.line + 1, row.cells)
+    as_edge, as_header, what = Header(row.line), Header(row.line + 1, row.cells), "a header"
     if size := _counted_vertices(table, row, below):
         as_header = Header(row.line + 1, (), size, f"line {row.line} gives the sizes")
     if reading.header or not below:
         return as_header if reading.header else as_edge
-    cells, first = row.cells, below[0].cells
-    names = {name for later in below for name in later.cells[:2]}
-    strangers = [name for name in cells[:2] if name not in names]
     if size:
-        if len(cells) == 1:
-            return as_header
-        if not strangers and _closes_the_graph(row, below):
-            return as_edge
-        # It takes more to believe that the number of edges comes first.
-        strange = len(strangers) > (size != int(cells[0]))
-        what, likely = "the numbers of vertices and edges", strange or len(first) > 2
-    elif cells == list(map(str, range(len(first)))) and (
-        table.separator != BLANK or not any(map(is_number, names))
-    ):
-        # These are the titles that pandas gives to columns that have none.
-        if not any(map(is_number, names)):
-            return as_header
-        order = [list(map(int, r.cells[:2])) for r in below if all(map(is_index, r.cells[:2]))]
-        weights = [later.cells[2] for later in below if len(later.cells) > 2]
-        repeated = bool(order) and order == sorted(order) and order[0] <= [0, 1]
-        if not (strangers or weights or repeated):
-            return as_edge
-        what, likely = "a header", bool(weights) and not any(map(is_index, weights))
-    elif len(strangers) == 2 and (
-        len(cells) == 2 or (not any(map(is_number, names)) and all_numbers(cells))
-    ):
-        roles = [_is_end_title(name) for name in (*cells, *first)]
-        if all(roles[:2]) and not any(roles[2:]) and min(map(len, cells)) > 1:
-            return as_header
-        pairs = [later.cells[:2] for later in below if len(later.cells) > 1]
-        if not pairs or overlap(*zip(*pairs, strict=True)) < 0.5:
-            return as_edge
-        what, likely = "a header, as neither name comes again", False
+        odds, what = _odds_of_sizes(row, below, size), "the numbers of vertices and edges"
+    elif _may_number_columns(table, row, below):
+        odds = _odds_of_numbered_titles(row, below)
     else:
-        return as_edge
-    taken, other = (what, "an edge") if likely else ("an edge", what)
-    return (as_header if likely else as_edge)._replace(
+        odds, what = _odds_of_titles(row, below), "a header, as neither name comes again"
+    header = as_header if odds in (_Odds.SURE, _Odds.LIKELY) else as_edge
+    if odds in (_Odds.SURE, _Odds.NONE):
+        return header
+    taken, other = (what, "an edge") if header is as_header else ("an edge", what)
+    return header._replace(
         remark="",
-        doubt=f"line {row.line}, {shown(' '.join(cells))}, was read as {taken}, but may be "
+        doubt=f"line {row.line}, {shown(' '.join(row.cells))}, was read as {taken}, but may be "
         f"{other}; say --header yes or --header no",
     )
+
+
+def _strangers(row: Row, below: Sequence[Row]) -> int:
+    names = _ends(below)
+    return sum(name not in names for name in row.cells[:2])
+
+
+def _odds_of_sizes(row: Row, below: Sequence[Row], size: int) -> _Odds:
+    if len(row.cells) == 1:
+        return _Odds.SURE
+    if not (strangers := _strangers(row, below)) and _closes_the_graph(row, below):
+        return _Odds.NONE
+    # It takes more to believe that the number of edges comes first.
+    is_strange = strangers > (0 if size == int(row.cells[0]) else 1)
+    return _Odds.LIKELY if is_strange or len(below[0].cells) > 2 else _Odds.SLIGHT
+
+
+def _may_number_columns(table: Table, row: Row, below: Sequence[Row]) -> bool:
+    """Whether these could be the titles that pandas gives to columns that have none."""
+    counts = row.cells == list(map(str, range(len(below[0].cells))))
+    return counts and (table.separator != BLANK or not any(map(is_number, _ends(below))))
+
+
+def _odds_of_numbered_titles(row: Row, below: Sequence[Row]) -> _Odds:
+    if not any(map(is_number, _ends(below))):
+        return _Odds.SURE
+    if weights := [later.cells[2] for later in below if len(later.cells) > 2]:
+        return _Odds.SLIGHT if any(map(is_index, weights)) else _Odds.LIKELY
+    order = [list(map(int, r.cells[:2])) for r in below if all(map(is_index, r.cells[:2]))]
+    is_repeated = bool(order) and order == sorted(order) and order[0] <= [0, 1]
+    return _Odds.SLIGHT if is_repeated or _strangers(row, below) else _Odds.NONE
+
+
+def _odds_of_titles(row: Row, below: Sequence[Row]) -> _Odds:
+    numbers_over_words = all_numbers(row.cells) and not any(map(is_number, _ends(below)))
+    if _strangers(row, below) < 2 or not (len(row.cells) == 2 or numbers_over_words):
+        return _Odds.NONE
+    roles = [_is_end_title(name) for name in (*row.cells, *below[0].cells)]
+    if all(roles[:2]) and not any(roles[2:]) and min(map(len, row.cells)) > 1:
+        return _Odds.SURE
+    pairs = [later.cells[:2] for later in below if len(later.cells) > 1]
+    return _Odds.SLIGHT if pairs and overlap(*zip(*pairs, strict=True)) >= 0.5 else _Odds.NONE
 
 
 def _closes_the_graph(row: Row, below: Sequence[Row]) -> bool:
@@ -207,14 +246,14 @@ def _is_end_title(name: str) -> bool:
 
 def _counted_vertices(table: Table, row: Row, below: Sequence[Row]) -> int:
     """The number of vertices, if the row gives that, the number of edges, or both. Else 0."""
-    if len(below) < 2 or len(row.cells) > 2 or not all(map(is_index, row.cells)):
+    if len(below) < 2 or len(below[0].cells) < 2:
         return 0
-    if len(below[0].cells) < 2:
+    if len(row.cells) > 2 or not all(map(is_index, row.cells)):
         return 0
     above = sum(each.line <= row.line for each in table.sample)
     counts = [int(cell) for cell in row.cells]
     edges = table.count_rows(above + min(max(counts), MAX_EDGES) + 1) - above
-    names = {name for later in below for name in later.cells[:2]}
+    names = _ends(below)
     numbered = all(map(is_index, names))
     least = max(len(names), *map(int, names)) if numbered else len(names)
     if len(counts) == 1:

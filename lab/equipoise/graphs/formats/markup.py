@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.syntax import flag, number
+from equipoise.graphs.formats.syntax import flag
 from equipoise.graphs.limits import Unreadable, check_depth, shown
 
 _WEIGHT_TITLES = ("exact_weight", "weight", "edge weight")
+_ENDS = ("source", "target")
 
 
 @dataclass
@@ -133,13 +134,9 @@ class _Reader:
             owner.values.setdefault(self._titles.get(key, key.lower()), value.strip())
 
     def _add_edge(self, edge: _Element) -> None:
-        sources = edge.values, edge.attributes, self._defaults
-        titles = self._draft.weight_titles(*_WEIGHT_TITLES)
-        weights = (number(each[title]) for each in sources for title in titles if each.get(title))
+        ends = edge.need("source"), edge.need("target")
         own = edge.attributes.get("type" if self._draft.kind == "GEXF" else "directed")
-        self._draft.add_edge(
-            edge.need("source"),
-            edge.need("target"),
-            next(weights, None),
-            directed=flag(own) if own else self._directed[-1],
-        )
+        stated = {key: each for key, each in edge.attributes.items() if each and key not in _ENDS}
+        fields = self._defaults | stated | edge.values
+        directed = flag(own) if own else self._directed[-1]
+        self._draft.add_link(*ends, fields, _WEIGHT_TITLES, directed=directed)

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.native import MATRIX_MARKET_MARK, unquote
-from equipoise.graphs.formats.syntax import filled_lines, number
+from equipoise.graphs.formats.syntax import filled_lines
 from equipoise.graphs.limits import Unreadable, check_size, shown
-from equipoise.graphs.numerals import exact, parse_count
+from equipoise.graphs.numerals import exact, number, parse_count
 from equipoise.graphs.topology import Weight
 
 BANNER = re.compile(r"%+\s*MatrixMarket\b", re.IGNORECASE)

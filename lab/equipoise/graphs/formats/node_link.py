@@ -1,83 +1,122 @@
-"""Graphs in JSON: node-link data as NetworkX, D3 and their kin write it, NetJSON, and the raw
-network map of Zigbee2MQTT.
-"""
+"""Graphs in JSON or YAML: node-link data, NetJSON, and the raw network map of Zigbee2MQTT."""
 
 from typing import Any
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.formats.plain_json import read_plain_json
-from equipoise.graphs.formats.syntax import flag, json_weight
+from equipoise.graphs.formats.syntax import flag
 from equipoise.graphs.limits import Unreadable, check_size, shown
-from equipoise.graphs.options import parts
-from equipoise.graphs.tables.records import Numeral, parse_json
+from equipoise.graphs.tables.records import Numeral, parse_json, parse_yaml
 from equipoise.graphs.tables.titles import end_titles
 
 Record = dict[str, Any]
+Link = tuple[str, str, Record]
 
 _IDS = ("id", "key", "ieeeaddr")
 
 
 def read_json(text: str, draft: Draft) -> None:
-    document = parse_json(text)
+    _read_document(parse_json(text, draft), draft)
+
+
+def read_yaml(text: str, draft: Draft) -> None:
+    _read_document(parse_yaml(text, draft), draft)
+    draft.kind = draft.kind.replace("JSON", "YAML")
+
+
+def _read_document(document: object, draft: Draft) -> None:
     if (graph := _find_graph(document)) is not None:
         _read_node_link(graph, draft)
     elif isinstance(document, dict | list):
         read_plain_json(document, draft)
     else:
-        raise Unreadable("this JSON is no graph")
+        raise Unreadable("this is no graph")
 
 
 def _read_node_link(graph: Record, draft: Draft) -> None:
-    netjson = str(graph.get("type")).lower() == "networkgraph"
-    draft.kind, draft.costs = "NetJSON" if netjson else "node-link JSON", netjson
     nodes = graph.get("nodes") or []
-    if isinstance(nodes, dict):
-        nodes = list(nodes)
-    links = _links(graph, nodes)
-    if not isinstance(nodes, list) or not isinstance(links, list):
+    nodes = list(nodes) if isinstance(nodes, dict) else nodes
+    listed = _links(graph, nodes)
+    if not isinstance(nodes, list) or not isinstance(listed, list):
         raise Unreadable("the nodes and the links must be lists")
-    check_size(vertices=len(nodes), edges=len(links))
+    check_size(vertices=len(nodes), edges=len(listed))
+    links = [_link(link, at, draft) for at, link in enumerate(listed, 1)]
+    names = _declare(nodes, [end for link in links for end in link[:2]], draft)
+    labels = _zigbee_labels(nodes)
+    usual, directed = _dialect(graph, bool(labels), draft)
+    for tail, head, fields in links:
+        own = False if fields.get("undirected") is True else fields.get("directed")
+        ends = names.get(tail, str(tail)), names.get(head, str(head))
+        draft.add_link(*ends, fields, usual, directed=directed if own is None else flag(own))
+    draft.use_labels(labels)
+    _doubt_other_keys(graph, draft)
 
+
+def _dialect(graph: Record, is_zigbee: bool, draft: Draft) -> tuple[tuple[str, ...], bool]:
+    """The keys that may hold a link's weight, and whether links are directed."""
+    usual: tuple[str, ...] = ("weight", "value")
+    stated = graph.get("directed", _record(graph.get("options")).get("type"))
+    draft.kind, draft.costs = "node-link JSON", str(graph.get("type")).lower() == "networkgraph"
+    if draft.costs:
+        draft.kind, usual = "NetJSON", ("cost", "weight")
+    elif is_zigbee:
+        draft.kind, usual = "a Zigbee network map", (*usual, "lqi", "linkquality")
+        draft.remarks.append("edges run from a neighbour to the router that heard it")
+    elif stated in (None, "mixed"):
+        draft.remarks.append('"directed" is not given, so links are taken as directed')
+    if draft.costs or is_zigbee:
+        draft.zero_may_link = "a router may report 0 for a link that works"
+    return usual, not draft.costs if stated in (None, "mixed") else flag(stated)
+
+
+def _declare(nodes: list[Any], ends: list[str], draft: Draft) -> dict[str, str]:
+    """Declare the nodes. Returns their names by what the links call them, where that differs."""
     names = [_node_name(node, at) for at, node in enumerate(nodes)]
     if len(set(names)) < len({(type(name), name) for name in names}):
         raise Unreadable("two nodes' ids differ only in that one is a number and one is text")
+    records, wanted = list(map(_record, nodes)), set(ends)
+    places = {str(at): str(name) for at, name in enumerate(names)}
+    # D3 and early NetworkX refer to a node by its place in the list.
+    anonymous = all(isinstance(n, dict) for n in nodes) and not set().union(*records) & {*_IDS}
+    by_place = set(map(type, ends)) == {Numeral} and wanted <= places.keys()
+    by_place = by_place and (anonymous or not wanted <= set(names))
+    key = None if wanted <= set(names) else _key_for(wanted, records)
+    if key and (key.endswith("id") or not by_place):
+        names, by_place = [record[key] for record in records], False
+        draft.remarks.append(f"nodes go by {shown(key)}, as in the links")
+    if by_place:
+        draft.remarks.append("links refer to nodes by their position")
     for name in names:
         draft.declare(str(name))
-    keys = [key.lower() for key in parts(draft.reading.columns)[:2]]
-    records = [_link(link, at, keys) for at, link in enumerate(links)]
-    ends = [record[end] for record in records for end in ("source", "target")]
-    positions = {str(at): str(name) for at, name in enumerate(names)}
-    # D3 and early NetworkX refer to a node by its place in the list.
-    anonymous = all(isinstance(n, dict) and not _record(n).keys() & {*_IDS} for n in nodes)
-    by_place = all(isinstance(end, Numeral) and end in positions for end in ends) and (
-        anonymous or not set(ends) <= set(names)
-    )
-    if by_place and ends:
-        draft.remarks.append("links refer to nodes by their position")
+    return places if by_place else {}
 
-    stated = graph.get("directed", _record(graph.get("options")).get("type"))
-    labels = {
-        name: _record(node).get("friendlyname") for name, node in zip(names, nodes, strict=True)
+
+def _key_for(ends: set[str], nodes: list[Record]) -> str | None:
+    """A key under which each node has a name of its own, with every end among those names."""
+    for key in list(nodes[0])[:100] if nodes else ():
+        names = {node[key] for node in nodes if isinstance(node.get(key), str)}
+        if len(names) == len(nodes) and ends <= names:
+            return key
+    return None
+
+
+def _zigbee_labels(nodes: list[Any]) -> dict[str, str]:
+    """A label for each node of a Zigbee map, and none for any other graph."""
+    return {
+        _node_name(node, at): str(node.get("friendlyname") or "")
+        for at, node in enumerate(map(_record, nodes))
+        if node.keys() & {"friendlyname", "ieeeaddr"}
     }
-    zigbee = any(labels.values()) or any("ieeeaddr" in _record(node) for node in nodes[:1])
-    if stated in (None, "mixed") and not netjson and not zigbee:
-        draft.remarks.append('"directed" is not given, so links are taken as directed')
-    directed = not netjson if stated in (None, "mixed") else flag(stated)
-    usual = ("cost", "weight") if netjson else ("weight", "value", *("lqi", "linkquality") * zigbee)
-    titles = draft.weight_titles(*usual)
-    if netjson or zigbee:
-        draft.zero_may_link = "a router may report 0 for a link that works"
-    for at, record in enumerate(records, 1):
-        tail, head = (
-            positions[record[end]] if by_place else str(record[end]) for end in ("source", "target")
-        )
-        weight = json_weight(record, titles, f"in link {at}, the weight")
-        own = False if record.get("undirected") is True else record.get("directed")
-        draft.add_edge(tail, head, weight, directed=directed if own is None else flag(own))
-    if zigbee:
-        draft.kind = "a Zigbee network map"
-        draft.remarks.append("edges run from a neighbour to the router that heard it")
-        draft.use_labels({key: label for key, label in labels.items() if isinstance(label, str)})
+
+
+def _doubt_other_keys(graph: Record, draft: Draft) -> None:
+    for key, value in graph.items() if not draft.reading.format else ():
+        first = value[0] if isinstance(value, list) and value else None
+        if key not in ("nodes", "links", "edges") and end_titles(list(_record(first))):
+            draft.doubts.append(
+                f"{shown(key)} gave no edges, but may hold further links; join it to the others, "
+                "or name the --format to confirm this"
+            )
 
 
 def _record(value: object) -> Record:
@@ -127,18 +166,20 @@ def _node_name(node: object, at: int) -> str:
     return _name(next(keys, Numeral(at)), f"node {at + 1}")
 
 
-def _link(link: object, at: int, keys: list[str]) -> Record:
+def _link(link: object, at: int, draft: Draft) -> Link:
     if isinstance(link, list) and len(link) in (2, 3):
         link = dict(zip(("source", "target", "weight"), link, strict=False))
-    record = _record(link)
-    if not keys and not record.keys() & {"source", "target", "from", "to"}:
-        keys = [list(record)[place] for place in end_titles(list(record)) or ()]
-    ends = [record.get(key) for key in keys] or [
-        record.get(end, record.get(other)) for end, other in (("source", "from"), ("target", "to"))
+    fields = _record(link)
+    keys = [key.lower() for key in draft.chosen[:2]]
+    if not keys and not fields.keys() & {"source", "target", "from", "to"}:
+        keys = [list(fields)[place] for place in end_titles(list(fields)) or ()]
+    keys = keys or [
+        "source" if "source" in fields else "from",
+        "target" if "target" in fields else "to",
     ]
-    for end, value in zip(("source", "target"), ends, strict=True):
-        record[end] = _name(value, f"the {end} of link {at + 1}")
-    return record
+    draft.columns = keys
+    tail = _name(fields.pop(keys[0], None), f"the source of link {at}")
+    return tail, _name(fields.pop(keys[1], None), f"the target of link {at}"), fields
 
 
 def _name(value: object, what: str) -> str:

@@ -3,9 +3,9 @@
 import re
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.syntax import filled_lines, number
+from equipoise.graphs.formats.syntax import filled_lines
 from equipoise.graphs.limits import Unreadable, check_size, shown
-from equipoise.graphs.numerals import is_number, parse_count
+from equipoise.graphs.numerals import is_number, number, parse_count
 
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*+)"(?!\S)|"([^"]*)"|(\S+)')
 _SECTION = re.compile(r"\*\s*(\w*)(.*)")

@@ -2,27 +2,25 @@
 
 import re
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.findings import named_part
 from equipoise.graphs.formats.adjacency import (
-    GAPS,
     ZERO,
     Layout,
     find_layout,
     is_hollow,
-    read_adjacency_matrix,
     read_layout,
     shape_doubt,
 )
 from equipoise.graphs.formats.adjacency_list import announces_lists, could_be_lists, read_lists
-from equipoise.graphs.formats.crosstab import is_crosstab, read_crosstab
+from equipoise.graphs.formats.crosstab import find_crosstab, read_crosstab
 from equipoise.graphs.formats.edge_list import announces_edges, read_edge_table
 from equipoise.graphs.formats.header import Header, find_header, is_weight
 from equipoise.graphs.formats.matrix_market import read_matrix_market
 from equipoise.graphs.limits import MAX_EDGES, Unreadable
-from equipoise.graphs.numerals import TRUTH, all_numbers, is_number
+from equipoise.graphs.numerals import INFINITE, TRUTH, all_numbers, is_entry, is_number
 from equipoise.graphs.tables.columns import columns_of, is_index, overlap
 from equipoise.graphs.tables.table import MAX_TITLE_ROWS, SAMPLE_ROWS, Table
 from equipoise.graphs.tables.text import TextTable
@@ -36,8 +34,11 @@ _BIT = re.compile(r"[01](?:[.,]0*)?(?:[eE]\+0+)?")
 
 
 def _read_matrix(table: Table, draft: Draft) -> None:
-    ragged = table.sample and is_crosstab(table) and not find_layout(table)
-    (read_crosstab if ragged else read_adjacency_matrix)(table, draft)
+    if not table.sample:
+        raise Unreadable("it is empty but for comments")
+    if crosstab := find_crosstab(table):
+        return read_crosstab(table, crosstab, draft)
+    return read_layout(table, find_layout(table), draft)
 
 
 TABLE_READERS = {"edgelist": read_edge_table, "matrix": _read_matrix, "adjlist": read_lists}
@@ -57,7 +58,7 @@ def read_sheets(sheets: Mapping[str, Table], draft: Draft, file_name: str) -> No
 def _likeness(table: Table) -> int:
     if any(end_titles(row.cells) for row in table.sample[: MAX_TITLE_ROWS + 1]):
         return 2
-    if (layout := find_layout(table)) and layout.side > 2:
+    if find_crosstab(table) or ((layout := find_layout(table)) and layout.side > 2):
         return 2
     columns = columns_of(table, (), table.sample)[:10]
     return any(overlap(one.cells, other.cells) for one, other in pairwise(columns))
@@ -72,20 +73,12 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
         return read_edge_table(table, draft)
     if announces_lists(table):
         return read_lists(table, draft)
+    if crosstab := find_crosstab(table):
+        return read_crosstab(table, crosstab, draft)
     layout, header = find_layout(table), find_header(table, reading)
-    says_edges = bool(_EDGES_NAME.search(file_name))
-    verdict = _is_matrix(layout, header) if layout else False
-    if layout and verdict is None:
-        verdict = bool(_MATRIX_NAME.search(file_name))
-        if verdict == says_edges:
-            shape = f"{layout.side} rows of {layout.side} numbers"
-            raise _ambiguous(f"{shape} could be a matrix or an edge list", "matrix")
-    elif layout and not (says_edges if not verdict else _MATRIX_NAME.search(file_name)):
-        _doubt_shape(layout, draft, is_matrix=bool(verdict))
-    if layout and verdict:
+    if layout and _prefers_matrix(layout, header, file_name, draft):
         return read_layout(table, layout, draft)
-    if not header.ends and is_crosstab(table):
-        return read_crosstab(table, draft)
+    says_edges = _EDGES_NAME.search(file_name)
     if isinstance(table, TextTable) and not header.titles and _begins_with_size(table):
         if all(len(row.cells) == 2 for row in table.sample[1:]):
             return read_matrix_market(table.text, draft)
@@ -94,8 +87,22 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
     if not header.ends and not says_edges:
         if could_be_lists(table) and _prefers_lists(table, draft):
             return read_lists(table, draft)
-        _refuse_doubtful_columns(table, header)
+        _refuse_damaged_matrix(table, header)
     return read_edge_table(table, draft)
+
+
+def _prefers_matrix(layout: Layout, header: Header, file_name: str, draft: Draft) -> bool:
+    """Of a square table. It doubts or refuses if a few edges would fit as well."""
+    says_edges, says_matrix = (bool(kind.search(file_name)) for kind in (_EDGES_NAME, _MATRIX_NAME))
+    verdict = False if _is_titled_as_edges(layout, header) else _is_matrix(layout)
+    if verdict is None:
+        if says_matrix == says_edges:
+            shape = f"{layout.side} rows of {layout.side} numbers"
+            raise _ambiguous(f"{shape} could be a matrix or an edge list", "matrix")
+        return says_matrix
+    if not (says_matrix if verdict else says_edges) and _fits_both(layout, is_matrix=verdict):
+        draft.doubts.append(shape_doubt(layout.side, is_matrix=verdict))
+    return verdict
 
 
 def _prefers_lists(table: Table, draft: Draft) -> bool:
@@ -131,51 +138,49 @@ def looks_plain(text: str) -> bool:
     )
 
 
-def _is_matrix(layout: Layout, header: Header) -> bool | None:
-    """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
-    if layout.matching:  # labels without a single entry are an edge list with short rows
-        return layout.side > 2 or any(set(cells) - set(GAPS) for cells in layout.entries())
-    side, entries = layout.side, layout.entries()[:50]
+def _is_titled_as_edges(layout: Layout, header: Header) -> bool:
     if weight_title([title for title in layout.column_labels or () if len(title) > 2]) is not None:
-        return False
-    if named := header.ends:
-        # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
-        title = header.titles[named[0]]
-        if not (title[-1].isdigit() or (len(title) == 1 and side > 3)):
-            return False
-    ends = [cell for row in entries for cell in row[:2]]
-    bits = all(_BIT.fullmatch(cell) or cell.lower() in TRUTH for row in entries for cell in row)
+        return True
+    # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
+    title = header.titles[header.ends[0]] if header.ends else ""
+    return bool(title) and not (title[-1].isdigit() or (len(title) == 1 and layout.side > 3))
+
+
+def _is_matrix(layout: Layout) -> bool | None:
+    """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
+    side, entries = layout.side, layout.entries()[:50]
+    cells, ends = list(chain(*entries)), [cell for row in entries for cell in row[:2]]
+    bits = all(_BIT.fullmatch(cell) or cell.lower() in TRUTH for cell in cells)
     if side < 3:
         labelled = layout.row_labels or layout.column_labels or layout.title
-        if side == 1 or labelled or sorted(entries) == [["0", "1"], ["1", "0"]]:
-            return False
-        return None if bits or _are_shares(ends) else False
-    if side > 4 or bits or layout.row_labels:
+        is_open = side == 2 and not labelled and sorted(entries) != [["0", "1"], ["1", "0"]]
+        return None if is_open and (bits or _are_shares(ends)) else False
+    if side > 4 or bits or layout.row_labels or not all(map(is_entry, filter(None, ends))):
         # As edges, rows of zeros and ones would have no more than two vertices.
         return True
+    return _is_small_matrix(entries, ends)
+
+
+def _is_small_matrix(entries: list[list[str]], ends: list[str]) -> bool | None:
     if not all(map(_WHOLE.fullmatch, ends)):
-        return True if _are_shares(ends) else None
+        return _are_shares(ends) or any(map(INFINITE.fullmatch, ends)) or None
     if [row[0] for row in entries] == list("0123") and not is_hollow(entries):
         return None  # The first column may be an index.
-    zeros = sum(bool(ZERO.fullmatch(cell)) for row in entries for cell in row)
-    return True if side == 4 and zeros > 2 else None
+    return (len(entries) == 4 and sum(map(bool, map(ZERO.fullmatch, chain(*entries)))) > 2) or None
 
 
-def _doubt_shape(layout: Layout, draft: Draft, *, is_matrix: bool) -> None:
+def _fits_both(layout: Layout, *, is_matrix: bool) -> bool:
     """A few edges between numbered vertices make a square, and a small square makes a few edges."""
-    entries, labels = layout.entries(), layout.column_labels
-    if not 2 <= layout.side <= 4 or any(len(row) < layout.side for row in entries):
-        return
+    if not 2 <= layout.side <= 4:
+        return False
+    entries = layout.entries()
     ends = [(u, v) for u, v, *_ in entries]
-    if is_matrix:
-        unnamed = not layout.row_labels or all(is_index(row.cells[0]) for row in layout.body)
-        linked = all(u != v and _WHOLE.fullmatch(u) and _WHOLE.fullmatch(v) for u, v in ends)
-        plausible = unnamed and linked and len(set(ends)) == len(ends) and not is_hollow(entries)
-    else:
-        same = all(_BIT.fullmatch(cell) for pair in ends for cell in pair)
-        plausible = is_hollow(entries) and not (labels or same)
-    if plausible:
-        draft.doubts.append(shape_doubt(layout.side, is_matrix=is_matrix))
+    if not is_matrix:
+        bits = all(map(_BIT.fullmatch, chain(*ends)))
+        return is_hollow(entries) and not (layout.column_labels or bits)
+    unnamed = not layout.row_labels or all(is_index(row.cells[0]) for row in layout.body)
+    linked = all(u != v for u, v in ends) and all(map(_WHOLE.fullmatch, chain(*ends)))
+    return unnamed and linked and len(set(ends)) == len(ends) and not is_hollow(entries)
 
 
 def _are_shares(cells: list[str]) -> bool:
@@ -195,29 +200,20 @@ def _begins_with_size(table: Table) -> bool:
     return table.count_rows(min(count, MAX_EDGES) + 2) == count + 1
 
 
-def _refuse_doubtful_columns(table: Table, header: Header) -> None:
-    body = [row for row in table.sample if row.line >= header.start]
+def _refuse_damaged_matrix(table: Table, header: Header) -> None:
     indexed = bool(header.titles) and not header.titles[0]
-    rows = [row.cells[indexed:] for row in body]
-    if not rows or not all(len(cells) > 1 for cells in rows):
+    rows = [row.cells[indexed:] for row in table.sample if row.line >= header.start]
+    if (width := min(map(len, rows), default=0)) < 2:
         return
-    width = min(map(len, rows))
-    numeric = all(all_numbers(cells[1:]) for cells in rows[:50])
+    if not all(all_numbers(cells[1:]) for cells in rows[:50]):
+        if width == len(rows) > 3 and list(chain(*rows)).count("0") > 2:
+            raise _ambiguous("this looks like a matrix, but not every entry is a number", "matrix")
+        return
     ends = [cell for cells in rows for cell in cells[not is_number(cells[0]) : 2]]
     shares = len(rows) > 2 and max(map(len, rows)) > 2 and _are_shares(ends)
-    titled = any(not is_number(title) for title in header.titles if title)
-    if numeric and (shares or (width > 4 and not (titled and len(rows) > width + 1))):
+    titled = not all_numbers(filter(None, header.titles))
+    if shares or (width > 4 and not (titled and len(rows) > width + 1)):
         raise _ambiguous("this looks like a matrix, but it is not square", "matrix")
-    if width == len(rows) > 3 and not numeric and sum(cells.count("0") for cells in rows) > 2:
-        raise _ambiguous("this looks like a matrix, but not every entry is a number", "matrix")
-    if table.separator == "," and width == 4 and not header.titles:
-        wholes = {cells[2] for cells in rows}
-        if wholes in ({"0"}, {"0", "1"}) and all(cells[3].isdigit() for cells in rows):
-            raise Unreadable(
-                "the last two columns could be one weight with a decimal comma; write 0.5 for "
-                "0,5, or say --format edgelist",
-                body[0].line,
-            )
 
 
 def _ambiguous(doubt: str, other: str) -> Unreadable:

@@ -3,10 +3,9 @@
 import re
 
 from equipoise.graphs.draft import Draft
-from equipoise.graphs.formats.syntax import filled_lines, number
+from equipoise.graphs.formats.syntax import filled_lines
 from equipoise.graphs.limits import Unreadable, check_size, shown
-from equipoise.graphs.numerals import parse_count
-from equipoise.wording import counted
+from equipoise.graphs.numerals import number, parse_count
 
 _CLAIM = re.compile(r"<\s*NUMBER OF (NODES|LINKS)\s*>\s*([0-9]+)", re.IGNORECASE)
 
@@ -39,5 +38,4 @@ def read_tntp(text: str, draft: Draft) -> None:
         draft.remarks.append(f"{rows:,} rows, though the header counts {claims['links']:,}")
     draft.add_numbered(claims.get("nodes", 0))
     draft.remarks.append("weights are capacities")
-    if unrated:
-        draft.remarks.append(f"{counted(unrated, 'link')} of capacity zero kept, with weight 1")
+    draft.tell(unrated, "link", "of capacity zero kept, with weight 1")

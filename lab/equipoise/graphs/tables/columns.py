@@ -50,10 +50,18 @@ class Column:
     def __str__(self) -> str:
         return shown(self.title) if self.title else str(self.number)
 
+    @cached_property
+    def name(self) -> str:
+        return self.title or str(self.number)
+
     @property
     def key(self) -> str:
-        """How an option names it."""
+        """How an option names it, with no need of quotes."""
         return self.title if re.fullmatch(r"[^\W\d][\w.-]{0,30}", self.title) else str(self.number)
+
+    def cell(self, cells: Sequence[str]) -> str:
+        """Its cell in a row, which may be too short to have one."""
+        return cells[self.at] if self.at < len(cells) else ""
 
     @cached_property
     def filled(self) -> list[str]:

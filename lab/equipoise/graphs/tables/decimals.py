@@ -1,18 +1,22 @@
 """The numbers of one table, whose decimal mark may be a comma and whose digits may be grouped."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from equipoise.graphs.findings import Findings
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import TRUTH, is_number, parse_number
-from equipoise.graphs.options import Reading
-from equipoise.graphs.tables.table import Table
+from equipoise.graphs.tables.columns import Column
+from equipoise.graphs.tables.table import BLANK, Table
 from equipoise.graphs.topology import Weight
 
 _GROUPING = re.compile(r"(?<=[0-9])[ \xa0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 _GROUPED = {mark: re.compile(rf"[+\-−]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ",."}
 _SMALL = re.compile(r"[+\-−]?([1-9][0-9]{0,2})")
+_HALVES = {
+    ",": re.compile(r"[-+−]?[0-9]+,[0-9]{1,8}|[-+−]?[0-9]{1,3}(?:,[0-9]{3})+(?:\.[0-9]+)?"),
+    BLANK: re.compile(r"[-+−]?[1-9][0-9]{0,2} [0-9]{3}(?:[.,][0-9]+)?"),
+}
 _OTHER = {",": ".", ".": ","}
 _NAMES = {".": "point", ",": "comma"}
 
@@ -22,13 +26,26 @@ def ungrouped(cell: str) -> str:
     return _GROUPING.sub("", cell)
 
 
+def doubt_split(table: Table, columns: Sequence[Column], confirm: str, findings: Findings) -> None:
+    """The separator may have cut each number in two, as in `21,5` or `1 013`."""
+    mark = table.separator
+    if mark not in _HALVES or len(columns) < 2 or any(each.title for each in columns):
+        return None
+    for one, other in zip(columns[::2], columns[1::2], strict=False):
+        joined = [mark.join(pair) for pair in zip(one.cells, other.cells, strict=True)]
+        is_told = mark == "," and findings.reading.decimal == "point"
+        if joined and all(map(_HALVES[mark].fullmatch, joined)) and not is_told:
+            return findings.doubts.append(
+                f"{shown(joined[0])} was read as two numbers, but may be one; put each such "
+                f"number in quotes, or confirm with {confirm}"
+            )
+
+
 class Decimals:
     """`1.250` is 1.25 or 1250. The option decides, or else the table's other numbers."""
 
-    def __init__(
-        self, table: Table, sample: Iterable[str], findings: Findings | None = None
-    ) -> None:
-        cells, findings = set(sample), findings or Findings(Reading())
+    def __init__(self, table: Table, sample: Iterable[str], findings: Findings) -> None:
+        cells = set(sample)
         self._findings, self._separator = findings, table.separator
         told = {mark for mark, name in _NAMES.items() if name == findings.reading.decimal}
         self._marks = told or {mark for cell in cells if (mark := _shown_mark(cell))}

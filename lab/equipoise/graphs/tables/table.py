@@ -1,13 +1,15 @@
 """Rows of cells, whatever held them. What they mean is not decided here."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from equipoise.graphs.limits import MAX_VERTICES, Unreadable
+from equipoise.graphs.numerals import IN_ERROR
 
 BLANK = " "
-COMMENT_MARKS = ("#", "%", "//")
+COMMENT = re.compile(rf"\s*+(?!{IN_ERROR.pattern})(?:#|%|//)")
 MAX_TITLE_ROWS = 10
 SAMPLE_ROWS = 1000
 

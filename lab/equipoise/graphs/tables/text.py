@@ -11,11 +11,11 @@ from itertools import islice
 from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.tables.printed import without_rules
 from equipoise.graphs.tables.separator import REMARK, dictionary_at, find_separator
-from equipoise.graphs.tables.table import BLANK, COMMENT_MARKS, SAMPLE_ROWS, Row, Table, trim
+from equipoise.graphs.tables.table import BLANK, COMMENT, SAMPLE_ROWS, Row, Table, trim
 
 LINE = re.compile(r"^[^\n]*?\S[^\n]*", re.MULTILINE)
 
-_ROW_START = re.compile(r"^(?:[^\S\n]|[,;|])*+(?!#|%|//)\S", re.MULTILINE)
+_ROW_START = re.compile(rf"^(?:[^\S\n]|[,;|])*+(?=\S)(?!{COMMENT.pattern})", re.MULTILINE)
 _HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
@@ -27,7 +27,7 @@ class TextTable(Table):
         self.titled, self.comments = None, []
         content: list[str] = []
         for line in lines:
-            if not line.lstrip().startswith(COMMENT_MARKS):
+            if not COMMENT.match(line):
                 content.append(line)
                 if len(content) == SAMPLE_ROWS:
                     break
@@ -46,7 +46,7 @@ class TextTable(Table):
         text, position, line, skip = self.text, 0, 1, self._has_hint
         while found := LINE.search(text, position):
             line += text.count("\n", position, found.start())
-            commented = found[0].lstrip().startswith(COMMENT_MARKS)
+            commented = bool(COMMENT.match(found[0]))
             if commented:
                 cells, position = self.split(found[0]), found.end()
             else:
@@ -88,13 +88,10 @@ class TextTable(Table):
         """The row that begins at `start`, and where it ends: a quoted cell may span lines."""
         raw = text[start:end]
         if "{" in raw and (dictionary := dictionary_at(raw)):
-            return [
-                *self.split(raw[:dictionary].rstrip(f"{self.separator} \t")),
-                raw[dictionary:].strip(),
-            ], end
+            ends = self.split(raw[:dictionary].rstrip(f"{self.separator} \t"))
+            return [*ends, raw[dictionary:].strip()], end
         if '"' in raw or "'" in raw:
-            cells, end = self._quoted_cells(text, start, line)
-            return cells, end
+            return self._quoted_cells(text, start, line)
         if self.separator != BLANK:
             cells = raw.split(self.separator)
             if "#" in raw and len(before := REMARK.sub("", raw).split(self.separator)) > 1:
@@ -103,7 +100,7 @@ class TextTable(Table):
         cells = raw.split()
         if "#" in raw:
             # A comment cannot begin before the third cell, so # can be a vertex.
-            remarks = (at for at, cell in enumerate(cells) if at > 1 and cell.startswith("#"))
+            remarks = (at for at, cell in enumerate(cells) if at > 1 and _is_remark(cell))
             del cells[next(remarks, len(cells)) :]
         return cells, end
 
@@ -122,13 +119,17 @@ class TextTable(Table):
                 cell = single
             elif bare.startswith('"'):
                 raise Unreadable(f"the quotes in {shown(bare)} do not pair up", line)
-            elif len(cells) > 1 and self.separator == BLANK and bare.startswith("#"):
+            elif len(cells) > 1 and self.separator == BLANK and _is_remark(bare):
                 return cells, _line_end(text, position)
             else:
                 cell = REMARK.sub("", bare) if cells and not more else bare
             cells.append(cell.strip())
             if not more:
                 return cells, _line_end(text, position)
+
+
+def _is_remark(cell: str) -> bool:
+    return cell.startswith("#") and bool(COMMENT.match(cell))
 
 
 def _line_end(text: str, position: int) -> int:

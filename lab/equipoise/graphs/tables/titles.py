@@ -37,7 +37,10 @@ TIME = re.compile(
     r".*(?:time|date|stamp|epoch|unix|zeit).*|ts?|day|.+edat|when|utc|datum|fecha|hora"
     r"|(?:last)?(?:changed|updated|seen|heard|created|recorded|modified)"
 )
-SUMMARY = re.compile(r"(?:grand)?total|sum|mean|average|all")
+SUMMARY = re.compile(
+    r".*total[es]?|total.*|(?:row|col|column)?(?:sums?|mean|average|avg)|(?:in|out)?degree(?:in|out)?"
+    r"|all|σ|summe|gesamt|somme|suma"
+)
 """What spreadsheets and pandas call the row or the column that they add at the end."""
 LABEL = re.compile(
     r".*(?:time|date|year|stamp|id|key|type|label|name|channel|colou?r)"
@@ -95,13 +98,24 @@ def stem(first: str, second: str) -> str:
     return shared if paired and shared == other[:-1] and not re.search("[0-9]", shared) else ""
 
 
+def are_kin(first: str, second: str) -> bool:
+    """Whether two titles differ only at one end, as `bus0` and `bus1` or `fbus` and `tbus` do."""
+    one, other = word(first), word(second)
+    alike = one[:-1] == other[:-1] or one[1:] == other[1:]
+    return bool(stem(first, second)) or (alike and one != other and len(one) > 3)
+
+
+def tokens(title: str) -> list[str]:
+    return [token.lower() for token in _TOKEN.findall(title[:200])]
+
+
 def _as_end(title: str, strong: Sequence[str], weak: Sequence[str]) -> float:
     core = _core(title)
     for points, words in ((4, strong), (1.4, weak)):
         if core in words:
             return points - words.index(core) / 100
-    tokens = [token.lower() for token in _TOKEN.findall(title[:200])]
-    return 1.5 if {*tokens[:1], *tokens[-1:]}.intersection(strong) else 0
+    pieces = tokens(title)
+    return 1.5 if {*pieces[:1], *pieces[-1:]}.intersection(strong) else 0
 
 
 def _core(title: str) -> str:
