@@ -106,7 +106,8 @@ def fetched(
         except OSError as error:
             raise DeployError(f"cannot fetch the requirements: {error}") from None
 
-    for platform in (*wanted.needed, *wanted.spare):
+    platforms = (*wanted.needed, *wanted.spare)
+    for platform in platforms:
         archive = folder.cached(f"libraries-{platform}-{edition}", partial(fetch, platform))
         if not archive.startswith(_REFUSED):
             archives[f"{platform.abi}.tar.gz"] = archive
@@ -116,7 +117,9 @@ def fetched(
             lacking.append(archive.removeprefix(_REFUSED).decode())
     for words_of_pip in lacking:
         note(f"warning: {words_of_pip}")
-    if len({*archives.values()}) == 1 < len(archives) and not lacking:
+    # One compiled wheel may serve several Pythons, so only another processor shows that none is.
+    machines = {platform.machine for platform in platforms}
+    if len({*archives.values()}) == 1 and len(machines) > 1 and not lacking:
         return {"any.tar.gz": archives.popitem()[1]}
     return archives
 

@@ -132,6 +132,14 @@ def test_each_machine_unpacks_the_requirements_for_its_own_python(tmp_path, inde
     assert run_on(pc).endswith("False")
 
 
+def test_a_wheel_for_several_pythons_is_still_for_one_processor(tmp_path, index):
+    wheel(index, "stable", "cp311-abi3-manylinux2014_aarch64")
+    top = write(tmp_path / "top", {"main.py": "", "requirements.txt": "stable"})
+    deploy(top, out := tmp_path / "out", "--platform=aarch64-3.11,aarch64-3.13")
+    with pytest.raises(AssertionError, match="not fetched for cpython-311-x86_64"):
+        install(out / "hosts/agent-1", tmp_path / "pc")
+
+
 def test_requirements_are_fetched_again_only_when_they_change(tmp_path, index):
     files = {"main.py": "import plain\nprint(plain.WHICH)", "old.py": ""}
     top = write(tmp_path / "t p", files | {"requirements.txt": "-r ../a.txt", "../a.txt": "plain"})
