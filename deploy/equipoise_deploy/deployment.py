@@ -60,6 +60,8 @@ class Program(NamedTuple):
     is_folder: bool = False
     libraries: Mapping[str, bytes] = MappingProxyType({})
     """What it requires, as an archive for each kind of Python."""
+    withheld: tuple[str, ...] = ()
+    """The files in its folder that are or were the deployment's graph, inventory or faults."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,7 +27,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise DeployError(f"{path}: not valid JSON: {error}; {_WAY_OUT}") from None
     match manifest:
         case {"format": 1, "kind": str(), "name": str(), "files": list(files)}:
-            if all(map(_is_inside, files)) and _are_services(manifest):
+            named = manifest.get("withheld", [])
+            are_inside = isinstance(named, list) and all(map(_is_inside, files + named))
+            if are_inside and _are_services(manifest):
                 return dict(manifest)
     raise DeployError(f"{path}: this is no deployment of format {FORMAT}")
 

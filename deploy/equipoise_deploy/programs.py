@@ -84,7 +84,8 @@ def _folder(top: Path, main: str, ours: Collection[str], note: Callable[[str], o
         raise DeployError(f"{top} has no {main} that can travel; --main names the file to run")
     if names := [str(x.relative_to(top)) for x in left if x.name != "__pycache__"]:
         note(f"these stay behind in {top}: {', '.join(names[:10])}{', …' * (len(names) > 10)}")
-    return Program(files, main, is_folder=True)
+    given = [x.relative_to(top).as_posix() for x in left if x.is_file() and x.resolve() in withheld]
+    return Program(files, main, is_folder=True, withheld=tuple(given))
 
 
 def _stays(path: Path, real: Path, top: Path, withheld: set[Path]) -> bool:

@@ -92,6 +92,20 @@ def test_what_must_not_travel_stays_behind(tmp_path):
     assert run_on(tmp_path / "card") == "7"
 
 
+def test_an_earlier_graph_or_inventory_stays_behind_too(tmp_path):
+    graphs = dict.fromkeys(["a.edges", "graphs/b.edges", "c.edges"], FIVE.read_text())
+    top = write(tmp_path / "here/top", {"main.py": "", "pis.toml": 'broker = "hub"\n[agents]'})
+    first = write(top, {"a.edges": graphs.pop("a.edges")}) / "a.edges"
+    options = "--program", top, "--inventory", top / "pis.toml"
+    invoke("deploy", "compose", first, "--out", top.with_name("out"), *options)
+    for name, text in graphs.items():
+        moved = top.parent.rename(tmp_path / rigs.unique())
+        top = write(moved / "top", {name: text})
+        found = invoke("redeploy", moved / "out", top / name, "--without=inventory")
+        assert found["changed"] == [] and "a.edges" in found["notes"]
+        assert {*contents(moved / "out/code/program")} == {"main.py"}
+
+
 def test_a_script_takes_its_package_and_warns_of_what_it_cannot_take(tmp_path):
     write(
         tmp_path, {"go.py": "from pkg import x\nprint(x)", "pkg/__init__.py": "x = 4", "no.py": ""}

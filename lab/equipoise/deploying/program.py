@@ -25,9 +25,10 @@ print(json.dumps(["%d.%d" % sys.version_info[:2], {d.name: d.version for d in m.
 def program_of(
     purpose: Purpose, base_image: str | None, ours: Collection[str], folder: Folder, note: Note
 ) -> Program:
-    """`ours` are the files that must not travel with it."""
+    """`ours` are the files that must not travel with it. Nor do those of earlier editions."""
     assert purpose.program is not None
-    program = programs.read_program(purpose.program, purpose.main, ours, note)
+    earlier = (f"{purpose.program}/{name}" for name in folder.earlier.get("withheld", ()))
+    program = programs.read_program(purpose.program, purpose.main, [*ours, *earlier], note)
     if requirements.FILE in program.files:
         wanted = _wanted(folder.kind, purpose.platform, base_image, note)
         libraries = requirements.fetched(Path(purpose.program), program.files, wanted, folder, note)

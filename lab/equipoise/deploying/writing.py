@@ -81,6 +81,8 @@ def write(
         program = program_of(purpose, target.base_image, withheld, folder, note)
         deployment = replace(deployment, program=program)
     facts = _rendered(deployment, folder, target, inventory, note)
+    if deployment.program and deployment.program.withheld:
+        facts["withheld"] = deployment.program.withheld
     if folder.rotated and (gone := folder.rotated - folder.credentials):
         raise InputError(f"--rotate: {min(gone)} is no longer part of the deployment")
     rescue_retained(folder, facts | {"name": deployment.name}, note)
