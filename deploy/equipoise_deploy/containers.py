@@ -8,7 +8,6 @@ from equipoise_deploy.deployment import Deployment, digest
 from equipoise_deploy.nats import SERVERS
 from equipoise_deploy.plan import Role, Service
 from equipoise_deploy.site import Keep, Paths, Site
-from equipoise_node.libraries import python_path
 from equipoise_node.link.endpoint import Endpoint
 
 BROKER_IMAGE = "eclipse-mosquitto:2"
@@ -31,7 +30,7 @@ def image_name(context: Mapping[str, bytes]) -> str:
 
 def site(deployment: Deployment, keep: Keep, *, tls: bool = False, home: str = HOME) -> Site:
     port = TLS_PORT if tls else PORT
-    paths = Paths(f"{PRIVATE}/", JOURNAL, home, CODE)
+    paths = Paths(f"{PRIVATE}/", JOURNAL, home, CODE, is_on_path=True)
     if deployment.has_cluster:
         others = tuple((name, port) for name in SERVERS[1:])
         cluster = Endpoint("broker", port, tls=tls, others=others)
@@ -49,14 +48,10 @@ def entry(service: Service, image: str, kind: str) -> dict[str, Any]:
     """Its keys in a file of Compose or of a stack, but for how its files get there."""
     image, user = image_and_user(service, image)
     mounts: list[Any] = []
-    if service.role is not Role.LAB:
-        state = BROKER_STORE if service.role is Role.MOSQUITTO else JOURNAL
-        mounts.append(f"{service.name}-journal:{state}")
+    if service.state:
+        mounts.append(f"{service.name}-journal:{service.state}")
     if service.role in (Role.PROGRAM, Role.LAB):
         mounts.append({"type": "tmpfs", "target": "/tmp"})
-    variables = dict(service.variables)
-    if variables.get("PYTHONPATH") == python_path(CODE):
-        del variables["PYTHONPATH"]  # the image has that, and then whatever its base adds
     keys = {
         "image": image,
         "command": service.command,
@@ -65,7 +60,7 @@ def entry(service: Service, image: str, kind: str) -> dict[str, Any]:
         # Somebody must reap what a program or a command leaves.
         "init": service.role is Role.PROGRAM or any(each.command for each in service.sources),
         "working_dir": service.folder,
-        "environment": variables,
+        "environment": dict(service.variables),
         **sensors.container_keys(service.sources),
     }
     keys["volumes"] = mounts + sensors.mounts(service.sources, kind)

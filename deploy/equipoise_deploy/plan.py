@@ -38,6 +38,8 @@ class Service(NamedTuple):
     private: Mapping[str, bytes]
     files: Mapping[str, bytes]
     """By their path in its home."""
+    state: str = ""
+    """The folder that it writes, if it has one."""
     variables: Mapping[str, str] = MappingProxyType({})
     agent: str = ""
     sources: Sequence[Source] = ()
@@ -96,14 +98,17 @@ class Plan:
             variables |= {each.flag.upper(): each.spec(paths.home) for each in deployment.code}
         variables = {f"EQUIPOISE_{key}": text for key, text in variables.items()}
         if not agent:
-            return Service(name, Role.COORDINATOR, (), private, self._trusted, variables)
+            files = self._trusted
+            return Service(name, Role.COORDINATOR, (), private, files, paths.state, variables)
         files = {**self._trusted, **deployment.code_files, **deployment.sensor_files.get(agent, {})}
         sources = config.sources if isinstance(config, AgentConfig) else ()
-        service = Service(name, Role.AGENT, (), private, files, variables, agent, sources)
+        service = Service(
+            name, Role.AGENT, (), private, files, paths.state, variables, agent, sources
+        )
         return self._as_program(service, paths)
 
     def _server(self, name: str) -> Service:
-        site, prefix = self.site, self.site.paths(name).private
+        site, paths = self.site, self.site.paths(name)
 
         def private(granted: Collection[Account]) -> dict[str, bytes]:
             if site.is_nats:
@@ -114,10 +119,9 @@ class Plan:
             return {file: text.encode() for file, text in texts.items()}
 
         role, files = (Role.NATS, self._trusted) if site.is_nats else (Role.MOSQUITTO, {})
-        arguments = ["-c", f"{prefix}{role.name.lower()}.conf"]
-        return Service(
-            name, role, arguments, private(self.accounts.values()), files, fixed=private(())
-        )
+        arguments = ["-c", f"{paths.private}{role.name.lower()}.conf"]
+        granted = private(self.accounts.values())
+        return Service(name, role, arguments, granted, files, paths.state, fixed=private(()))
 
     def _as_program(self, service: Service, paths: Paths) -> Service:
         if not (program := self.deployment.program) or not program.files:
@@ -128,6 +132,8 @@ class Plan:
         if program.libraries:
             imports.append(f"{paths.home}/libraries")
         variables = {"PYTHONPATH": os.pathsep.join(imports), "PYTHONUNBUFFERED": "1"}
+        if paths.is_on_path and len(imports) == 1:
+            del variables["PYTHONPATH"]
         return service._replace(
             role=Role.PROGRAM,
             arguments=[f"{folder}/{program.main}"],

@@ -20,6 +20,8 @@ class Paths(NamedTuple):
     """The folder with its other files."""
     code: str = ""
     """The folder or archive with the package `equipoise_node`."""
+    is_on_path: bool = False
+    """Whether a program finds that code with no PYTHONPATH of ours, which would replace its own."""
 
 
 class Site(NamedTuple):
