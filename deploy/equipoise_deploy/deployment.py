@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -174,5 +174,11 @@ def holder_of(service: str) -> str:
 
 def digest(files: Mapping[str, bytes], *more: object) -> str:
     """A short name for these files and plain values, which changes when any does."""
-    listing = [(path, hashlib.sha256(data).digest()) for path, data in sorted(files.items())]
+    listing = [(path, sha256_of(data)) for path, data in sorted(files.items())]
     return hashlib.sha256(ascii([*listing, *more]).encode()).hexdigest()[:12]
+
+
+@cache
+def sha256_of(data: bytes) -> bytes:
+    """Once for each file: a program's may be large, and every agent has them."""
+    return hashlib.sha256(data).digest()

@@ -3,13 +3,12 @@
 import shlex
 from collections import defaultdict
 from functools import cache
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from equipoise_deploy import nats, sources, units
 from equipoise_deploy.authority import certificates
-from equipoise_deploy.deployment import Deployment, digest
+from equipoise_deploy.deployment import Deployment, digest, sha256_of
 from equipoise_deploy.disk import PROGRAM, PUBLIC, SECRET, Files
 from equipoise_deploy.folder import Folder
 from equipoise_deploy.inventory import Inventory
@@ -143,5 +142,5 @@ def _installer(deployment: Deployment, place: str, files: Files) -> str:
     script = Path(__file__).with_name("install.sh").read_text(encoding="utf-8")
     script = script.replace("@HOME@", home_of(deployment.name, place))
     script = script.replace("@NATS@", nats.OLDEST)
-    sums = (f"{sha256(data).hexdigest()}  {name}" for name, (data, _) in sorted(files.items()))
+    sums = (f"{sha256_of(data).hex()}  {name}" for name, (data, _) in sorted(files.items()))
     return script.replace("@SUMS@", "\n".join(sums))
