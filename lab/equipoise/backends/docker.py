@@ -26,7 +26,7 @@ from equipoise.jobs.job import Job
 from equipoise.supervision.supervisor import Beat, Supervisor
 from equipoise_deploy import containers as c
 from equipoise_deploy import sources
-from equipoise_deploy.deployment import service_name
+from equipoise_deploy.deployment import Deployment, service_name
 from equipoise_deploy.plan import Plan
 from equipoise_node.link.endpoint import Endpoint
 
@@ -48,12 +48,13 @@ def check(job: Job) -> None:
             f"one Docker network holds about {MOST_AGENTS:,} containers, and the graph has "
             f"{agents:,} vertices; use --backend simulate"
         )
-    job.services()
+    job.services()  # refuses code that cannot travel
     engine.connect().close()
 
 
 def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
-    context = sources.build_context(supervisor.job.services())
+    deployment = replace(supervisor.job.services(), one_way=not supervisor.job.mirror)
+    context = sources.build_context(deployment)
     image = c.image_name(context)
     with contextlib.closing(engine.connect()) as client:
         try:
@@ -67,18 +68,18 @@ def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
             reason = f"Docker cannot make the images: {engine.explain(error)}"
             supervisor.break_off(reason, time.monotonic())
             return
-        drive_fleet(Containers(client, image, supervisor.job, logs), supervisor, beat, logs)
+        drive_fleet(Containers(client, image, deployment, logs), supervisor, beat, logs)
 
 
 class Containers(Fleet):
-    def __init__(self, client: Any, image: str, job: Job, logs: Path | None) -> None:
+    def __init__(self, client: Any, image: str, deployment: Deployment, logs: Path | None) -> None:
         super().__init__()
         self._client = client
         self._image = image
         self._logs = logs
-        self._deployment = replace(job.services(), one_way=not job.mirror)
-        site = c.site(self._deployment, lambda name, new: new, home=c.PRIVATE)
-        plan = Plan(self._deployment, site)
+        self._deployment = deployment
+        site = c.site(deployment, lambda name, new: new, home=c.PRIVATE)
+        plan = Plan(deployment, site)
         self._planned = {each.name: each for each in plan.services()}
         self._name = f"equipoise-{secrets.token_hex(4)}"
         self._containers: dict[Service, Any] = {}
@@ -88,7 +89,7 @@ class Containers(Fleet):
         self.endpoint = Endpoint(
             "127.0.0.1",
             brokers.free_port(),
-            self._deployment.name,
+            deployment.name,
             username=lab.user,
             secret=lab.secret,
         )
