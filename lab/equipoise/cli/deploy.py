@@ -69,7 +69,7 @@ def redeploy(
     json: Json = False,
 ) -> None:
     """Write a deployment again with the options that it remembers, and say what has changed."""
-    from equipoise.deploying import again, steps, writing
+    from equipoise.deploying import again, earlier, steps, writing
     from equipoise.deploying.order import Order
 
     with writing.refusals():
@@ -77,8 +77,9 @@ def redeploy(
         typed = Order(graph, options, os.getcwd())
         with again.recalled(folder, typed, without or (), _TYPED.declared(), note) as order:
             manifest, _, _ = _write(order, folder)
-    changes = steps.changes(folder.earlier, manifest)
-    lines = steps.later_steps(folder.earlier, manifest, out)
+    before = earlier.with_services(folder.earlier)
+    changes = steps.changes(before, manifest)
+    lines = steps.later_steps(before, manifest, out)
     for name in sorted(folder.rotated & {"sensor", "dashboard"}):
         lines.append(f"# give each {name} the new password in credentials/{name}")
     if json:

@@ -1,4 +1,4 @@
-"""A folder of release 0.2.0 or before: its options, and its broker's retained readings."""
+"""A folder of release 0.2.0 or before: its options, its services and its retained readings."""
 
 import json
 import logging
@@ -170,6 +170,21 @@ def _is_placed(old: _Old) -> bool:
     hosts = old.manifest.get("hosts", {})
     is_named = any(host != service_name("agent", *own[:1]) for host, own in hosts.items())
     return is_named or "node.hostname ==" in old.text or "," in old.manifest.get("broker", "")
+
+
+def with_services(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Such a folder has no digests, so each of its services will count as changed."""
+    if "services" in manifest:
+        return manifest
+    if manifest["kind"] == "systemd":
+        units = (re.fullmatch(r"(.+)/equipoise-\w+-(.+)\.service", x) for x in manifest["files"])
+        services = {x[2]: {"place": x[1], "host": x[1].partition("/")[2]} for x in units if x}
+    else:
+        agents = [service_name("agent", str(name)) for name in manifest.get("agents", ())]
+        own = ["credentials"] if manifest["kind"] == "compose" else []
+        own += ["watch"] if "private/watch/secret" in manifest["files"] else []
+        services = {name: {} for name in (*own, "broker", "coordinator", *agents)}
+    return manifest | {"services": services}
 
 
 def rescue_retained(folder: Folder, manifest: dict[str, Any], note: Note) -> None:

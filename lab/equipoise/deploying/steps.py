@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from equipoise_deploy import swarm, systemd
-from equipoise_deploy.deployment import service_name
 from equipoise_node.link.endpoint import Endpoint, account
 from equipoise_node.protocol.topics import ANY, STANDING, Topic
 
@@ -26,7 +25,7 @@ class Change(StrEnum):
 
 def changes(before: Manifest, after: Manifest) -> dict[str, Change]:
     """By service."""
-    then, now, found = _services(before), _services(after), {}
+    then, now, found = before["services"], after["services"], {}
     for name in now | then:
         if name not in then or name not in now:
             found[name] = Change.ADDED if name in now else Change.REMOVED
@@ -101,25 +100,12 @@ def client(manifest: Manifest, program: str, role: str) -> str:
     return f'{program} {where} -u {account(manifest["name"], role)} -P "$(cat credentials/{role})"'
 
 
-def _services(manifest: Manifest) -> dict[str, dict[str, str]]:
-    """A folder from before there were digests only has their names."""
-    if "services" in manifest or not manifest:
-        return dict(manifest.get("services", {}))
-    if manifest["kind"] != "systemd":
-        agents = [service_name("agent", str(name)) for name in manifest.get("agents", ())]
-        own = ["credentials"] * (manifest["kind"] == "compose")
-        own += ["watch"] * ("private/watch/secret" in manifest["files"])
-        return {name: {} for name in (*own, "broker", "coordinator", *agents)}
-    units = (re.fullmatch(r"(.+)/equipoise-\w+-(.+)\.service", x) for x in manifest["files"])
-    return {x[2]: {"place": x[1], "host": x[1].partition("/")[2]} for x in units if x}
-
-
 def _installations(
     before: Manifest, after: Manifest, changed: dict[str, Change], restore: list[str]
 ) -> list[str]:
     """New machines come first, so that they are waiting when the broker lets them in. Then the
     broker cuts off whoever must go. A service that moves stops before it starts elsewhere."""
-    then, now = _services(before), _services(after)
+    then, now = before["services"], after["services"]
     touched = {each[x]["place"] for each in (then, now) for x in changed if x in each}
     hosts = {each["place"]: each["host"] for each in reversed([*now.values(), *then.values()])}
     staying = {each["place"] for each in now.values()}
