@@ -1,7 +1,6 @@
 """A folder of release 0.2.0 or before: its options, its services and its retained readings."""
 
 import json
-import logging
 import re
 import secrets
 import shlex
@@ -37,7 +36,6 @@ _DAMAGE = (
     yaml.YAMLError,
 )
 _ASK_SECONDS, _LISTEN_SECONDS = 5.0, 1.0
-_QUIET = logging.Logger("earlier", logging.CRITICAL)
 _RESTORING = """\
 #!/bin/sh
 # Publishes the readings that the broker had retained before it was upgraded, just once.
@@ -226,7 +224,7 @@ def _retained(old: _Old) -> dict[str, str]:
             topics = [Topic(STANDING, "reading", agent).spell(name)]
             topics += [each.topic for each in config.sources if each.topic and not each.broker]
             way, client_id = replace(broker, username=user, secret=secret), secrets.token_hex(8)
-            link = Link(way, client_id, topics, wait=_ASK_SECONDS, log=_QUIET, retained=True)
+            link = Link(way, client_id, topics, wait=_ASK_SECONDS, retained=True)
             links.append(stack.enter_context(closing(link)))
             while not link.connections:
                 listen([link], time.monotonic() + _LISTEN_SECONDS)

@@ -6,7 +6,6 @@ estimates' topics, so nothing that is forwarded can come round again.
 """
 
 import json
-import logging
 import math
 import secrets
 import threading
@@ -63,35 +62,36 @@ def _with_own_flags(error: Exception) -> str:
 
 
 class _FarLink(Link):
-    """It can retain, and it tells the user of each outage once. Its topics are whole."""
+    """It tells the user of each outage once. Its topics are whole."""
 
     def __init__(self, far: Endpoint, device: Device, note: Note) -> None:
-        client_id, quiet = f"equipoise{secrets.token_hex(7)}", logging.Logger("", logging.ERROR)
-        bare = replace(far, prefix="")
-        super().__init__(bare, client_id, [device.birth_topic], wait=math.inf, log=quiet)
-        will = device.availability(OFFLINE)
-        self._client.will_set(will.topic, will.payload, retain=True)
+        super().__init__(
+            replace(far, prefix=""),
+            f"equipoise{secrets.token_hex(7)}",
+            [device.birth_topic],
+            wait=math.inf,
+            will=device.availability(OFFLINE)[:2],
+            retains_will=True,
+        )
         self._note = note
         self._told: set[str] = set()
         self._made_at = time.monotonic()
 
     def send(self, message: Message) -> None:
-        if self._up:
-            self._client.publish(message.topic, message.payload, retain=message.is_retained)
+        publish = self.retain if message.is_retained else self.publish
+        publish(message.topic, message.payload)
 
     def is_ready(self) -> bool:
-        """Whether the broker is there, and has taken all that was sent."""
+        """Whether the broker is there, and has taken all that was sent. Ask after each exchange."""
         long_ago = time.monotonic() - _PATIENCE_SECONDS
-        if not self.connections and self._made_at < long_ago:
+        if self.failure:
+            self._tell(self.failure)
+        elif not self.connections and self._made_at < long_ago:
             self._tell(self.endpoint.unreachable(TimeoutError()))
-        elif self._up and self._told and self._up_at < long_ago:
+        elif self.is_up and self._told and self.up_at < long_ago:
             self._told.clear()
             self._note(f"Forwarding to {self.endpoint.url} works now.")
-        return self._up and self.flush()
-
-    def _failed(self, problem: Unreachable) -> None:
-        super()._failed(problem)
-        self._tell(problem)
+        return self.is_up and self.flush()
 
     def _tell(self, problem: Unreachable) -> None:
         """Within one outage, only a cause that the user has to mend is news."""

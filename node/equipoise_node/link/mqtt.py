@@ -24,6 +24,7 @@ Packet = tuple[str, bytes]
 _PARTING_SECONDS = 1.0
 _LASTING_SECONDS = 10.0
 """A connection that ends sooner counts as dropped."""
+_QUIET = logging.Logger("link", logging.CRITICAL)
 
 
 class Link:
@@ -36,8 +37,9 @@ class Link:
         filters: Sequence[str],
         *,
         wait: float,
-        log: logging.Logger,
+        log: logging.Logger = _QUIET,
         will: Packet | None = None,
+        retains_will: bool = False,
         retained: bool = False,
     ) -> None:
         """`wait` bounds the time to the first connection. Later outages are waited out."""
@@ -45,7 +47,9 @@ class Link:
         self.log = log
         self.connections = 0
         """How often the link has come up and been subscribed."""
-        self.outage = ""
+        self.is_up = False
+        self.up_at = -math.inf
+        self.failure: Unreachable | None = None
         """While the link is down after a failed try: why."""
         self.denied: list[str] = []
         """The filters that the broker's access list refused."""
@@ -54,10 +58,9 @@ class Link:
         self._servers.rotate(secrets.randbelow(len(self._servers)))  # spreads the clients
         self._untried = len(self._servers)
         self._said: set[str] = set()
-        self._up_at, self._drops = -math.inf, 0
+        self._drops = 0
         self._give_up_at = time.monotonic() + wait
         self._socket: BatchingSocket | None = None
-        self._up = False
         self._packets: list[Packet] = []
         self._problem: Unreachable | None = None
         self._retry_at = self._upkeep_at = 0.0
@@ -70,17 +73,27 @@ class Link:
         if context := endpoint.tls_context():
             client.tls_set_context(context)
         if will:
-            client.will_set(endpoint.prefix + will[0], will[1])
+            client.will_set(endpoint.prefix + will[0], will[1], retain=retains_will)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
 
     @property
+    def outage(self) -> str:
+        """The `failure` in words, if there is one."""
+        return str(self.failure or "")
+
+    @property
     def is_dropped_often(self) -> bool:
-        return self._drops >= 3 and time.monotonic() < self._up_at + _LASTING_SECONDS
+        return self._drops >= 3 and time.monotonic() < self.up_at + _LASTING_SECONDS
 
     def publish(self, topic: str, payload: bytes, rest: bytes = b"") -> None:
-        if self._up:
+        if self.is_up:
             self._client.post(self.endpoint.prefix + topic, payload, rest)
+
+    def retain(self, topic: str, payload: bytes) -> None:
+        """Publish it, and have the broker keep it for those who subscribe later."""
+        if self.is_up:
+            self._client.publish(self.endpoint.prefix + topic, payload, retain=True)
 
     def flush(self) -> bool:
         """Returns whether nothing is left to send."""
@@ -129,11 +142,11 @@ class Link:
     def close(self) -> None:
         """The broker hangs up once it has read our all. Leaving first could lose some of it."""
         if self._socket:
-            if self._up:
+            if self.is_up:
                 self._client.disconnect()
                 self._socket.drain(time.monotonic() + _PARTING_SECONDS)
             self._socket.close()
-        self._socket, self._up = None, False
+        self._socket, self.is_up = None, False
         self._bell.close()
         self._rope.close()
 
@@ -155,15 +168,15 @@ class Link:
         self._untried -= 1
         if not is_patient and (problem.final or (now > self._give_up_at and self._untried <= 0)):
             raise problem
-        if self._up:
-            self._drops = self._drops + 1 if now < self._up_at + _LASTING_SECONDS else 1
+        if self.is_up:
+            self._drops = self._drops + 1 if now < self.up_at + _LASTING_SECONDS else 1
             if self.is_dropped_often:
                 problem = Unreachable(DROPPED.format(who="this client"))
         if is_patient and str(problem) not in self._said:
             self.log.warning("%s; trying again", problem)
             self._said.add(str(problem))
         self._servers.rotate(-1)
-        self._socket, self._up, self.outage = None, False, str(problem)
+        self._socket, self.is_up, self.failure = None, False, problem
         self._retry_at = now + self._back_off.failed(now)
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, code: Any, _more: Any) -> None:
@@ -181,6 +194,6 @@ class Link:
             if not text.endswith("/reverse"):  # one-way deployments have none
                 self.log.warning("the broker's access list does not let us read %s", text)
         self.log.info("connected to %s", self._servers[0].url)
-        self._up, self._up_at, self.outage, self._said = True, time.monotonic(), "", set()
+        self.is_up, self.up_at, self.failure, self._said = True, time.monotonic(), None, set()
         self._back_off.connected(time.monotonic())
         self.connections += 1

@@ -3,7 +3,6 @@
 import argparse
 import hashlib
 import itertools
-import logging
 import math
 import threading
 import time
@@ -151,9 +150,8 @@ class Sensors:
 
     def _connect(self, endpoint: Endpoint, client_id: str, inboxes: Inboxes) -> None:
         """A connection of its own, where a flood delays no letter."""
-        log = logging.Logger("readings", logging.CRITICAL)
         try:
-            link = Link(endpoint, client_id, list(inboxes), wait=math.inf, log=log, retained=True)
+            link = Link(endpoint, client_id, list(inboxes), wait=math.inf, retained=True)
         except OSError as error:
             for inbox in itertools.chain(*inboxes.values()):
                 inbox.outage = f"it cannot use the ca_file {endpoint.ca_file}: {error.strerror}"
