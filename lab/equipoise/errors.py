@@ -1,5 +1,8 @@
 """The errors that Equipoise raises on purpose. Each message is written for the user."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class EquipoiseError(Exception):
     """Base of every error below."""
@@ -15,3 +18,12 @@ class ProgramError(EquipoiseError, RuntimeError):
 
 class NoWeightsError(EquipoiseError):
     """Weights were asked of a result that has none. The message gives the reason."""
+
+
+@contextmanager
+def reraised(*kinds: type[Exception], to: type[EquipoiseError] = InputError) -> Iterator[None]:
+    """For the errors of the lower layers whose messages are written for the user too."""
+    try:
+        yield
+    except kinds as error:
+        raise to(str(error)) from None

@@ -9,10 +9,12 @@ from typer import Argument, Option
 from equipoise.cli.flags import GraphFile, Json, Typed, Without
 from equipoise.cli.output import note, say, say_json
 from equipoise.deploying.options import Collecting, Purpose, Standing, Target
+from equipoise.errors import reraised
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings, Stopping
 from equipoise.watch.options import Watching
 from equipoise.wording import listing
+from equipoise_deploy.errors import DeployError
 
 if TYPE_CHECKING:
     from equipoise.deploying.order import Order
@@ -39,7 +41,7 @@ def deploy(
     from equipoise.deploying import steps, writing
     from equipoise.deploying.order import Order
 
-    with writing.refusals():
+    with reraised(DeployError):
         folder = writing.opened(kind, out)
         order = Order(graph, options, os.getcwd())
         manifest, sensed, page = _write(order, folder)
@@ -69,10 +71,10 @@ def redeploy(
     json: Json = False,
 ) -> None:
     """Write a deployment again with the options that it remembers, and say what has changed."""
-    from equipoise.deploying import again, earlier, steps, writing
+    from equipoise.deploying import again, earlier, steps
     from equipoise.deploying.order import Order
 
-    with writing.refusals():
+    with reraised(DeployError):
         folder = again.reopened(out, rotate or ())
         typed = Order(graph, options, os.getcwd())
         with again.recalled(folder, typed, without or (), _TYPED.declared(), note) as order:
@@ -119,13 +121,12 @@ def compose_credentials(
     if source.is_dir():
         volumes.hand_out(source)
     else:
-        from equipoise.deploying.writing import refusals
         from equipoise.graphs.load import load_graph
 
         graph = load_graph(source)
         services = Deployment(
             vertices=graph.vertices, links=graph.links, one_way=one_way, any_edge=any_edge
         )
-        with refusals():
+        with reraised(DeployError):
             volumes.make(services, source)
     volumes.idle()

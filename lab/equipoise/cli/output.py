@@ -3,7 +3,10 @@
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from typer import Exit
 
 from equipoise.backends.signals import descriptor_of, write
 from equipoise.errors import InputError
@@ -15,6 +18,16 @@ DONE, NO, BAD_INPUT, UNFINISHED = 0, 1, 2, 3
 def exit_status(status: str) -> int:
     """For a run's status."""
     return {"infeasible": NO, "unfinished": UNFINISHED, "invalid": UNFINISHED}.get(status, DONE)
+
+
+@contextmanager
+def unfinished_on(*kinds: type[Exception]) -> Iterator[None]:
+    """For errors that are no fault of the input, such as a broker that cannot be reached."""
+    try:
+        yield
+    except kinds as error:
+        note(f"error: {error}")
+        raise Exit(UNFINISHED) from None
 
 
 def discard_closed_streams() -> None:

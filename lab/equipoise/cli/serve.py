@@ -8,12 +8,14 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from equipoise.cli.flags import GraphFile, InventoryFile, Json, Without
-from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
+from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json, unfinished_on
 from equipoise.cli.watch import beside_serve
 from equipoise.deploying.options import OF_ESTIMATES, Standing, Target
+from equipoise.errors import reraised
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
 from equipoise.watch.options import Watching
+from equipoise_deploy.errors import DeployError
 
 LocalSettings = Annotated[Settings, Without(("backend", "deployment", "initial_weights"))]
 _OF_BUNDLES = Without(tuple(Target.declared().keys() - {"inventory", "name"}))
@@ -111,12 +113,7 @@ def launch(
 @contextmanager
 def _in_words() -> Iterator[None]:
     from equipoise.backends.fleet import FleetError
-    from equipoise.deploying.writing import refusals
     from equipoise_node.link.endpoint import Unreachable
 
-    try:
-        with refusals():
-            yield
-    except (FleetError, Unreachable) as error:
-        note(f"error: {error}")
-        raise Exit(UNFINISHED) from None
+    with unfinished_on(FleetError, Unreachable), reraised(DeployError):
+        yield

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from equipoise.cli.flags import GraphFile, Json
-from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json
+from equipoise.cli.output import DONE, UNFINISHED, note, say, say_json, unfinished_on
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
 from equipoise.options import Options, option, positive_number
@@ -66,11 +66,8 @@ def apply(
 
     seconds, found = positive_number("--timeout", timeout), way.found()
     topology = load_with_dropped(graph, reading, note=note).topology
-    try:
+    with unfinished_on(Unreachable):
         census = apply(topology, Path(way.deployment), *found, seconds)
-    except Unreachable as error:
-        note(f"error: {error}")
-        raise Exit(UNFINISHED) from None
     if json:
         components = [list(each.agents) for each in census.components]
         say_json({"format": 1, "epoch": census.epoch, "components": components})

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from equipoise.cli.flags import Json
-from equipoise.cli.output import UNFINISHED, note, say, say_json
+from equipoise.cli.output import note, say, say_json, unfinished_on
 from equipoise.cli.status import Way
 from equipoise.watch.options import Forwarding, Page, Watching
 
@@ -38,11 +38,8 @@ def watch(
         else:
             say(f"Watching at {url} until Ctrl-C.")
         forwarder = Forwarder(destination, endpoint, note) if destination else None
-        try:
+        with unfinished_on(Unreachable):
             keep_watch(endpoint, listener, lambda: bool(interrupted), note, forwarder)
-        except Unreachable as error:
-            note(f"error: {error}")
-            raise Exit(UNFINISHED) from None
 
 
 def beside_serve(watching: Watching, stack: ExitStack) -> Callable[[Path], str | None]:

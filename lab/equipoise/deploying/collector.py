@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from equipoise.backends.catalogue import backend_of
 from equipoise.deploying.options import Collecting
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.graphs.load import Loaded, Note
 from equipoise.graphs.values import load_values, values_for
 from equipoise.jobs.average import Average
@@ -35,10 +35,8 @@ def with_collector(
             raise InputError(verdict.reason)
         note(f"warning: the run will find that no such weights exist. {verdict.reason}")
     if gradient:
-        try:
+        with reraised(LoadError):
             load_function(gradient)
-        except LoadError as error:
-            raise InputError(str(error)) from None
     services = job.services(**({"gradient": gradient} if gradient else {}))
 
     inputs = {"graph.json": json.dumps(graph_document(topology)).encode()}

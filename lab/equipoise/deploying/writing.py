@@ -2,8 +2,7 @@
 
 import os
 import socket
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,7 @@ from equipoise.deploying.options import OF_ESTIMATES, Collecting, Purpose, Stand
 from equipoise.deploying.order import Order
 from equipoise.deploying.program import program_of
 from equipoise.deploying.standing import Blueprint, Role
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.graphs.load import Loaded, Note, load_with_dropped
 from equipoise.graphs.options import Reading
 from equipoise.graphs.topology import Topology
@@ -39,14 +38,6 @@ _KINDS = {
 }
 """The options of `Target` that each kind takes."""
 _WHEN_STANDING = {"compose": ("inventory", "name"), "swarm": ("name", "broker_host", "broker_port")}
-
-
-@contextmanager
-def refusals() -> Iterator[None]:
-    try:
-        yield
-    except DeployError as error:
-        raise InputError(str(error)) from None
 
 
 def opened(kind: str, out: Path) -> Folder:
@@ -165,7 +156,7 @@ def inventory_of(
     file = "the inventory" if isinstance(given, Mapping) else os.fspath(given)
     document, text = (given, "") if isinstance(given, Mapping) else read_toml(file)
     lines = cache(lambda: Lines(text))  # only a refusal or a warning needs them
-    with refusals():
+    with reraised(DeployError):
         return inventory_from(
             document,
             lambda *place: lines().of(*place),
@@ -177,7 +168,7 @@ def inventory_of(
 
 
 def sources_here(inventory: Inventory) -> sensors.Sources:
-    with refusals():
+    with reraised(DeployError):
         return sensors.here(inventory.readings, inventory.folder, inventory.where)
 
 

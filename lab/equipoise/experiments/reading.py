@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from equipoise.backends.catalogue import BACKENDS, completed, quickest
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.experiments import fault_settings
 from equipoise.experiments.experiment import (
     CURVED,
@@ -213,10 +213,8 @@ def _try_method(job: Job) -> None:
     """A built-in method checks its parameters as it is made. A user's runs only in a worker."""
     if job.task and not job.task.user_code:
         name, parameters = job.topology.vertices[0], job.parameters(job.topology)
-        try:
+        with reraised(CannotContinue):
             job.task.algorithm(View(name, (), (), {}, parameters, 0, 1, job.task.data[name], True))
-        except CannotContinue as error:
-            raise InputError(str(error)) from None
 
 
 def _check_rounds(

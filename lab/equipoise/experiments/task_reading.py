@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.experiments.experiment import AXES, Graph, Method, Work
 from equipoise.experiments.problems import Problem
 from equipoise.experiments.section import Section
@@ -148,13 +148,10 @@ def _minimum(section: Section, *, has_data: bool) -> Problem:
     if not has_data or not start:
         raise section.mistake("gradient", "a gradient needs a file as data, and a start")
     name, code = section.code("gradient")
-    with section.blamed("gradient"):
+    with section.blamed("gradient"), reraised(catalogue.LoadError):
         if name in catalogue.PROBLEMS:
             raise InputError(f'{name} is a ready problem; write problem = "{name}"')
-        try:
-            catalogue.load_function(name)
-        except catalogue.LoadError as error:
-            raise InputError(str(error)) from None
+        catalogue.load_function(name)
     return Problem(gradient=name, code=code, length=length, start=start, answer=answer)
 
 

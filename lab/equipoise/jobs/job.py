@@ -3,7 +3,7 @@
 from typing import Any
 
 from equipoise.check.claim import PROMISES, Question
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.topology import Topology, Weight
 from equipoise.jobs.parameters import settled
@@ -93,7 +93,7 @@ class Job:
 
     def services(self, **more_code: str) -> Deployment:
         """What has to run elsewhere, in containers or on a testbed, for this job."""
-        try:
+        with reraised(DeployError):
             return Deployment(
                 vertices=self.topology.vertices,
                 links=self.topology.links,
@@ -101,8 +101,6 @@ class Job:
                 fsync=self.settings.fsync,
                 code=tuple(Code.read(*each) for each in (self.user_code | more_code).items()),
             )
-        except DeployError as error:
-            raise InputError(str(error)) from None
 
     def _acting_stages(self) -> list[Stage]:
         task, name, goal = self.task, self.weights.title, self.weights.algorithm.goal

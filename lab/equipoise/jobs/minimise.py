@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from equipoise.check.values import Vectors
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.graphs.topology import Topology
 from equipoise.graphs.values import load_values
 from equipoise.jobs.settings import Stopping
@@ -51,10 +51,8 @@ class Minimise(Task):
                 f"start has {len(self._start):,} numbers; the limit is {_MOST_UNKNOWNS:,}"
             )
         if isinstance(gradient, str):
-            try:
+            with reraised(catalogue.LoadError):
                 self._gradient = catalogue.load_function(gradient)
-            except catalogue.LoadError as error:
-                raise InputError(str(error)) from None
             function = catalogue.short_name(gradient)
             self.user_code |= {} if gradient in catalogue.PROBLEMS else {"gradient": gradient}
         else:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.graphs.topology import Topology
 from equipoise_node.algorithm import Algorithm, Links, stages_of
 from equipoise_node.algorithms import catalogue
@@ -34,10 +34,8 @@ class Stage:
     def choose(self, wanted: object, built_in: Mapping[str, type[Algorithm]], what: str) -> None:
         """Take the algorithm that has this name, or is in this file, or is this class."""
         if isinstance(wanted, str):
-            try:
+            with reraised(catalogue.LoadError):
                 self.algorithm = built_in.get(wanted) or catalogue.load_algorithm(wanted)
-            except catalogue.LoadError as error:
-                raise InputError(str(error)) from None
             self.title = self.label = catalogue.short_name(wanted)
             if wanted in built_in:
                 return

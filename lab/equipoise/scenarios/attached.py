@@ -10,7 +10,7 @@ from typing import Any, Self
 from equipoise.backends.network import lab_driver, poll
 from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
 from equipoise.deploying.standing import wanted
-from equipoise.errors import EquipoiseError, InputError
+from equipoise.errors import EquipoiseError, InputError, reraised
 from equipoise.graphs.load import load_graph
 from equipoise.jobs.settings import Settings
 from equipoise.scenarios.live import STATUS_SECONDS, Polling
@@ -101,10 +101,8 @@ class Attached:
             observer.ask_coordinator()
 
         deadline = time.monotonic() + _SECONDS
-        try:
+        with reraised(Unreachable, to=EquipoiseError):
             self._started.update(admitted(topology, self._folder, self._testbed, deadline, nudge))
-        except Unreachable as error:
-            raise EquipoiseError(str(error)) from None
         self._polling.do(want)
         if not self._polling.until(lambda: observer.want is None, _SECONDS):
             raise EquipoiseError(f"the coordinator did not answer within {_SECONDS:g} s")
@@ -122,15 +120,15 @@ class Attached:
             user = account(self._testbed.name, "sensor")
             settings = replace(settings, username=user, secret_file=str(own))
         endpoint, sensor = named_endpoint(settings, self._testbed.name), _Sensor()
-        try:
-            with lab_driver(sensor, endpoint, wait=STATUS_SECONDS, topics=()) as driver:
-                while not driver.link.connections:
-                    poll(driver)
-                for quantity, vector in vectors.items():
-                    topic = Topic(STANDING, "reading", agent, quantity=quantity)
-                    sensor.publish(topic, as_a_sensor_sends(vector))
-        except Unreachable as error:
-            raise EquipoiseError(str(error)) from None
+        with (
+            reraised(Unreachable, to=EquipoiseError),
+            lab_driver(sensor, endpoint, wait=STATUS_SECONDS, topics=()) as driver,
+        ):
+            while not driver.link.connections:
+                poll(driver)
+            for quantity, vector in vectors.items():
+                topic = Topic(STANDING, "reading", agent, quantity=quantity)
+                sensor.publish(topic, as_a_sensor_sends(vector))
 
     def _is_iterating(self, name: str) -> bool:
         components = self._census().components

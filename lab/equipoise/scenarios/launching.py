@@ -13,7 +13,7 @@ from typing import Any
 
 from equipoise.backends.fleet import Death, FleetError
 from equipoise.deploying.standing import Role
-from equipoise.errors import EquipoiseError, InputError, ProgramError
+from equipoise.errors import EquipoiseError, InputError, ProgramError, reraised
 from equipoise.graphs.load import silent
 from equipoise.scenarios import copy
 from equipoise.scenarios.copy import Program, function_of, outcome_file
@@ -89,17 +89,14 @@ def _as_processes(
         if log:
             local.outputs = (LOGS,)
             director.listeners.append(log)
-        try:
-            with local:
-                while not director.has_ended:
-                    for death in local.poll():
-                        _require_success(death, folder)
-                    names.update(director.running)
-                    if feed:
-                        feed.on_time(time.monotonic())
-                local.hear_last_words()
-        except (FleetError, Unreachable) as error:
-            raise EquipoiseError(str(error)) from None
+        with reraised(FleetError, Unreachable, to=EquipoiseError), local:
+            while not director.has_ended:
+                for death in local.poll():
+                    _require_success(death, folder)
+                names.update(director.running)
+                if feed:
+                    feed.on_time(time.monotonic())
+            local.hear_last_words()
         files = {name: outcome_file(folder, name, "result") for name in {*names, *director.ended}}
         return director, {v: pickle.loads(f.read_bytes()) for v, f in files.items() if f.exists()}
 

@@ -12,7 +12,7 @@ from typing import Any
 from equipoise.backends.fleet import FleetError
 from equipoise.backends.network import BEAT_SECONDS
 from equipoise.deploying.standing import Blueprint
-from equipoise.errors import EquipoiseError, InputError
+from equipoise.errors import EquipoiseError, InputError, reraised
 from equipoise.graphs.load import silent
 from equipoise.scenarios.readings import Readings, Vector, as_a_sensor_sends
 from equipoise.serving.director import Director
@@ -116,10 +116,8 @@ class Live:
     """Has the same face as the simulator."""
 
     def __init__(self, blueprint: Blueprint, readings: Readings, out: Path | None) -> None:
-        try:
+        with reraised(DeployError):
             self._folder = Folder(out, "local") if out else None
-        except DeployError as error:
-            raise InputError(str(error)) from None
         self._local = Local(blueprint, silent, folder=self._folder)
         self._local.outputs = (ESTIMATES,)
         self.director = self._local.director
@@ -128,13 +126,11 @@ class Live:
 
     def open(self) -> None:
         local, folder = self._local, self._folder
-        try:
+        with reraised(FleetError, DeployError, to=EquipoiseError):
             if folder:
                 self._stack.enter_context(served(local, folder))
             else:
                 self._stack.enter_context(local)
-        except (FleetError, DeployError) as error:
-            raise EquipoiseError(str(error)) from None
         self._polling = Polling(local.lab, self._poll)
         self._stack.callback(self._polling.close)
 

@@ -10,7 +10,7 @@ from equipoise.backends.fleet import Death
 from equipoise.backends.network import BEAT_SECONDS
 from equipoise.backends.processes import MOST_AGENTS
 from equipoise.backends.signals import interruptions
-from equipoise.errors import InputError
+from equipoise.errors import InputError, reraised
 from equipoise.graphs.load import Note
 from equipoise.graphs.topology import Topology
 from equipoise.serving import desk
@@ -62,10 +62,8 @@ def attend(local: Local, folder: Folder, seconds: float = BEAT_SECONDS) -> list[
     def apply(topology: Topology, promise: desk.Promise) -> None:
         def record(started: list[str]) -> None:
             promise(started)
-            try:
+            with reraised(DeployError):
                 _described(local, folder)
-            except DeployError as error:
-                raise InputError(str(error)) from None
 
         if len(topology.vertices) > MOST_AGENTS:
             raise InputError(f"one machine serves at most {MOST_AGENTS:,} agents")
