@@ -24,7 +24,13 @@ from equipoise.experiments.experiment import (
     Work,
 )
 from equipoise.experiments.section import Section
-from equipoise.experiments.sweeping import MOST_RUNS, combinations, share_of, swept_params
+from equipoise.experiments.sweeping import (
+    MOST_RUNS,
+    combinations,
+    require_few,
+    share_of,
+    swept_params,
+)
 from equipoise.experiments.task_reading import choice, read_methods, read_work
 from equipoise.experiments.track import Track
 from equipoise.experiments.track_reading import read_track, read_trackers
@@ -37,13 +43,12 @@ from equipoise.jobs.job import Job
 from equipoise.jobs.parameters import declared_by
 from equipoise.jobs.settings import Settings
 from equipoise.jobs.weights import Weights
-from equipoise.options import positive_number
 from equipoise.supervision.lockstep import in_lock_step
 from equipoise.theory.cycles import acyclic_evidence
 from equipoise.tomlfile import Lines, read_toml
 from equipoise.wording import suggestion
 from equipoise_node.algorithm import CannotContinue, View
-from equipoise_node.algorithms.catalogue import WEIGHTS, short_name
+from equipoise_node.algorithms.catalogue import WEIGHTS
 
 _OF_ALGORITHMS = Settings.declared("run")
 _OF_THE_WHOLE = Settings.declared("run", "place", "broker", "credential")
@@ -96,8 +101,7 @@ def load_experiment(source: str | os.PathLike[str]) -> Experiment:
         entrants = _entrants(task, work, algorithms, common, distinct[0])
         _check_rounds(task, work, {id(a): a for a, _ in entrants}.values(), distinct)
     _check_params(top, common, entrants, work, distinct[0])
-    if len(graphs) * len(entrants) * len(faults) > MOST_RUNS:
-        raise top.mistake("seeds", f"that makes more runs than the limit of {MOST_RUNS:,}")
+    require_few(len(graphs) * len(entrants) * len(faults), top, "seeds")
 
     def backend(setting: Faults) -> str:
         if "backend" in document or not work:
@@ -105,15 +109,12 @@ def load_experiment(source: str | os.PathLike[str]) -> Experiment:
         needed = setting.plan.protocol_faults or _OF_THE_PROTOCOL.intersection(measures)
         return quickest(needs_protocol=bool(needed))
 
-    max_seconds = top.one("max_seconds", float)
-    with top.blamed("max_seconds"):
-        max_seconds = None if max_seconds is None else positive_number("max_seconds", max_seconds)
     return Experiment(
         title=top.one("title", str, default=path.stem),
         description=top.one("description", str, default=""),
         text=text,
         settings=common,
-        max_seconds=max_seconds,
+        max_seconds=top.positive("max_seconds"),
         measures=measures,
         trials=[
             Trial(graph, algorithm, setting, seed, backend(setting), work, method, track)
@@ -129,10 +130,8 @@ def load_experiment(source: str | os.PathLike[str]) -> Experiment:
 def _algorithms(section: Section, common: Settings) -> list[Algorithm]:
     """One, or one for each combination of the options and parameters that are lists."""
     section.allow(["name", "label", *_OF_ALGORITHMS])
-    if not section.one("name", str):
-        raise section.mistake("name", "an algorithm needs a name")
-    name, code = section.code("name")
-    label, table = section.one("label", str, default=short_name(name)), section.table
+    label, name, code = section.entrant("an algorithm")
+    table = section.table
     with section.blamed("name"):
         algorithm = Weights(Settings(algorithm=name)).algorithm
     params = share_of(common.params or {}, algorithm) | section.one("params", dict, default={})
@@ -263,8 +262,7 @@ def _all_graphs(top: Section, runs_each: int) -> list[tuple[Graph, int]]:
             if owner is not section:
                 raise _same_label(owner, section, graph.label)
             graphs.append((graph, seed))
-            if len(graphs) * runs_each > MOST_RUNS:
-                raise section.mistake("", f"that makes more runs than the limit of {MOST_RUNS:,}")
+            require_few(len(graphs) * runs_each, section)
     return graphs
 
 

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 from equipoise.errors import InputError
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings, Stopping
-from equipoise.options import Option, Options
+from equipoise.options import Option, Options, positive_number
 from equipoise.tomlfile import Lines, Place
 from equipoise.wording import suggestion
-from equipoise_node.algorithms.catalogue import source_file
+from equipoise_node.algorithms.catalogue import short_name, source_file
 
 _Options = TypeVar("_Options", bound=Options)
 _FLAG = re.compile(r"(?<![^\s(])--[a-z-]+")
@@ -75,6 +75,11 @@ class Section:
             raise self.mistake(key, f"{key} is an empty list")
         return list(dict.fromkeys(self._checked(key, value, kinds) for value in values))
 
+    def positive(self, key: str) -> float | None:
+        given = self.one(key, float)
+        with self.blamed(key):
+            return None if given is None else positive_number(key, given)
+
     def file(self, name: str) -> Path:
         """Relative to the experiment's file, so that it runs from any folder."""
         return (self.path.parent / name).absolute()
@@ -90,6 +95,13 @@ class Section:
         except OSError as error:
             raise self.mistake(key, f"{file}: cannot read it: {error.strerror}") from None
         return f"{file}:{name.rpartition(':')[2]}", digest
+
+    def entrant(self, what: str) -> tuple[str, str, str]:
+        """Of an algorithm or a method: its label, its name, and the digest of its file."""
+        if not self.one("name", str):
+            raise self.mistake("name", f"{what} needs a name")
+        name, code = self.code("name")
+        return self.one("label", str, default=short_name(name)), name, code
 
     def options(self, keys: Mapping[str, Option], start: _Options) -> _Options:
         """These options as the section gives them. Paths are relative to the experiment's file."""

@@ -15,9 +15,13 @@ MOST_RUNS = 100_000
 _Key = TypeVar("_Key")
 
 
+def require_few(runs: int, section: Section, key: str = "") -> None:
+    if runs > MOST_RUNS:
+        raise section.mistake(key, f"that makes more runs than the limit of {MOST_RUNS:,}")
+
+
 def combinations(section: Section, lists: Mapping[_Key, list[Any]]) -> list[dict[_Key, Any]]:
-    if math.prod(map(len, lists.values())) > MOST_RUNS:
-        raise section.mistake("", f"that makes more runs than the limit of {MOST_RUNS:,}")
+    require_few(math.prod(map(len, lists.values())), section)
     return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
 
 

@@ -106,14 +106,11 @@ def _methods(
     section: Section, work: Work, graph: Graph, steps: list[float], common: Mapping[str, Any]
 ) -> list[Method]:
     section.allow(["name", "label", "params", *(["step_size"] if steps else [])])
-    if not section.one("name", str):
-        raise section.mistake("name", "a method needs a name")
-    name, code = section.code("name")
+    label, name, code = section.entrant("a method")
     params = dict(section.one("params", dict, default={}))
     if steps and "step_size" in params:
         steps = _steps(replace(section, table={"step_size": params.pop("step_size")}))
     steps = _steps(section) or steps
-    label = section.one("label", str, default=catalogue.short_name(name))
     method = Method(label, name, code, {}, steps[0] if steps else None, {}, needs_weights=True)
     with section.blamed("name"):
         algorithm = work.task(method, graph, 0).algorithm

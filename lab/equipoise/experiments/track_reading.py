@@ -10,11 +10,10 @@ from equipoise.experiments.section import Section
 from equipoise.experiments.sweeping import combinations
 from equipoise.experiments.task_reading import method_entries, shows_best
 from equipoise.experiments.track import PUSH_SUM, SIGNALS, TRACKER, Track
-from equipoise.options import positive_number
 from equipoise.scenarios.copy import function_of
 from equipoise.scenarios.readings import Readings
 from equipoise.wording import suggestion
-from equipoise_node.algorithms.catalogue import short_name, source_file
+from equipoise_node.algorithms.catalogue import source_file
 
 _OF_THE_NETWORK = {
     key: Standing.declared()[key] for key in ("period", "publish_every", "patience", "coordinators")
@@ -33,10 +32,10 @@ def read_track(section: Section, graphs: list[Graph]) -> Track:
         advice = suggestion(readings, [*SIGNALS, "FILE.py:function"])
         raise section.mistake("readings", f"readings cannot be {readings!r}; {advice}")
     track = Track(
-        seconds=_positive(section, "seconds") or _SECONDS,
+        seconds=section.positive("seconds") or _SECONDS,
         readings=readings,
         code=code,
-        within=_positive(section, "within"),
+        within=section.positive("within"),
         standing=standing,
         shows_best=shows_best(section),
     )
@@ -58,16 +57,13 @@ def read_trackers(task: Section) -> list[tuple[Section, list[Method]]]:
 
 def _methods(section: Section) -> list[Method]:
     section.allow(["name", "label", "params"])
-    if not section.one("name", str):
-        raise section.mistake("name", "a method needs a name")
-    name, code = section.code("name")
+    label, name, code = section.entrant("a method")
     if source_file(name):
         with section.blamed("name"):
             function_of(name, "the program")
     elif name not in (TRACKER, PUSH_SUM):
         advice = suggestion(name, [TRACKER, PUSH_SUM, "FILE.py:function"])
         raise section.mistake("name", f"no method of tracking is named {name!r}; {advice}")
-    label = section.one("label", str, default=short_name(name))
     given = section.section("params") if "params" in section.table else replace(section, table={})
     if given.table and name != PUSH_SUM:
         raise section.mistake("params", f"{label} has no parameters")
@@ -81,9 +77,3 @@ def _methods(section: Section) -> list[Method]:
         Method(label, name, code, chosen, None, {k: chosen[k] for k in swept}, name != PUSH_SUM)
         for chosen in combinations(section, lists)
     ]
-
-
-def _positive(section: Section, key: str) -> float | None:
-    given = section.one(key, float)
-    with section.blamed(key):
-        return None if given is None else positive_number(key, given)
