@@ -1,7 +1,10 @@
-"""The one way that the lab writes a file that others may be reading."""
+"""How the lab shares a file with other processes: it writes it whole, or locks it."""
 
+import fcntl
 import os
+import time
 from pathlib import Path
+from typing import IO
 
 from equipoise.errors import InputError
 
@@ -19,3 +22,16 @@ def save(path: Path, content: bytes) -> Path:
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
     return path
+
+
+def try_lock(file: IO[str], seconds: float) -> bool:
+    """Whether it got the lock within this time. It is held until the file is closed."""
+    give_up_at = time.monotonic() + seconds
+    while True:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        except BlockingIOError:
+            if time.monotonic() > give_up_at:
+                return False
+            time.sleep(0.05)

@@ -1,10 +1,8 @@
 """An experiment's folder. A run counts as done once its outcome's file exists, and not before."""
 
 import csv
-import fcntl
 import json
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
@@ -17,7 +15,7 @@ from equipoise.errors import InputError
 from equipoise.experiments.curves import COLUMNS, TRACK_COLUMNS, as_lines
 from equipoise.experiments.experiment import CURVED, FORMAT, OF_TRACKS, Trial
 from equipoise.experiments.problems import Array
-from equipoise.files import save
+from equipoise.files import save, try_lock
 from equipoise.graphs.export import spreadsheet_line
 from equipoise.store.stored import reading
 
@@ -78,15 +76,8 @@ class Store:
         except OSError as error:
             raise InputError(f"{self.path}: cannot write there: {error.strerror}") from None
         with lock:
-            give_up = time.monotonic() + _LOCK_PATIENCE
-            while True:
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                except BlockingIOError:
-                    if time.monotonic() > give_up:
-                        raise InputError(f"another experiment is running in {self.path}") from None
-                    time.sleep(0.05)
+            if not try_lock(lock, _LOCK_PATIENCE):
+                raise InputError(f"another experiment is running in {self.path}")
             yield
 
     def run_folder(self, trial: Trial) -> Path:

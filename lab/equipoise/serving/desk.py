@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from equipoise.errors import InputError
-from equipoise.files import save
+from equipoise.files import save, try_lock
 from equipoise.graphs.topology import Topology
 
 _LOCK = "serve.lock"
@@ -27,13 +27,7 @@ Promise = Callable[[list[str]], None]
 def held(folder: Path) -> Iterator[None]:
     """For as long as `serve` runs."""
     with (folder / _LOCK).open("a") as lock:
-        for _ in range(10):  # `is_held` has it for an instant
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                time.sleep(LOOK_SECONDS)
-        else:
+        if not try_lock(lock, 10 * LOOK_SECONDS):  # `is_held` has it for an instant
             raise InputError(f"another `equipoise serve` is running in {folder}")
         for stale in folder.glob("requests/*"):
             stale.unlink()
