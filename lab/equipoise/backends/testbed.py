@@ -22,6 +22,11 @@ def testbed_in(folder: str) -> Testbed:
         raise InputError(f"--deployment: {error}{hint}") from None
 
 
+def require_standing(testbed: Testbed, folder: str | os.PathLike[str]) -> None:
+    if not testbed.standing:
+        raise InputError(f"{folder} is no standing network; deploy it with --serve")
+
+
 def filled_in(settings: Settings) -> Settings:
     """A folder supplies what was not given. With a broker, `--deployment` may be a mere name."""
     place = settings.deployment

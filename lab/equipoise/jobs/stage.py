@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Any
 
 from equipoise.errors import InputError, reraised
 from equipoise.graphs.topology import Topology
@@ -15,9 +15,6 @@ Outputs = Mapping[str, Mapping[str, Any]]
 
 class Stage:
     """The lab's side of a stage. The agents' side is its algorithm."""
-
-    name: ClassVar[str]
-    """What `equipoise.check.claim` knows its check by."""
 
     title: str
     """What the user knows the algorithm by."""

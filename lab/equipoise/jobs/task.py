@@ -25,6 +25,8 @@ _CURVE_POINTS = 1000
 
 
 class Task(Stage):
+    name: ClassVar[str]
+    """What `equipoise.check.claim` knows its check by."""
     methods: ClassVar[Mapping[str, type[Algorithm]]]
     """The built-in ones. The first is the default."""
     replaceable: ClassVar[bool] = False

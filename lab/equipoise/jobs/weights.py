@@ -17,8 +17,6 @@ _FOR_SOME = ("regularity", "self_loops")
 
 
 class Weights(Stage):
-    name = "weights"
-
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings = settings

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from equipoise.backends.network import lab_driver, poll
-from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
+from equipoise.backends.testbed import filled_in, named_endpoint, require_standing, testbed_in
 from equipoise.deploying.standing import wanted
 from equipoise.errors import EquipoiseError, InputError, reraised
 from equipoise.graphs.load import load_graph
@@ -36,8 +36,7 @@ class Attached:
 
     def __init__(self, folder: str, broker: str | None) -> None:
         self._folder, self._testbed = Path(folder), testbed_in(folder)
-        if not self._testbed.standing:
-            raise InputError(f"{folder} is no standing network; deploy it with --serve")
+        require_standing(self._testbed, folder)
         self._settings = filled_in(Settings(deployment=folder, broker=broker))
         self._endpoint = named_endpoint(self._settings, self._testbed.name)
         self._observer = Observer()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from equipoise.backends.network import lab_driver, poll
+from equipoise.backends.testbed import require_standing
 from equipoise.deploying.standing import wanted
 from equipoise.errors import InputError
 from equipoise.graphs.topology import Topology
@@ -50,8 +51,7 @@ def admitted(
     topology: Topology, folder: Path, testbed: Testbed, deadline: float, wait: Callable[[], None]
 ) -> list[str]:
     """See that the broker lets this graph in. Returns the agents that were started for it."""
-    if not testbed.standing:
-        raise InputError(f"{folder} is no standing network; deploy it with --serve")
+    require_standing(testbed, folder)
     if testbed.kind != "local":
         _require_deployed(topology, folder, testbed)
         return []

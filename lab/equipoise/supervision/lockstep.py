@@ -34,10 +34,10 @@ class LockStep:
 
     def rounds(self) -> Iterator[tuple[int, int]]:
         """Each round once it is over, with its number of messages. Raises CannotContinue."""
-        clock = self.clock
+        clock, place = self.clock, self._rank.__getitem__
         while clock.ticks:
             first, last, turn = next(iter(clock.ticks.values()))[:3]
-            acting = [(name, self.ledgers[name]) for name in sorted(clock.ticks, key=self._at)]
+            acting = [(name, self.ledgers[name]) for name in sorted(clock.ticks, key=place)]
             reports: dict[str, Done] = {}
             for round in range(first, last + 1):
                 yield round, self._play(acting, turn, round, reports if round == last else None)
@@ -45,9 +45,6 @@ class LockStep:
             clock.advance(reports)
         if not clock.at_limit:
             self._finish(clock.round - 1)
-
-    def _at(self, name: str) -> int:
-        return self._rank[name]
 
     def _play(
         self,

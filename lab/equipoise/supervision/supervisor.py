@@ -21,6 +21,7 @@ from equipoise.supervision.obstacles import obstacle
 from equipoise_node.protocol import messages as m
 from equipoise_node.protocol.codec import VERSION
 from equipoise_node.protocol.machine import Machine
+from equipoise_node.protocol.states import moved
 from equipoise_node.protocol.topics import Topic
 from equipoise_node.protocol.values import Malformed
 
@@ -166,8 +167,7 @@ class Supervisor(Machine):
         self._move(State.FINISHED)
 
     def _move(self, state: State) -> None:
-        assert state in _MOVES[self.state], f"no move from {self.state} to {state}"
-        self.state = state
+        self.state = moved(_MOVES, self.state, state)
 
     def _begin(self, topology: Topology, first_round: int) -> None:
         run = f"{self._run}e{len(self.epochs)}" if self.epochs else self._run

@@ -8,8 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from equipoise.backends.network import lab_driver, poll
-from equipoise.backends.testbed import filled_in, named_endpoint, testbed_in
-from equipoise.errors import InputError
+from equipoise.backends.testbed import filled_in, named_endpoint, require_standing, testbed_in
 from equipoise.graphs.load import Note
 from equipoise.jobs.settings import Settings
 from equipoise.watch.forward import Forwarder
@@ -29,8 +28,7 @@ def endpoint_of(place: str, broker: str | None = None, secret_file: str | None =
     account, as on a broker of the user's own, the lab's serves."""
     settings = Settings(deployment=place, broker=broker)
     if not (broker and secret_file) or Path(place).is_dir():
-        if not testbed_in(place).standing:
-            raise InputError(f"{place} is no standing network; deploy it with --serve")
+        require_standing(testbed_in(place), place)
         settings, own = filled_in(settings), Path(place, "credentials", "watcher")
         secret_file = secret_file or (str(own) if own.exists() else None)
     name = str(settings.deployment)
