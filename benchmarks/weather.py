@@ -54,6 +54,12 @@ def spare(graph: nx.DiGraph) -> list[str]:
     return [v for v in graph if nx.is_strongly_connected(graph.subgraph(set(graph) - {v}))]
 
 
+def ask_for(graph: nx.DiGraph, folder: Path) -> None:
+    """As `apply` does, without waiting for the weights."""
+    wait = partial(time.sleep, desk.LOOK_SECONDS)
+    desk.ask(folder, topology_of(graph), time.monotonic() + 60, wait)
+
+
 class Trial:
     def __init__(self, network: Any, graph: nx.DiGraph, release: str, stack: ExitStack) -> None:
         self.network, self.graph, self.release, self.stack = network, graph, release, stack
@@ -75,7 +81,7 @@ class Trial:
         return int(status["agents"][name]["pid"])
 
     def apply(self, graph: nx.DiGraph) -> None:
-        desk.ask(self.network.out, topology_of(graph), time.monotonic() + 60)
+        ask_for(graph, self.network.out)
 
     def tick(self, *, counts: bool) -> None:
         now = time.monotonic()
@@ -346,7 +352,7 @@ def longest_wait(release: str, change: str) -> tuple[float, int]:
             if change == "apply":
                 edges = nx.read_edgelist(graph, create_using=nx.DiGraph)
                 edges.add_edge("0", "16")
-                desk.ask(at / "net", topology_of(edges), time.monotonic() + 60)
+                ask_for(edges, at / "net")
             lines = process.communicate()[0].splitlines()
     waits, inexact = zip(*(json.loads(line.partition("] ")[2]) for line in lines), strict=True)
     return max(waits), max(inexact)
