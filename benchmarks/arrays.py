@@ -32,6 +32,7 @@ from benchmarks.measuring import (
     bare_broker,
     generated,
     measure,
+    printed_by_copies,
     scratch,
     show,
     take_turns,
@@ -51,8 +52,7 @@ def mix(graph: Path, jobs: Jobs, broker: str, lab: Sequence[Any] = (EQUIPOISE,))
     program = [sys.executable, HERE / "mix_job.py", json.dumps(jobs)]
     command = [*lab, "launch", graph, "--broker", broker, "--", *program]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    each = [json.loads(line.partition("] ")[2]) for line in done.stdout.splitlines()]
-    return np.max(each, axis=0).tolist()
+    return np.max(printed_by_copies(done.stdout), axis=0).tolist()
 
 
 def average(graph: Path, agents: int, jobs: Jobs, broker: str) -> list[float]:

@@ -4,13 +4,12 @@ python -m benchmarks.building [quantities] [patterns]
 """
 
 import statistics
-import sys
 import time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import memory, scratch, show, take_turns
+from benchmarks.measuring import memory, run_parts, scratch, show, take_turns
 from benchmarks.standing import GRENOBLE
 from equipoise import read_graph
 from tests.services import FIVE, descendants, until
@@ -101,5 +100,4 @@ def patterns() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["quantities", "patterns"]:
-        {"quantities": quantities, "patterns": patterns}[part]()
+    run_parts([quantities, patterns])

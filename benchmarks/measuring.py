@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import socket
 import statistics
 import subprocess
 import sys
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from equipoise.backends import brokers
 from equipoise_deploy.access import Account
-from tests.services import broker_command
+from tests.services import broker_command, descendants, listening
 
 HERE = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("EQUIPOISE_DATA", HERE.parent.parent / "shared")).resolve()
@@ -34,12 +33,7 @@ class Measured(NamedTuple):
 
 def family(pid: int) -> list[int]:
     """This process and all below it."""
-    found = [pid]
-    for task in Path(f"/proc/{pid}/task").glob("*"):
-        with contextlib.suppress(OSError):
-            for child in (task / "children").read_text().split():
-                found += family(int(child))
-    return found
+    return [pid, *descendants(pid)]
 
 
 def memory(pid: int, field: str = "Pss") -> float:
@@ -65,7 +59,7 @@ def bare_broker(name: str) -> Iterator[int]:
         command = broker_command(brokers.find_program(name), folder, port, [ACCOUNT])
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
             try:
-                while not _listening(port):
+                while not listening(port):
                     if server.poll() is not None:
                         raise RuntimeError(f"{name} did not start")
                     time.sleep(0.01)
@@ -74,9 +68,19 @@ def bare_broker(name: str) -> Iterator[int]:
                 server.kill()
 
 
-def _listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+def python_with(pins: Sequence[str], folder: Path, python: str = sys.executable) -> Path:
+    """Of an environment that has these packages. It is made the first time."""
+    own, installed = folder / "bin/python", folder / "installed"
+    if not installed.exists():
+        subprocess.run([python, "-m", "venv", folder], check=True)
+        subprocess.run([own, "-m", "pip", "install", "-q", *pins], check=True)
+        installed.touch()
+    return own
+
+
+def printed_by_copies(output: str) -> list[Any]:
+    """The JSON of each line that `launch` has passed on."""
+    return [json.loads(line.partition("] ")[2]) for line in output.splitlines()]
 
 
 def measure(command: Sequence[object], *, weigh: bool = False) -> Measured:
@@ -126,3 +130,13 @@ def show(title: str, figures: Mapping[str, list[float]]) -> None:
         spread = f"({min(values):.4g} to {max(values):.4g})"
         ratio = median / statistics.median(first)
         print(f"  {name:<34}{median:>9.4g} {spread:<22} ratio {ratio:.3g}", flush=True)
+
+
+def run_parts(parts: Sequence[Callable[..., None]], *arguments: object) -> None:
+    """Those that the command line names, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    asked = [word.replace("-", "_") for word in sys.argv[1:] if not word.startswith("--")]
+    if not by_name.keys() >= {*asked}:
+        sys.exit(f"the parts are {', '.join(by_name)}")
+    for name in asked or by_name:
+        by_name[name](*arguments)

@@ -19,7 +19,7 @@ from pathlib import Path
 import networkx as nx
 
 import equipoise
-from benchmarks.measuring import DATA, HERE, scratch, show, take_turns
+from benchmarks.measuring import DATA, HERE, python_with, run_parts, scratch, show, take_turns
 from equipoise.experiments.experiment import Trial
 from equipoise.experiments.reading import load_experiment
 from equipoise.experiments.store import Store
@@ -70,14 +70,11 @@ def lockstep() -> None:
 
 def decent_bench() -> None:
     """Both take the same steps on the same data, and work out the error after each."""
-    python = ENVIRONMENT / "bin/python"
-    if not (ENVIRONMENT / "installed").exists():
-        if not (newer := os.environ.get("EQUIPOISE_PYTHON_313") or shutil.which("python3.13")):
-            print("\ndecent-bench is left out: it needs Python 3.13; set EQUIPOISE_PYTHON_313")
-            return
-        subprocess.run([newer, "-m", "venv", ENVIRONMENT], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "decent-bench==0.3.0"], check=True)
-        (ENVIRONMENT / "installed").touch()
+    newer = os.environ.get("EQUIPOISE_PYTHON_313") or shutil.which("python3.13") or ""
+    if not newer and not (ENVIRONMENT / "installed").exists():
+        print("\ndecent-bench is left out: it needs Python 3.13; set EQUIPOISE_PYTHON_313")
+        return
+    python = python_with(["decent-bench==0.3.0"], ENVIRONMENT, newer)
     with scratch() as folder:
         grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6)).to_directed()
         nx.write_edgelist(grid, folder / "grid.edges", data=False)
@@ -133,6 +130,4 @@ def release() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    benchmarks = {"lockstep": lockstep, "decent-bench": decent_bench, "release": release}
-    for name in sys.argv[1:] or benchmarks:
-        benchmarks[name]()
+    run_parts([lockstep, decent_bench, release])

@@ -15,9 +15,8 @@ with join() as me:
         me.mean(0.0)  # as a barrier
         began = time.perf_counter()
         for _ in me.iterations(iterations):
-            mixed = me.mix(
-                x
-            )  # x stays, since numbers on which all agree would be spared their sums
+            # x stays, since numbers on which all agree would be spared their sums.
+            mixed = me.mix(x)
         seconds.append(time.perf_counter() - began)
         assert me.exact and abs(me.mean(mixed[0]) - (me.size - 1) / 2) < 1e-5
     print(json.dumps(seconds))

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import subprocess
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -15,6 +14,7 @@ from benchmarks.measuring import (
     Measured,
     generated,
     measure,
+    python_with,
     scratch,
     show,
     take_turns,
@@ -29,12 +29,7 @@ ISOLATED = ("unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"
 
 
 def install() -> Path:
-    python, installed = ENVIRONMENT / "bin/python", ENVIRONMENT / "installed"
-    if not installed.exists():
-        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "disropt==0.1.9"], check=True)
-        installed.touch()
-    return python
+    return python_with(["disropt==0.1.9"], ENVIRONMENT)
 
 
 def mpirun(agents: int, *, tcp: bool, before: Sequence[str] = ISOLATED) -> list[object]:

@@ -13,7 +13,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import peer
-from benchmarks.measuring import EQUIPOISE, HERE, generated, measure, scratch, show, take_turns
+from benchmarks.measuring import (
+    EQUIPOISE,
+    HERE,
+    generated,
+    measure,
+    printed_by_copies,
+    run_parts,
+    scratch,
+    show,
+    take_turns,
+)
 from benchmarks.shaping import IN_NAMESPACE
 
 AGENTS = 8
@@ -26,8 +36,7 @@ def ours(
     program = [sys.executable, HERE / "program_job.py", job, json.dumps(choice)]
     command = [*before, EQUIPOISE, "launch", graph, *options, "--", *program]
     printed = subprocess.check_output(list(map(str, command)), text=True)
-    each = [json.loads(line.partition("] ")[2]) for line in printed.splitlines()]
-    return list(np.max(each, axis=0).tolist())
+    return list(np.max(printed_by_copies(printed), axis=0).tolist())
 
 
 def disropt(before: Sequence[str]) -> list[float]:
@@ -79,6 +88,4 @@ def weigh(graph: Path) -> None:
 
 if __name__ == "__main__":
     with scratch() as folder:
-        for part in (converge, overlap, keep_time, weigh):
-            if part.__name__ in sys.argv or len(sys.argv) < 2:
-                part(generated(folder, "chords", AGENTS))
+        run_parts([converge, overlap, keep_time, weigh], generated(folder, "chords", AGENTS))

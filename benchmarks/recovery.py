@@ -30,7 +30,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.measuring import EQUIPOISE, HERE, generated, scratch, show, take_turns
+from benchmarks.measuring import EQUIPOISE, HERE, generated, python_with, scratch, show, take_turns
 from benchmarks.peer import ISOLATED
 
 WORKERS, VICTIM, NUMBERS = 8, 7, 20_000
@@ -72,12 +72,7 @@ class Figures(NamedTuple):
 def install() -> Path:
     if named := os.environ.get("EQUIPOISE_TORCHFT_PYTHON"):
         return Path(named).absolute()
-    python, installed = ENVIRONMENT / "bin/python", ENVIRONMENT / "installed"
-    if not installed.exists():
-        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", *PINS], check=True)
-        installed.touch()
-    return python
+    return python_with(PINS, ENVIRONMENT)
 
 
 def ours(graph: Path) -> list[object]:

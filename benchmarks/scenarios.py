@@ -4,13 +4,12 @@ python -m benchmarks.scenarios [twelve] [five_hundred] [moving]
 """
 
 import math
-import sys
 import time
 from functools import partial
 from random import Random
 
 import equipoise
-from benchmarks.measuring import generated, scratch, show, take_turns
+from benchmarks.measuring import generated, run_parts, scratch, show, take_turns
 from equipoise.faults.rewiring import rewired
 from equipoise.graphs.families import generate
 from equipoise.graphs.load import load_graph
@@ -64,6 +63,4 @@ def moving() -> None:
 
 
 if __name__ == "__main__":
-    for part in (twelve, five_hundred, moving):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts([twelve, five_hundred, moving])

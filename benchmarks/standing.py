@@ -24,6 +24,7 @@ from benchmarks.measuring import (
     generated,
     measure,
     memory,
+    run_parts,
     scratch,
     show,
     take_turns,
@@ -214,7 +215,4 @@ def thousand() -> None:
 
 
 if __name__ == "__main__":
-    parts = (healing, load, flood, uptime, simulated, cluster, thousand)
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts([healing, load, flood, uptime, simulated, cluster, thousand])

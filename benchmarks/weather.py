@@ -30,7 +30,17 @@ import numpy as np
 import equipoise
 from benchmarks import arrays
 from benchmarks.delaying import delayed
-from benchmarks.measuring import DATA, EQUIPOISE, HERE, generated, scratch, show, take_turns
+from benchmarks.measuring import (
+    DATA,
+    EQUIPOISE,
+    HERE,
+    generated,
+    printed_by_copies,
+    run_parts,
+    scratch,
+    show,
+    take_turns,
+)
 from equipoise.cli.status import Way
 from equipoise.graphs.families import generate
 from equipoise.serving import desk
@@ -353,8 +363,8 @@ def longest_wait(release: str, change: str) -> tuple[float, int]:
                 edges = nx.read_edgelist(graph, create_using=nx.DiGraph)
                 edges.add_edge("0", "16")
                 ask_for(edges, at / "net")
-            lines = process.communicate()[0].splitlines()
-    waits, inexact = zip(*(json.loads(line.partition("] ")[2]) for line in lines), strict=True)
+            printed = process.communicate()[0]
+    waits, inexact = zip(*printed_by_copies(printed), strict=True)
     return max(waits), max(inexact)
 
 
@@ -377,9 +387,6 @@ def rates() -> None:
 
 
 if __name__ == "__main__":
-    asked = [word for word in sys.argv[1:] if word != "--today"]
     if "--today" in sys.argv:
         del RELEASES["0.2.0"]
-    for part in (shares, strays, grenoble, robots, waits, rates):
-        if part.__name__ in asked or not asked:
-            part()
+    run_parts([shares, strays, grenoble, robots, waits, rates])
