@@ -69,6 +69,8 @@ RUNNABLE = [page for page in PAGES if blocks_of(page) and page.name != "home-ass
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_its_blocks_run(page, folder, terminal):
+    if "Start in an empty folder" in page.read_text():
+        shutil.rmtree(folder / "examples")
     if page.name == "testbed.md":
         shutil.copytree(EXAMPLES / "building", folder, dirs_exist_ok=True)
     for language, code in blocks_of(page):
@@ -113,6 +115,14 @@ def test_the_command_for_home_assistant_reaches_a_broker_with_a_password(folder,
     terminal.type(replace(command, line=command.line.replace("hub.local", f"127.0.0.1:{port}")))
     until(lambda: "'homeassistant/sensor/" in terminal.log("hub"))
     terminal.finish()
+
+
+def test_the_deploy_commands_of_the_deployment_page_write_their_folders(terminal):
+    text = (ROOT / "docs/deployment.md").read_text().replace("\\\n", " ")
+    lines = re.findall(r"^equipoise deploy .*", text, re.MULTILINE)
+    assert {line.split()[2] for line in lines} == {"compose", "swarm", "systemd"}
+    for line in lines:
+        terminal.type(Command(line, "Wrote …. Next:"))
 
 
 def test_make_demo_prints_what_the_readme_shows(tmp_path):
