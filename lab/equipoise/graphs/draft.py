@@ -18,6 +18,7 @@ _MOST_CELLS, _SHORT_CELL = 1000, 5
 class Draft(Findings):
     def __init__(self, reading: Reading) -> None:
         super().__init__(reading)
+        self.format = "edgelist"
         self.kind = "a graph"
         """What the input turned out to be, as the note words it."""
         self.line: int | None = None
@@ -39,7 +40,6 @@ class Draft(Findings):
         """Whether a lighter edge is a better one."""
         self.typed_by_hand = False
         """Whether nothing but the spelling of names says which vertices there are."""
-        self.is_matrix = False
         self.columns: list[str] = []
         """How `--columns` would name what was read. It is empty where that does not apply."""
         self.fields: defaultdict[str, Counter[str]] = defaultdict(Counter)
@@ -87,9 +87,7 @@ class Draft(Findings):
         for title in () if self.reading.unweighted else titles:
             if (value := fields.get(title)) is not None and str(value):
                 plain = value.replace(",", ".") if isinstance(value, str) else value
-                weight = exact(
-                    plain, f"on the edge {one_line(tail)} → {one_line(head)}, the weight"
-                )
+                weight = exact(plain, f"on the edge {example({(tail, head)})}, the weight")
                 self.columns[2:] = [title]
                 break
         self.add_edge(tail, head, weight, fields.items(), directed=directed)
@@ -120,7 +118,7 @@ class Draft(Findings):
                 self.two_way.add((tail, head))
                 is_new |= self._put((head, tail), weight, measured)
             self._repeated += not is_new
-            if self.admits(weight):
+            if not self.bounds or self._admits(weight):
                 self._tally(fields)
         else:
             self._zeros += 1
@@ -129,12 +127,10 @@ class Draft(Findings):
         # What is dropped counts too, so that the limit also bounds the time spent reading.
         check_size(edges=len(self.edges) + self._repeated + self._zeros)
 
-    def admits(self, weight: Weight) -> bool:
+    def _admits(self, weight: Weight) -> bool:
         """Whether an edge of this weight passes the thresholds."""
-        limit = self.bounds.get
-        return not self.bounds or limit("--min-weight", weight) <= weight <= limit(
-            "--max-weight", weight
-        )
+        least = self.bounds.get("--min-weight", weight)
+        return least <= weight <= self.bounds.get("--max-weight", weight)
 
     def use_labels(self, labels: Mapping[str, str]) -> None:
         """Call vertices by their labels. Those that would share a name get `#` and their id."""
@@ -142,9 +138,8 @@ class Draft(Findings):
         uses = Counter(names.values())
         shared = [key for key, name in names.items() if uses[name] > 1]
         names.update({key: f"{names[key]}#{key}" for key in shared})
-        if len(set(names.values())) < len(names) or any(
-            len(name) > MAX_NAME_LENGTH for name in names.values()
-        ):
+        longest = max(map(len, names.values()), default=0)
+        if len(set(names.values())) < len(names) or longest > MAX_NAME_LENGTH:
             self.remarks.append("vertices go by their ids, as the labels make no usable names")
             return
         if shared:

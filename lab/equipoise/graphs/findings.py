@@ -13,6 +13,8 @@ T = TypeVar("T")
 class Findings:
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
+        self.format = ""
+        """The `--format` that would confirm the reading. Values have none."""
         self.remarks: list[str] = []
         """What was assumed or left out, where no other reading is plausible."""
         self.doubts: list[str] = []

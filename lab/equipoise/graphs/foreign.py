@@ -6,6 +6,7 @@ from pathlib import PurePath
 from equipoise.graphs.limits import Unreadable
 
 _TOP = r"\A(?:\xef\xbb\xbf)?(?:\s++|[#%][^\n]*+)*+"
+_TWO_COUNTS = re.compile(_TOP.encode() + rb"([0-9]{1,9}) +([0-9]{1,9}) *\r?\n")
 _GEPHI = "open it in Gephi, and export it as GraphML"
 _NETWORKX = "read it with NetworkX, and save it with write_graphml"
 _TO_CSV = "save its table of links as CSV"
@@ -50,7 +51,19 @@ _FORMATS = {
 
 def refuse_foreign(content: bytes, file_name: str) -> None:
     start = content[:100_000].decode("latin-1")
+    suffix = PurePath(file_name).suffix
+    suffix = ".metis" if _adds_up_as_metis(content, suffix) else suffix
     for name, (signature, suffixes, way) in _FORMATS.items():
         shows = signature and re.search(signature, start, re.IGNORECASE | re.MULTILINE)
-        if shows or PurePath(file_name).suffix in suffixes.split():
+        if shows or suffix in suffixes.split():
             raise Unreadable(f"this is {name}, which is not read; {way}")
+
+
+def _adds_up_as_metis(content: bytes, suffix: str) -> bool:
+    """It has no mark. Below `n m` come n rows, in which each of m links stands twice."""
+    if not (top := _TWO_COUNTS.match(content)):
+        return False
+    body, vertices, links = content[top.end() :].rstrip(), int(top[1]), int(top[2])
+    if body.count(b"\n") + 1 != vertices or (vertices == links and suffix != ".graph"):
+        return False
+    return sum(1 for _ in re.finditer(rb"\S+", body)) == 2 * links

@@ -7,7 +7,6 @@ other way too. Whoever gives `--columns` has said what counts, and hears none of
 import re
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.findings import quoted
@@ -21,7 +20,7 @@ _DEAD = re.compile(
     r"|outofservice|unreachable|timeout|invis"
 )
 _OTHER_ROW = re.compile(r"node|vertex|noise|bus|position")
-_FLAG = re.compile(rf"{'|'.join(TRUTH)}|[ynxtf]|on|off|ja|nein|oui|non")
+_FLAGS = ({*TRUTH, "on", "off", "ja", "nein", "oui", "non"}, {"y", "n"}, {"t", "f"}, {"x"})
 _ONE_WAY = re.compile(r"forward|fwd|directed|oneway|uni(?:directional)?")
 _ALL, _NONE = re.compile(r"100(?:[.,]0*)? ?%?"), re.compile(r"0(?:[.,]0*)? ?%?")
 _SHARE, _ONE = re.compile(r"[01]?[.,][0-9]*|[01]|.*[eE]-.*"), re.compile(r"1(?:[.,]0*)?")
@@ -32,6 +31,7 @@ _STATE = re.compile(r"(?:link|line|edge|oper|admin|switch)?(?:status|state)|inse
 _KIND = re.compile(r"(?:row|record|element)?(?:type|kind)|record|tag|[0-9]+")
 _LOSS = re.compile(r"(?!path).*(?:loss|lost|drop|errorrate).*(?<!db)|[pf]er|plr")
 _QUALITY = re.compile(r".*(?:pdr|prr|lqi?|tq|quality|deliver.*|success.*|received|capacity)")
+_WORST = {_QUALITY: _NONE, COST: INFINITE}
 _DIRECTION = re.compile(
     r"dir|direction|(?:is)?(?:one|two|both)ways?|(?:is)?bidir.*|symmetric|duplex"
 )
@@ -53,48 +53,50 @@ _WAYS = {
 def doubt_leftovers(draft: Draft) -> None:
     if draft.chosen:
         return
-    for title, cells in draft.fields.items() if not draft.reading.unweighted else ():
-        if suspects := _suspects(title, cells, draft):
+    for title, cells in draft.fields.items():
+        suspects = _total_losses(title, cells) or _signs_of_no_link(title, cells, draft)
+        if suspects and not draft.reading.unweighted:
             cure = "remove them"
             if all(cell.lower() in (*TRUTH, "0", "1") for cell in cells):
                 cure = f"drop the false ones with {_flag([*draft.columns[:2], title])}"
             draft.doubts.append(
-                f"links with {quoted(sorted(suspects))} under {shown(title)} were all read as edges, "
+                f"links with {quoted(sorted(suspects))} under {shown(title)} were read as edges, "
                 f"but some may be none; {cure}, or confirm with {_flag(draft.columns)}"
             )
-    told = draft.reading.directed or draft.reading.undirected
-    if draft.fields and not told and (titles := _for_the_way_back(draft)):
+    if draft.fields and not draft.reading.says_direction and (titles := _for_the_way_back(draft)):
         draft.doubts.append(
             f"each link was read as it is listed, but {quoted(titles)} may tell of the other "
             "direction; say --directed or --undirected"
         )
 
 
-def _suspects(title: str, cells: Counter[str], draft: Draft) -> Iterable[str]:
+def _total_losses(title: str, cells: Counter[str]) -> list[str]:
+    total = _ONE if all(map(_SHARE.fullmatch, cells)) else _ALL
+    return list(filter(total.fullmatch, cells)) if says(_LOSS, title) else []
+
+
+def _signs_of_no_link(title: str, cells: Counter[str], draft: Draft) -> list[str]:
     """The cells of one column that may mark a dead link, or a row that is no link."""
-    if says(_LOSS, title):
-        total = _ONE if all(map(_SHARE.fullmatch, cells)) else _ALL
-        if lost := list(filter(total.fullmatch, cells)):
-            return lost
     if title in draft.columns[2:] or says(_READ_OR_DRAWN, title) or says(_DIRECTION, title):
         return []
     varies = len(cells) > 1 or cells.total() < draft.listed
     filled = [cell for cell in cells if not NO_VALUE.fullmatch(cell)]
-    is_bit = {cell.removesuffix(".0") for cell in filled} == {"0", "1"}
-    if is_bit and not any(says(kind, title) for kind in (LABEL, INDEX, COST)):
+    if filled and varies and is_switch(title, filled):
         return filled
-    if varies and (says(_STATE, title) or all(says(_FLAG, cell) for cell in filled)) and filled:
-        return filled
-    signs = [
-        IN_ERROR,
-        *(sign for kind, sign in ((_QUALITY, _NONE), (COST, INFINITE)) if says(kind, title)),
-    ]
+    signs = [IN_ERROR, *(sign for kind, sign in _WORST.items() if says(kind, title))]
     words = [_DEAD, _OTHER_ROW] if varies and says(_KIND, title) else [_DEAD]
     return [
         cell
         for cell in cells
         if any(sign.fullmatch(cell) for sign in signs) or any(says(each, cell) for each in words)
     ]
+
+
+def is_switch(title: str, cells: list[str]) -> bool:
+    """Whether a column says of each row that it is on or off."""
+    if {cell.removesuffix(".0") for cell in cells} == {"0", "1"}:
+        return not any(says(kind, title) for kind in (LABEL, INDEX, COST))
+    return says(_STATE, title) or any(flags.issuperset(map(word, cells)) for flags in _FLAGS)
 
 
 def _for_the_way_back(draft: Draft) -> list[str]:

@@ -72,6 +72,10 @@ class Reading(Options):
     )
     value_sheet: str | None = _reading(None, "The sheet or array that holds the values.", "NAME")
 
+    @property
+    def says_direction(self) -> bool:
+        return self.directed or self.undirected
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.directed and self.undirected:

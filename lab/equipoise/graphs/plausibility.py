@@ -17,7 +17,6 @@ from equipoise.graphs.tables.titles import SUMMARY, says
 from equipoise.graphs.topology import Weight, magnitude
 from equipoise.wording import counted
 
-_CONFIRM = "mend the file, or name its --format to confirm this"
 _PUNCTUATION = " .,:;'\"()[]{}"
 _ODD_NAMES = {
     NO_VALUE: "not for a missing value",
@@ -42,7 +41,8 @@ def doubt_result(draft: Draft) -> None:
     if draft.chosen or draft.reading.format:
         draft.remarks += suspicions
     else:
-        draft.doubts += [f"{suspicion}; {_CONFIRM}" for suspicion in suspicions[:2]]
+        cure = f"mend the file, or confirm with --format {draft.format}"
+        draft.doubts += [f"{suspicion}; {cure}" for suspicion in suspicions[:2]]
 
 
 def _doubt_directions(draft: Draft) -> None:
@@ -62,7 +62,8 @@ def _halves(draft: Draft) -> Iterator[str]:
     tails, heads = {u for u, _ in draft.edges}, {v for _, v in draft.edges}
     idle, strangers = draft.declared - tails - heads, draft.vertices - draft.declared
     if idle and strangers:
-        yield f"{shown(min(idle))} is declared and has no edge, but {shown(min(strangers))} is not declared"
+        one, other = shown(min(idle)), shown(min(strangers))
+        yield f"{one} is declared and has no edge, but {other} is not declared"
     if not draft.typed_by_hand or len(draft.edges) < 4:
         return
     if tails.isdisjoint(heads) and min(len(tails), len(heads)) > 1:
@@ -104,7 +105,8 @@ def _twins(names: set[str]) -> tuple[str, str] | None:
 
 def _sums(draft: Draft) -> Iterator[str]:
     """A matrix's `Total` is dropped if it adds up the rest. Under another name it is suspect."""
-    if not (draft.is_matrix or draft.typed_by_hand):
+    is_matrix = draft.format == "matrix"
+    if not (is_matrix or draft.typed_by_hand):
         return
     rows: dict[str, dict[str, Weight]] = defaultdict(dict)
     columns: dict[str, dict[str, Weight]] = defaultdict(dict)
@@ -117,11 +119,11 @@ def _sums(draft: Draft) -> Iterator[str]:
             others = [row for tail, row in sides[0].items() if tail != name] if adds_up else []
             if len(others) > 2 and max(map(len, others)) > 2:  # Less could be chance.
                 yield f"{shown(name)} was read as a vertex, but equals the sum of the rest"
-        elif adds_up and draft.is_matrix:
+        elif adds_up and is_matrix:
             draft.vertices.discard(name)
             draft.edges = {edge: weight for edge, weight in draft.edges.items() if name not in edge}
             draft.remarks.append(f"the sums under {shown(name)} skipped")
-        elif adds_up or draft.is_matrix or len(sides) == 1:
+        elif adds_up or is_matrix or len(sides) == 1:
             yield f"{shown(name)} was read as a vertex, but may sum up the others"
 
 

@@ -19,7 +19,7 @@ from equipoise.graphs.tables.columns import (
     picked,
     titled_row,
 )
-from equipoise.graphs.tables.decimals import Decimals, doubt_split
+from equipoise.graphs.tables.decimals import QUOTE, Decimals, doubt_split
 from equipoise.graphs.tables.table import BLANK, MAX_TITLE_ROWS, Row, Table
 from equipoise.graphs.tables.titles import says
 from equipoise.graphs.topology import Weight
@@ -60,9 +60,8 @@ def table_entries(table: Table, known: Vertices, findings: Findings) -> Iterator
     if not table.sample and not any(row.cells[0] in known for row in table.rows()):
         raise Unreadable("it is empty but for comments")
     wanted = parts(findings.reading.value_columns) if table.sample else []
-    return _Reader(
-        table if wanted else _upright(table, known, findings), wanted, known, findings
-    ).entries()
+    upright = table if wanted else _upright(table, known, findings)
+    return _Reader(upright, wanted, known, findings).entries()
 
 
 class _Reader:
@@ -101,9 +100,7 @@ class _Reader:
     def entries(self) -> Iterator[Entry]:
         known, key = self._known, self._key
         for line, cells, commented in self._table.rows(self._start):
-            is_data = (
-                cells[0] in known and cells[1:] and all_numbers(cells[1:]) if commented else True
-            )
+            is_data = not commented or (cells[0] in known and cells[1:] and all_numbers(cells[1:]))
             if not is_data or (key and cells == self._header):
                 continue
             name = known.name(key.cell(cells)) if key else next(self._places, "")
@@ -121,7 +118,8 @@ class _Reader:
 
     def _numbers(self, name: str, cells: list[str]) -> list[Weight]:
         if 0 < len(self._titles) < len(cells) and self._table.separator == ",":
-            raise Unreadable(f"{len(cells)} columns, where the header has {len(self._titles)}")
+            width = len(self._titles)
+            raise Unreadable(f"{len(cells)} columns, where the header has {width}; {QUOTE}")
         if name not in self._known.wanted:
             return []
         given = [each.bare(cells[each.at]) for each in self._values if each.at < len(cells)]
@@ -229,15 +227,16 @@ def _is_data(table: Table, rows: Sequence[Row], known: Vertices) -> bool:
     if _is_labels(cells) and spare and (first not in known or repeated or not rest):
         return table.separator == BLANK and bool(rest)
     titled = says(words.ROW_NAMES, first) or says(words.VERTEX, first)
+    has_number = any(map(is_number, rest))
     if first in known:
         # A vertex may be called `node`; then the header is the row that would repeat it.
-        return not (titled and repeated) or any(map(is_number, rest))
-    if titled and (not first or words.word(first)):
+        return has_number or not (titled and repeated)
+    if is_number(first):
+        return True
+    is_title = titled and (words.word(first) or not (first or repeated))
+    if is_title or not rest or (spare and _is_labels(rest)):
         return False
-    named = any(cell in known for cell in rest[: 1 + 8 * any(map(is_number, rest))])
-    return is_number(first) or (
-        (bool(rest) and (all_numbers(rest) or named)) and not (spare and _is_labels(rest))
-    )
+    return all_numbers(rest) or bool(known.among(rest[:20] if has_number else rest[:1]))
 
 
 def _titles(table: Table, header: Row | None, body: Sequence[Row]) -> list[str]:
@@ -257,20 +256,14 @@ def _titles(table: Table, header: Row | None, body: Sequence[Row]) -> list[str]:
 
 def _in_order(table: Table, columns: Sequence[Column], known: Vertices) -> bool:
     """Whether the table is bare numbers with a row for each vertex, as NumPy saves an array."""
-    rows = (
-        table.count_rows(len(known.all) + MAX_TITLE_ROWS + 1)
-        - len(table.sample)
-        + len(columns[0].cells)
-    )
+    first = columns[0]
+    above = len(table.sample) - len(first.cells)
+    rows = table.count_rows(len(known.all) + MAX_TITLE_ROWS + 1) - above
     if rows not in (len(known.all), len(known.wanted)) or not all(each.numeric for each in columns):
         return False
-    first = columns[0]
     if len(columns) == 1:
         return not table.separator or known.among(first.cells) < len(first.cells)
-    if any(
-        says(words.VERTEX, each.title) or known.among(each.cells) == len(each.cells)
-        for each in columns
-    ):
+    if any(says(words.VERTEX, e.title) or known.among(e.cells) == len(e.cells) for e in columns):
         return False
     # Whole numbers in the first column are vertices, if the wrong ones.
     whole = first.distinct and all(is_index(as_integer(cell)) for cell in first.cells)

@@ -24,6 +24,7 @@ from equipoise.graphs.tables.cells import (
     is_instance,
     table_of,
 )
+from equipoise.graphs.tables.decimals import QUOTE
 from equipoise.graphs.tables.printed import unbracketed
 from equipoise.graphs.tables.records import JSON, YAML, json_table, parse_json, parse_yaml
 from equipoise.graphs.tables.table import Table
@@ -104,9 +105,7 @@ def _from_parts(
     parts: Mapping[str, Any], noun: str, sheet: str | None, known: Vertices, findings: Findings
 ) -> Values:
     """From the sheet or array that is named, or else from the one that fits the graph."""
-    keys = (
-        [named_part(parts, sheet, noun)] if sheet is not None and "" not in parts else list(parts)
-    )
+    keys = list(parts) if sheet is None or "" in parts else [named_part(parts, sheet, noun)]
     readings: dict[str, tuple[Values, Findings]] = {}
     refusals = []
     for key in keys:
@@ -211,11 +210,9 @@ def _collect(entries: Iterable[Entry], known: Vertices, findings: Findings) -> V
             raise Unreadable(f"the vertex {shown(name)} has no value", line)
         first = first or entry
         if len(vector) != len(first.numbers):
-            raise Unreadable(
-                f"{shown(name)} has {counted(len(vector), 'number')}, "
-                f"but {shown(first.name)} has {len(first.numbers)}",
-                line,
-            )
+            cause = f"{shown(name)} has {counted(len(vector), 'number')}, but {shown(first.name)}"
+            hint = f"; {QUOTE}" if line else ""
+            raise Unreadable(f"{cause} has {len(first.numbers)}{hint}", line)
         values[name] = _as_floats(entry)
     if not seen and wanted:
         raise Unreadable(f"no row has a vertex, such as {shown(min(wanted))}, and its value")
@@ -242,9 +239,8 @@ def _from_mapping(source: Any, known: Vertices) -> Iterator[Entry]:
     for key, value in source.items():
         name = known.name(str(key))
         plain = value.tolist() if hasattr(value, "tolist") else value
-        parts = (
-            plain if isinstance(plain, Sequence) and not isinstance(plain, str | bytes) else [plain]
-        )
+        is_vector = isinstance(plain, Sequence) and not isinstance(plain, str | bytes)
+        parts = plain if is_vector else [plain]
         if {*map(type, parts)} == {float} and math.isfinite(sum(parts)):  # long vectors, quickly
             yield Entry(None, name, parts)
             continue

@@ -38,7 +38,9 @@ def links(titles, *cells):
 
 def matrix(top, *ends, rows=ROWS, below=""):
     """The rows under this header, each with its label and then one of the `ends`."""
-    body = (f"{name},{row}{end}" for name, row, end in zip("abcd", rows, ends or [""] * 4, strict=True))
+    body = (
+        f"{name},{row}{end}" for name, row, end in zip("abcd", rows, ends or [""] * 4, strict=True)
+    )
     return "\n".join([top, *body, below])
 
 
@@ -171,7 +173,7 @@ def test_numbers_that_are_no_vertices_leave_no_doubt(graph, content):
         ("digraph { a -> b [style=invis]; b -> a }", "'invis'", "--columns source,target"),
         (lines("a b {'up': False} / b a {'up': True}"), "'up'", "--columns 1,2"),
         (
-            'graph [ edge [ source 1 target 2 active 0 ] edge [ source 2 target 3 active 1 ] ]',
+            "graph [ edge [ source 1 target 2 active 0 ] edge [ source 2 target 3 active 1 ] ]",
             "'active'",
             "--columns source,target",
         ),
@@ -193,7 +195,9 @@ def test_numbers_that_are_no_vertices_leave_no_doubt(graph, content):
         ("digraph { a -> b [dir=both]; b -> c }", "'dir'", "--undirected"),
         # A row may be no link.
         (
-            lines("gain 1 2 -71.5 / gain 2 3 -72 / gain 3 1 -73 / noise 1 -101.2 4 / noise 2 -99.5 4"),
+            lines(
+                "gain 1 2 -71.5 / gain 2 3 -72 / gain 3 1 -73 / noise 1 -101.2 4 / noise 2 -99.5 4"
+            ),
             "'gain' and 'noise'",
             "--columns 2,3,4",
         ),
@@ -220,19 +224,33 @@ def test_numbers_that_are_no_vertices_leave_no_doubt(graph, content):
         ),
         (matrix("node,a,b,c,d,floor", ",0", ",1", ",1", ",2"), "'floor'", "--format matrix"),
         (matrix("node,a,b,c,d", below="Power,3,0,3,5"), "'Power'", "--format matrix"),
-        (matrix("from,a,b,c,d,battery", ",90", ",40", ",75", ",80"), "'battery'", "--format matrix"),
+        (
+            matrix("from,a,b,c,d,battery", ",90", ",40", ",75", ",80"),
+            "'battery'",
+            "--format matrix",
+        ),
+        (lines(",a,b,c / a,0,1,1 / b,0,0,1"), "may be cut short", "--format matrix"),
+        (lines(",a,b,c / a,0,1,1 / b,0,0,1 / d,1,0,0"), "lacks its row", "--format matrix"),
         # The rows may receive.
         (matrix("rx,a,b,c,d"), "'rx'", "--format matrix"),
         (matrix("RX node \\ TX node,a,b,c,d"), "rows receive", "--format matrix"),
         (matrix("heard by,a,b,c,d"), "rows receive", "--format matrix"),
         (matrix(",Sender\n,a,b,c,d"), "'Sender'", "--format matrix"),
-        (matrix("# rows: receivers, columns: senders\n,a,b,c,d"), "rows receive", "--format matrix"),
-        (lines(",tx a,tx b / rx a,0,1 / rx b,0,0"), "'rx a'", "--format matrix"),
+        (
+            matrix("# rows: receivers, columns: senders\n,a,b,c,d"),
+            "rows receive",
+            "--format matrix",
+        ),
+        (
+            lines(",tx a,tx b,tx c / rx a,0,1,0 / rx b,0,0,1 / rx c,1,0,0"),
+            "'rx a'",
+            "--format matrix",
+        ),
     ],
 )
 def test_a_doubt_names_its_cause_and_the_option_that_settles_it(graph, content, cause, cure):
     _, doubt = graph(content)
-    assert cause in doubt and (cure in doubt or cure.startswith("--format") and "--format" in doubt)
+    assert cause in doubt and cure in doubt
     assert graph(content, cure)[1] == ""
 
 
@@ -286,7 +304,7 @@ def test_yaml_that_is_broken_or_swells_is_refused(refusal):
 
 
 TEMPERATURES = [(21.5,), (12.25,), (8,), (19.5,)]
-INFLUX = "#group,false,false,true\n#datatype,string,long,double\n,result,table,_time,_value,_field,room\n"
+INFLUX = lines("#group,false,true / #datatype,long,double / ,result,table,_time,_value,_field,room")
 
 
 @pytest.mark.parametrize(
@@ -301,7 +319,9 @@ INFLUX = "#group,false,false,true\n#datatype,string,long,double\n,result,table,_
     ]
     + [
         lines("readings: /   a: 21.5 /   b: 12.25 /   c: 8 /   d: 19.5"),
-        yaml.dump([{"room": name, "t": t} for name, (t,) in zip("abcd", TEMPERATURES, strict=True)]),
+        yaml.dump(
+            [{"room": name, "t": t} for name, (t,) in zip("abcd", TEMPERATURES, strict=True)]
+        ),
         lines('a,"21,5" / b,"12,25" / c,"8,0" / d,"19,5"'),
         lines("room,t,ok / a,21.5,true / b,12.25,true / c,8,true / d,19.5,true"),
     ],
@@ -314,10 +334,22 @@ def test_values_that_are_accounted_for(values, content):
     ("content", "cause", "cure"),
     [
         ("a,21,5 / b,12,25 / c,-8,0 / d,19,5", "'21,5'", "--value-columns 1,2,3"),
-        ("a,21,5,40,1 / b,12,25,41,0 / c,8,0,39,9 / d,19,5,40,0", "'21,5'", "--value-columns 1,2,3,4,5"),
+        (
+            "a,21,5,40,1 / b,12,25,41,0 / c,8,0,39,9 / d,19,5,40,0",
+            "'21,5'",
+            "--value-columns 1,2,3,4,5",
+        ),
         ("a 1 013 / b 1 009 / c 1 021 / d 1 002", "'1 013'", "--value-columns 1,2,3"),
-        ("room hPa / a 1 013,2 / b 1 009,0 / c 1 021,5 / d 1 002,1", "'1 013,2'", "--value-columns 1,2,3"),
-        ("id,t,valid / a,1,true / b,2,false / c,3,true / d,5,true", "'valid'", "--value-columns id,t"),
+        (
+            "room hPa / a 1 013,2 / b 1 009,0 / c 1 021,5 / d 1 002,1",
+            "'1 013,2'",
+            "--value-columns 1,2,3",
+        ),
+        (
+            "id,t,valid / a,1,true / b,2,false / c,3,true / d,5,true",
+            "'valid'",
+            "--value-columns id,t",
+        ),
     ],
 )
 def test_a_doubt_about_values(values, content, cause, cure):
@@ -329,7 +361,11 @@ def test_a_doubt_about_values(values, content, cause, cure):
 @pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "=B2*2"])
 @pytest.mark.parametrize(
     "table",
-    [",a,b,c / a,0,1,{} / b,0,0,1 / c,1,0,0", "from,to,weight / a,b,{} / b,a,1", "u,v / a,b / b,a / {},a"],
+    [
+        ",a,b,c / a,0,1,{} / b,0,0,1 / c,1,0,0",
+        "from,to,weight / a,b,{} / b,a,1",
+        "u,v / a,b / b,a / {},a",
+    ],
 )
 def test_a_cell_in_error_counts_as_it_does_in_a_csv(write, table, cell):
     def outcome(content):
@@ -349,24 +385,34 @@ def test_a_cell_in_error_counts_as_it_does_in_a_csv(write, table, cell):
 def test_a_cell_in_error_as_libreoffice_saves_it(refusal):
     text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
     error = text.replace('">', '" office:string-value="" calcext:value-type="error">', 1)
-    rows = [text.format("a") + text.format("b") + error.format("#DIV/0!"), text.format("b") + text.format("a") + text.format(1)]
+    rows = [
+        text.format("a") + text.format("b") + error.format("#DIV/0!"),
+        text.format("b") + text.format("a") + text.format(1),
+    ]
     sheet = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    table = f'<table:table table:name="s">{sheet}</table:table>'
     parts = {
         "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
         "META-INF/manifest.xml": "<manifest:manifest/>",
-        "content.xml": f'<office:spreadsheet><table:table table:name="s">{sheet}</table:table></office:spreadsheet>',
+        "content.xml": f"<office:spreadsheet>{table}</office:spreadsheet>",
     }
     assert "'#DIV/0!' is not a number" in refusal(archive(parts))
 
 
-DIMACS = "c roads\np sp 4 5\n" + "".join(f"a {edge.replace('>', ' ')} 7\n" for edge in NUMBERED.split())
+DIMACS = "c roads\np sp 4 5\n" + "".join(
+    f"a {edge.replace('>', ' ')} 7\n" for edge in NUMBERED.split()
+)
 METIS = "% a square\n4 4\n2 4\n1 3\n2 4\n1 3\n"
 
 
 @pytest.mark.parametrize(
     ("content", "file", "name"),
     [
-        ("function mpc = case4\n%CASE4\nmpc.version = '2';\nmpc.bus = [\n1 3 0;\n];\n", "c.m", "MATPOWER"),
+        (
+            "function mpc = case4\n%CASE4\nmpc.version = '2';\nmpc.bus = [\n1 3 0;\n];\n",
+            "c.m",
+            "MATPOWER",
+        ),
         ("%% data\nmpc.branch = [\n\t1\t2\t0.01;\n];\n", "input", "MATPOWER"),
         (DIMACS, "input", "DIMACS"),
         ("p edge 2 1\ne 1 2\n", "input", "DIMACS"),
@@ -387,7 +433,10 @@ def test_a_format_that_is_not_read_is_refused_by_its_name(refusal, content, file
 
 @pytest.mark.parametrize(
     ("content", "files", "edges"),
-    [(DIMACS, "in.gr out", NUMBERED), (METIS, "in.metis out.adjlist", "1>2 1>4 2>1 2>3 3>2 3>4 4>1 4>3")],
+    [
+        (DIMACS, "in.gr out", NUMBERED),
+        (METIS, "in.metis out.adjlist", "1>2 1>4 2>1 2>3 3>2 3>4 4>1 4>3"),
+    ],
 )
 def test_the_command_that_a_refusal_prints_converts_the_file(refusal, graph, content, files, edges):
     before, after = files.split()

@@ -245,7 +245,7 @@ def test_random_graphs_that_networkx_writes(tmp_path, write_with):
         ('{"links": [{"source": "\\ud800", "target": "a"}]}', "not valid Unicode"),
         ("*Vertices 2\n*Arcs\n1 3\n", "line 3: vertex '3' is not among the 2 declared"),
         ("<!DOCTYPE html><html></html>", "not a graph"),
-        ("nodedef>name VARCHAR,label VARCHAR\na,b\n", "none of the formats"),
+        ("nodedef>name VARCHAR,label VARCHAR\na,b\n", "this is GDF, which is not read"),
         (b"PK\x03\x04", "save it as CSV"),
         (gzip.compress(b"a b\n", mtime=0)[:-5], "damaged"),
         (b"a b\nb \0\0\0\0\n", "line 2: this is not text"),

@@ -50,7 +50,7 @@ def test_an_undirected_multigraph_with_its_own_vertices():
         (nx.DiGraph([(1, "1")]), "both spelled '1'"),
         (nx.DiGraph([("", "a")]), "empty name"),
         (nx.DiGraph([("\ud800", "a")]), "not valid Unicode"),
-        (nx.DiGraph([(1, 2, {"weight": "heavy"})]), "1 → 2, the weight 'heavy' is not a number"),
+        (nx.DiGraph([(1, 2, {"weight": "heavy"})]), "1→2, the weight 'heavy' is not a number"),
         (nx.DiGraph(), "no vertices"),
         (np.ones((3, 5)), "square"),
         (np.array([[0, np.nan], [1, 0]]), r"at \(0, 1\).*not a finite number"),

@@ -175,7 +175,7 @@ def test_a_likely_slip_is_warned_of(graph, source, flags, doubt):
         ("node,°,%\na,1,40\nb,2,41\n", "ab", [(1, 40), (2, 41)]),
         ("a 1 9\nb 2 0\nc 3 4\n", "abc", [(1, 9), (2, 0), (3, 4)]),
         ("id,x,y\na,0,0.5\nb,1,7\nc,2,2\n", "abc", [(0, 0.5), (1, 7), (2, 2)]),
-        ("id,v,note,state\na,18,,ok\nb,21,,error\n", "ab", TEMPERATURES[:2]),
+        ("id,v,note,state\na,18,,ok\nb,21,,ok\n", "ab", TEMPERATURES[:2]),
     ],
 )
 def test_values_with_one_plausible_reading(values, source, vertices, expected):

@@ -67,7 +67,8 @@ def read_layout(table: Table, layout: Layout | None, draft: Draft) -> None:
         draft.remarks.append("the columns' labels differ from the rows', whose order they take")
         doubt_orientation(tails[0], draft)
     heads = tails if layout.row_labels else heads
-    matrix = Matrix(table, layout.title, heads, layout.entries(), draft)
+    matrix = Matrix(table, layout.title, heads, layout.entries()[:50], draft)
+    matrix.diagonal = diagonal_mark(_diagonal(layout.entries()))
     for at, (draft.line, cells, _) in enumerate(_rows(table, layout)):
         entries = cells[layout.row_labels :]
         if at == layout.side:
@@ -90,18 +91,21 @@ class Matrix:
         sample: Sequence[list[str]],
         draft: Draft,
     ) -> None:
-        draft.kind, draft.is_matrix = "an adjacency matrix (row → column)", True
+        draft.kind, draft.format = "an adjacency matrix (row → column)", "matrix"
         draft.remarks += [f"line {row.line} skipped as a title" for row in title]
         if len(set(heads)) < len(heads):
             raise Unreadable(f"the label {shown(Counter(heads).most_common(1)[0][0])} comes twice")
         for line in (*table.comments, *(" ".join(row.cells) for row in title)):
             doubt_orientation(line, draft, is_title=True)
-        self.cells = {cell for cells in sample[:50] for cell in cells}
+        self.cells = {cell for cells in sample for cell in cells}
         self.marks: dict[str, int] = dict.fromkeys(("", "0", "0.0"), 0)
         """The weights of the cells that need no parsing."""
-        self.diagonal = _diagonal_mark(sample)
+        self.diagonal = ""
+        """What strikes out the whole diagonal, such as `X`, if anything does."""
         self.tails: set[str] = set()
         self._heads, self._draft = heads, draft
+        for head in heads:
+            draft.add_vertex(head)
         self._decimals = Decimals(table, self.cells, draft)
 
     def add_row(self, tail: str, entries: Sequence[str]) -> None:
@@ -139,7 +143,8 @@ def doubt_orientation(text: str, draft: Draft, *, is_title: bool = False) -> Non
 
 def is_hollow(entries: Sequence[list[str]]) -> bool:
     """Whether the diagonal is zero, as in the matrix of a graph without loops."""
-    return all(map(ZERO.fullmatch, _diagonal(entries))) or bool(_diagonal_mark(entries))
+    diagonal = _diagonal(entries)
+    return all(map(ZERO.fullmatch, diagonal)) or bool(diagonal_mark(diagonal))
 
 
 def shape_doubt(side: int, *, is_matrix: bool) -> str:
@@ -150,14 +155,12 @@ def shape_doubt(side: int, *, is_matrix: bool) -> str:
     )
 
 
-def _diagonal(entries: Sequence[list[str]]) -> set[str]:
-    return {"".join(row[at : at + 1]) for at, row in enumerate(entries)}
+def diagonal_mark(cells: Sequence[str]) -> str:
+    return cells[0] if len(cells) > 2 and len(set(cells)) == 1 and not is_entry(cells[0]) else ""
 
 
-def _diagonal_mark(entries: Sequence[list[str]]) -> str:
-    """What strikes out the whole diagonal, such as `X`, if anything does."""
-    mark, *others = _diagonal(entries) or {""}
-    return "" if others or len(entries) < 3 or is_entry(mark) else mark
+def _diagonal(entries: Iterable[list[str]], left: int = 0) -> list[str]:
+    return ["".join(row[at : at + 1]) for at, row in enumerate(entries, left)]
 
 
 def _rows(table: Table, layout: Layout) -> Iterator[Row]:
@@ -169,13 +172,14 @@ def _candidates(title: Sequence[Row], rows: Sequence[Row]) -> Iterator[Layout]:
     top, below = rows[0].cells, rows[1:]
     if not top[0] and not _all_entries(top[1:]):
         yield Layout(title, below, len(top) - 1, top[1:], True)
-    if _all_entries(top) or _diagonal_mark([row.cells for row in rows]):
+    cells = [row.cells for row in rows]
+    if _all_entries(top) or diagonal_mark(_diagonal(cells)):
         yield Layout(title, rows, len(top))
-    elif top[0] and not is_entry(top[0]) and top[1:]:
-        if _all_entries(top[1:]) or _diagonal_mark([row.cells[1:] for row in rows]):
-            yield Layout(title, rows, len(top) - 1, None, True)
+    is_label = top[0] and not is_entry(top[0]) and top[1:]
+    if is_label and (_all_entries(top[1:]) or diagonal_mark(_diagonal(cells, 1))):
+        yield Layout(title, rows, len(top) - 1, None, True)
     counting = ([str(at + base) for at in range(len(top))] for base in (0, 1))
-    hollow = len(top) > 2 and all(map(is_index, top)) and is_hollow([row.cells for row in below])
+    hollow = len(top) > 2 and all(map(is_index, top)) and is_hollow(cells[1:])
     if top[0] and (not _all_entries(top) or top in counting or hollow):
         yield Layout(title, below, len(top), top)
         yield Layout(title, below, len(top), top, True)
@@ -188,5 +192,5 @@ def _all_entries(cells: Iterable[str]) -> bool:
 def _fits(table: Table, layout: Layout) -> bool:
     count = sum(1 for _ in islice(_rows(table, layout), layout.side + 1))
     entries = layout.entries()[:50]
-    cells = set().union(*entries) - {"", _diagonal_mark(entries)}
+    cells = set().union(*entries) - {"", diagonal_mark(_diagonal(entries))}
     return count == layout.side and set(map(len, entries)) == {count} and _all_entries(cells)

@@ -59,7 +59,7 @@ def could_be_lists(table: Table) -> bool:
 
 
 def read_lists(table: Table, draft: Draft) -> None:
-    draft.kind, draft.typed_by_hand = "an adjacency list", True
+    draft.kind, draft.format, draft.typed_by_hand = "an adjacency list", "adjlist", True
     multiline, left, tail = _is_multiline(table.sample), 0, ""
     owners, start = {row.cells[0].removesuffix(":") for row in table.sample}, 0
     for top in table.sample[:1]:

@@ -75,7 +75,7 @@ def read_matrix(matrix: Any, draft: Draft, names: Sequence[str] | None = None) -
     """Entry (u, v) is the edge u→v. Without `names`, vertices are numbered from 0."""
     import numpy as np
 
-    side, draft.is_matrix = side_of(matrix), True
+    side, draft.format = side_of(matrix), "matrix"
     names = names or [str(index) for index in range(side)]
     if len(names) != side or len(set(names)) != side:
         raise Unreadable(f"a matrix of {side} rows needs {side} different names of vertices")

@@ -114,6 +114,7 @@ def _read_text(text: str, draft: Draft, name: str) -> None:
     elif chosen in (None, "edgelist") and found in (None, "edgelist") and not columns:
         found = "arrows" if has_arrows(text) else found
     if found in _READERS:
+        draft.format = found
         return _READERS[found](text, draft)
     if found in TABLE_READERS:
         return TABLE_READERS[found](TextTable(text), draft)

@@ -14,7 +14,7 @@ from equipoise.graphs.numerals import INFINITE, NO_VALUE, all_numbers, as_intege
 from equipoise.graphs.tables.columns import columns_of, flag_for
 from equipoise.graphs.tables.decimals import Decimals, doubt_split
 from equipoise.graphs.tables.table import BLANK, Row, Table
-from equipoise.graphs.tables.titles import COST, SUMMARY, says, word
+from equipoise.graphs.tables.titles import COST, INDEX, SUMMARY, says, word
 from equipoise.graphs.topology import Weight
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+", re.IGNORECASE)
@@ -103,10 +103,9 @@ class _RowReader:
         tail, head, weight = roles
         draft.columns = [each.name for each in roles if each]
         draft.costs, draft.typed_by_hand = bool(weight and says(COST, weight.title)), not plain
-        self._others = [each for each in columns if each not in (tail, head) and not plain]
-        self._flags = [
-            (e, _BOTH_WAYS[word(e.title)]) for e in columns if word(e.title) in _BOTH_WAYS
-        ]
+        indexes = [each for each in columns[: tail.at] if each.distinct and says(INDEX, each.title)]
+        self._others = [] if plain else [e for e in columns if e not in (tail, head, *indexes)]
+        self._flags = [each for each in columns if word(each.title) in _BOTH_WAYS]
         if not titles and len(columns) == 2 and not draft.chosen:
             # The rows that have a weight may all come after the sample.
             self._weights = columns_of(table, ["", "", ""], [])[2]
@@ -145,9 +144,8 @@ class _RowReader:
             draft.add_vertex(tail)
             return draft.add_vertex(head)
         fields = {each.name: each.cell(cells) for each in self._others}
-        directed = self._directed and not any(
-            e.cell(cells).lower() in both for e, both in self._flags
-        )
+        two_way = (each.cell(cells).lower() in _BOTH_WAYS[word(each.title)] for each in self._flags)
+        directed = self._directed and not any(two_way)
         if cell.startswith("{"):
             return draft.add_link(tail, head, attributes_in(cell), ["weight"], directed=directed)
         return draft.add_edge(tail, head, self._weight(cell), fields.items(), directed=directed)
@@ -157,10 +155,8 @@ class _RowReader:
         if not self._draft.edges or head in self._draft.vertices:
             return False
         alone = all(self._uses[name] < 2 for name in (tail, head) if name)
-        return alone and (
-            says(SUMMARY, next(filter(None, cells)))
-            or (len(cells) > self._last_end and not tail + head)
-        )
+        has_no_ends = len(cells) > self._last_end and not tail + head
+        return has_no_ends or (alone and says(SUMMARY, next(filter(None, cells))))
 
     def _check_width(self, row: Row, count: int) -> None:
         if len(row.cells) <= self._last_end:
@@ -199,9 +195,7 @@ class _RowReader:
 
     def _finish(self) -> None:
         draft = self._draft
-        draft.tell(
-            self._merged, "empty cell", "taken for the name above, as merged cells are saved"
-        )
+        draft.tell(self._merged, "empty cell", "taken as merged with the name above")
         if self._weighted:
             draft.tell(self._unweighted, "row", f"with no weight given the weight {draft.missing}")
         if self._no_value and draft.reading.missing_weight is None:

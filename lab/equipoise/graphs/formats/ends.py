@@ -39,7 +39,9 @@ def find_roles(columns: Sequence[Column], draft: Draft, *, plain: bool = False) 
             f"{rival[0]} to {rival[1]}; say {flag_for('--columns', roles)} or "
             f"{flag_for('--columns', other)}"
         )
-    _doubt_neighbours(columns, roles, draft)
+    _doubt_marks(columns, roles, draft)
+    for more in columns[roles.head.at + 1 :][:1]:
+        _doubt_next_column(*ends, more, draft)
     if draft.reading.unweighted:
         return Roles(*ends, None)
     if draft.bounds and not plain:
@@ -68,10 +70,10 @@ def _weigh_ends(columns: Sequence[Column]) -> tuple[Pair, Pair | None]:
         ends = _directed(*pair)
         scores[ends] = _as_pair(*ends) + alone[pair[0]] + alone[pair[1]] + place * (pair in usual)
     best, rival = weigh(scores, _same_graph)
-    if untitled and len(usual) > 1 and best in usual and free[0].unitless == free[1].unitless:
-        # Only a first column whose vertices all send and hear is beyond doubt.
-        if best != usual[0] or _overlap(*best) < 1:
-            rival = usual[best == usual[0]]
+    may_be_index = len(usual) > 1 and best in usual and free[0].unitless == free[1].unitless
+    # Only a first column whose vertices all send and hear is beyond doubt.
+    if untitled and may_be_index and (best != usual[0] or _overlap(*best) < 1):
+        rival = usual[best == usual[0]]
     return best, rival
 
 
@@ -86,10 +88,10 @@ def _usual_ends(free: Sequence[Column]) -> list[Pair]:
         return pairs[:1]
     if free[0].at == 0 and _may_be_index(*free[:3]):
         return pairs[:2]
-    best = max(
-        pairs, key=lambda pair: _overlap(*pair) + words.are_kin(pair[0].title, pair[1].title) / 2
-    )
-    return [pairs[0], best] if free[0].title and free[0].distinct else pairs[:1]
+    if not (free[0].title and free[0].distinct):
+        return pairs[:1]
+    scores = {(u, v): _overlap(u, v) + words.are_kin(u.title, v.title) / 2 for u, v in pairs}
+    return [pairs[0], weigh(scores)[0]]
 
 
 def _may_be_index(first: Column, second: Column, third: Column) -> bool:
@@ -130,9 +132,8 @@ def _directed(one: Column, other: Column) -> Pair:
     forward = as_tail(one.title) + as_head(other.title)
     backward = as_tail(other.title) + as_head(one.title)
     keyed = one.at == 0 and says(words.INDEX, one.title) and not as_head(one.title)
-    return (
-        (other, one) if backward > forward and backward >= _TELLING and not keyed else (one, other)
-    )
+    is_reversed = backward > forward and backward >= _TELLING and not keyed
+    return (other, one) if is_reversed else (one, other)
 
 
 def _as_pair(tail: Column, head: Column) -> float:
@@ -206,28 +207,29 @@ def _is_cut(column: Column, draft: Draft) -> bool:
     return bool(numbers) and any(min(numbers) <= x <= max(numbers) for x in draft.bounds.values())
 
 
-def _doubt_neighbours(columns: Sequence[Column], roles: Roles, draft: Draft) -> None:
-    """The columns before, between and after the ends mean something by where they stand."""
+def _doubt_marks(columns: Sequence[Column], roles: Roles, draft: Draft) -> None:
+    """Without titles, a column before or between the ends means something by where it stands."""
     tail, head, _ = roles
-    told = draft.reading.directed or draft.reading.undirected
-    if head.at == tail.at + 2 and _is_dash(columns[tail.at + 1]) and not (told or tail.title):
+    is_dashed = head.at == tail.at + 2 and _is_dash(columns[tail.at + 1])
+    if is_dashed and not (draft.reading.says_direction or tail.title):
         draft.doubts.append(
             "a dash was read as an arrow, but may mean both ways; say --directed or --undirected"
         )
     for tag in columns[: min(tail.at, head.at)]:
-        kinds = sorted(set(tag.cells))
-        if not (tag.title or tag.numeric or tag.is_time) and 1 < len(kinds) < min(
-            len(tag.cells), 8
-        ):
+        kinds, confirm = sorted(set(tag.cells)), flag_for("--columns", roles)
+        is_worded = not (tag.title or tag.numeric or tag.is_time or tag.distinct)
+        if is_worded and 1 < len(kinds) < 8:
             draft.doubts.append(
                 f"every row was read as an edge, but {quoted(kinds)} in column {tag} may mark "
-                f"several kinds of row; keep the links, or confirm with {flag_for('--columns', roles)}"
+                f"several kinds of row; keep the links, or confirm with {confirm}"
             )
-    names = {*tail.cells, *head.cells}
-    for more in columns[head.at + 1 : head.at + 2] if tail.distinct and tail.at == 0 else ():
-        alike = not more.numeric or words.stem(head.title, more.title)
-        if alike and more.title and more.filled and names.issuperset(more.filled):
-            draft.doubts.append(
-                f"the column {more} gave no edges, but may hold further neighbours; "
-                f"say {flag_for('--columns', (tail, head))} or --format adjlist --header yes"
-            )
+
+
+def _doubt_next_column(tail: Column, head: Column, more: Column, draft: Draft) -> None:
+    alike = not more.numeric or words.stem(head.title, more.title)
+    are_names = more.filled and {*tail.cells, *head.cells}.issuperset(more.filled)
+    if tail.at == 0 and tail.distinct and more.title and alike and are_names:
+        draft.doubts.append(
+            f"the column {more} gave no edges, but may hold further neighbours; "
+            f"say {flag_for('--columns', (tail, head))} or --format adjlist --header yes"
+        )

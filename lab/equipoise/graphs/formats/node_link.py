@@ -115,7 +115,7 @@ def _doubt_other_keys(graph: Record, draft: Draft) -> None:
         if key not in ("nodes", "links", "edges") and end_titles(list(_record(first))):
             draft.doubts.append(
                 f"{shown(key)} gave no edges, but may hold further links; join it to the others, "
-                "or name the --format to confirm this"
+                f"or confirm with --format {draft.format}"
             )
 
 

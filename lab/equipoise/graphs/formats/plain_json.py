@@ -51,8 +51,8 @@ def _read_square(document: dict[str, Any], draft: Draft) -> None:
     if any(isinstance(value, dict) for item in document.values() for value in item.values()):
         return _read_neighbours(document, draft)
     read_table(json_table(document), draft)
-    told = draft.reading.directed or draft.reading.undirected
-    if not told and any(draft.edges.get((v, u)) != w for (u, v), w in draft.edges.items()):
+    is_symmetric = all(draft.edges.get((v, u)) == w for (u, v), w in draft.edges.items())
+    if not (is_symmetric or draft.reading.says_direction):
         draft.doubts.append(
             "edges were read from the outer keys to the inner ones, but pandas writes a matrix the "
             'other way round; save it with orient="index", and confirm with --directed'

@@ -15,7 +15,7 @@ from equipoise.graphs.formats.adjacency import (
     shape_doubt,
 )
 from equipoise.graphs.formats.adjacency_list import announces_lists, could_be_lists, read_lists
-from equipoise.graphs.formats.crosstab import find_crosstab, read_crosstab
+from equipoise.graphs.formats.crosstab import Crosstab, find_crosstab, read_crosstab
 from equipoise.graphs.formats.edge_list import announces_edges, read_edge_table
 from equipoise.graphs.formats.header import Header, find_header, is_weight
 from equipoise.graphs.formats.matrix_market import read_matrix_market
@@ -74,6 +74,7 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
     if announces_lists(table):
         return read_lists(table, draft)
     if crosstab := find_crosstab(table):
+        _doubt_numbered(crosstab, file_name, draft)
         return read_crosstab(table, crosstab, draft)
     layout, header = find_layout(table), find_header(table, reading)
     if layout and _prefers_matrix(layout, header, file_name, draft):
@@ -89,6 +90,15 @@ def read_table(table: Table, draft: Draft, file_name: str = "") -> None:
             return read_lists(table, draft)
         _refuse_damaged_matrix(table, header)
     return read_edge_table(table, draft)
+
+
+def _doubt_numbered(crosstab: Crosstab, file_name: str, draft: Draft) -> None:
+    """pandas numbers the rows and the columns of a few untitled edges as it does a matrix's."""
+    side = len(crosstab.heads)
+    layout = Layout((), crosstab.body, side, crosstab.heads, True)
+    is_square = [len(cells) for cells in layout.entries()] == [side] * side
+    if is_square and not _MATRIX_NAME.search(file_name) and _fits_both(layout, is_matrix=True):
+        draft.doubts.append(shape_doubt(side, is_matrix=True))
 
 
 def _prefers_matrix(layout: Layout, header: Header, file_name: str, draft: Draft) -> bool:
@@ -139,7 +149,8 @@ def looks_plain(text: str) -> bool:
 
 
 def _is_titled_as_edges(layout: Layout, header: Header) -> bool:
-    if weight_title([title for title in layout.column_labels or () if len(title) > 2]) is not None:
+    titles = layout.column_labels or header.titles
+    if weight_title([title for title in titles if len(title) > 2]) is not None:
         return True
     # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
     title = header.titles[header.ends[0]] if header.ends else ""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from equipoise.graphs.findings import Findings
 from equipoise.graphs.limits import Unreadable, shown
@@ -9,6 +10,8 @@ from equipoise.graphs.numerals import TRUTH, is_number, parse_number
 from equipoise.graphs.tables.columns import Column
 from equipoise.graphs.tables.table import BLANK, Table
 from equipoise.graphs.topology import Weight
+
+QUOTE = "a number with a comma or a blank in it may need quotes"
 
 _GROUPING = re.compile(r"(?<=[0-9])[ \xa0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 _GROUPED = {mark: re.compile(rf"[+\-−]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ",."}
@@ -29,16 +32,17 @@ def ungrouped(cell: str) -> str:
 def doubt_split(table: Table, columns: Sequence[Column], confirm: str, findings: Findings) -> None:
     """The separator may have cut each number in two, as in `21,5` or `1 013`."""
     mark = table.separator
-    if mark not in _HALVES or len(columns) < 2 or any(each.title for each in columns):
-        return None
-    for one, other in zip(columns[::2], columns[1::2], strict=False):
+    is_told = mark == "," and findings.reading.decimal == "point"
+    if mark not in _HALVES or is_told or any(each.title for each in columns):
+        return
+    for one, other in pairwise(columns):
         joined = [mark.join(pair) for pair in zip(one.cells, other.cells, strict=True)]
-        is_told = mark == "," and findings.reading.decimal == "point"
-        if joined and all(map(_HALVES[mark].fullmatch, joined)) and not is_told:
-            return findings.doubts.append(
-                f"{shown(joined[0])} was read as two numbers, but may be one; put each such "
-                f"number in quotes, or confirm with {confirm}"
+        if joined and all(map(_HALVES[mark].fullmatch, joined)):
+            findings.doubts.append(
+                f"{shown(joined[0])} was read as two numbers, but may be one with a decimal comma "
+                f"or thousands; put each such number in quotes, or confirm with {confirm}"
             )
+            break
 
 
 class Decimals:

@@ -15,8 +15,8 @@ from equipoise.graphs.tables.table import Table
 
 JSON = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[\[{\]]|[-+.0-9eE,\s]*+\]\s*+\Z))')
 YAML = re.compile(
-    r"^(?:[^\s#:][^\n:]*+:[ ]*+(?:#.*+)?\n(?:[ ]*+(?:#.*+)?\n)*+(?:[ ]*+- |[ ]++[^\s:]++:\s)"
-    r"|[^\s#:]++: (?:\{|\[ ?[\[{])|- (?:[\[{]|- |\w++: ))",
+    r"^[^\s#:][^\n:]*+:[ ]*+(?:[#&].*+)?\n(?:[ ]*+(?:#.*+)?\n)*+(?:[ ]*+- |[ ]++[^\s:]++:\s)"
+    r"|^[^\s#:]++: (?:\{|\[ ?[\[{])|^- (?:[\[{]|- |\w++: )",
     re.MULTILINE,
 )
 """Something nested. Flat lines such as `a: [b, c]` or `a: 1` are read as a table."""
@@ -74,12 +74,14 @@ def parse_yaml(text: str, findings: Findings) -> Any:
 
 def _object(findings: Findings, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
-    if len(found) < len(pairs) and not (findings.doubts or findings.reading.format):
-        for key in [key for key, value in pairs if value != found[key]][:1]:
-            findings.doubts.append(
-                f"the key {shown(key)} is repeated, and only its last value was read; "
-                "mend the file, or name its --format to confirm this"
-            )
+    repeated = [key for key, value in pairs if value is not found[key] and value != found[key]]
+    if repeated and not findings.format:
+        raise Unreadable(f"the key {shown(repeated[0])} is repeated")
+    if repeated and not (findings.doubts or findings.reading.format):
+        findings.doubts.append(
+            f"the key {shown(repeated[0])} is repeated, and only its last value was read; "
+            f"mend the file, or confirm with --format {findings.format}"
+        )
     return found
 
 

@@ -18,7 +18,7 @@ _AS_TEXT = {
         rb'<c\1 t="str"><v>=\2</v></c>'
     ),
     rb'(<(?:\w+:)?c [^<>]*?t=)"e"': rb'\1"str"',
-    rb'office:string-value=""(?= calcext:value-type="error")': b"",
+    rb'(?:office:string-value="" )?calcext:value-type="error"': b"",
 }
 
 
