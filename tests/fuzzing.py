@@ -67,10 +67,13 @@ def samples():
     own["edgelist"] += [b'  [,1] [,2]\n[1,] "a" "b"\n', b"(1,2) 1\n(2,1) 3\ndtype: int64\n"]
     own["matrix"] += [b"A = [0 1 1; 0 0 1; 1 0 0];", b"src,a,b,All\na,0,1,1\nb,1,.,1\nAll,1,1,2\n"]
     own["matrix"] += [*cases("booleans.csv"), b"0 1 1\n0 0 1\n1 0 0\n"]
+    own["matrix"] += [b"a,b,c,node,Notes\nX,1,inf,a,new\n0,X,1,b\n1,0,X,c\n1,1,1,Total\n"]
+    own["edgelist"] += [b"from,to,km,up\n,,m,\na,b,1,true\n,c,2,false\nb,a,3,true\nTotal,,6\n"]
     own["json"] += [*cases("mesh.json"), *(json.dumps(each).encode() for each in documents)]
     return own | {
         "adjlist": [*cases("adjacency-list.txt", "multiline.adjlist"), b"a: b, c\nb: c\nc: a\n"],
         "arrows": [*cases("arrows.txt"), b"1. a <-> b: 5 ms\nb -> c, a -> d; d -> a\n"],
+        "yaml": [b"links:\n- {from: a, to: b}\n- [b, a]\n", b"a: &x\n  - b\nb:\n  a: 2\nc: *x\n"],
         "export": [b"from,to,weight,numerator,denominator\r\n'=a,b,0.5,1,2\r\nb,'=a,1,1,1\r\n"],
         "containers": [
             saved(np.save, edges),

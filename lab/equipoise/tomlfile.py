@@ -38,7 +38,28 @@ def read_toml(path: str | os.PathLike[str]) -> tuple[dict[str, Any], str]:
     try:
         return tomllib.loads(text), text
     except (ValueError, RecursionError) as error:
+        line = _unclosed_brace(text)
+        if line and f"(at line {line}," in str(error):
+            raise InputError(
+                f"{path}, line {line}: TOML needs each {{ }} on one line, with no comma before "
+                "the }; keep it on one line, or give it a [section] of its own"
+            ) from None
         raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _unclosed_brace(text: str) -> int:
+    """The first line that ends right inside a `{ }`, or closes one after a comma. Else 0."""
+    opened: list[str] = []
+    line, previous = 1, ""
+    for token in _TOKEN.findall(text):
+        if opened[-1:] == ["{"] and (token == "\n" or (previous, token) == (",", "}")):
+            return line
+        if token in ("[", "{"):
+            opened.append(token)
+        elif token in ("]", "}"):
+            del opened[-1:]
+        line, previous = line + token.count("\n"), token
+    return 0
 
 
 class Lines:

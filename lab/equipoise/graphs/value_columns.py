@@ -72,11 +72,12 @@ def _as_key(column: Column, columns: Sequence[Column], known: Container[str]) ->
     others = (each for each in columns[:_CANDIDATES] if each is not column and each.numeric)
     if column.numeric and column.at and all(_is_index(each, columns) for each in others):
         score -= 6  # It would leave nothing to average.
+    repeats = column.numeric and not column.distinct
     if says(words.VERTEX, column.title):
         score += 1 if column.counts and says(words.INDEX, column.title) else 3
     elif _is_index(column, columns) and any(each.title for each in columns):
         return score - 1
-    elif column.at and says(words.MEASURE, column.title):
+    elif column.at and (repeats or says(words.MEASURE, column.title)):
         score -= 4
     leads = all(e.rises or e.is_time or _is_index(e, columns) for e in columns[: column.at])
     return score + 2 if leads else score

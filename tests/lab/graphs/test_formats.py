@@ -99,6 +99,7 @@ def test_keywords_may_be_in_capitals(read, format):
     assert read(text)[0].edges == {(u.upper(), v.upper()): w for (u, v), w in lower.edges.items()}
 
 
+@pytest.mark.filterwarnings("error")
 def test_published_files_read_as_their_table_says():
     rows = data_table("graphs/published.tsv")
     assert len(rows) == 20

@@ -45,7 +45,7 @@ def could_be_lists(table: Table) -> bool:
     """Whether each vertex has one row, in which it names others that have theirs."""
     rows = [row.cells for row in table.sample]
     owners, heads = {cells[0] for cells in rows}, {head for cells in rows for head in cells[1:]}
-    if len(owners) < len(rows) or max(map(len, rows)) < 3 or "" in heads:
+    if len(owners) < len(rows) or max(map(len, rows)) < 3 or "" in heads | owners:
         return False
     if any(len(set(cells[1:])) < len(cells) - 1 for cells in rows):
         return False

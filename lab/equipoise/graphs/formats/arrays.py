@@ -114,8 +114,8 @@ def doubt_small_matrix(array: Any, draft: Draft) -> None:
     if is_sparse(array) or len(array) > 3 or not _may_be_edges(array):
         return
     ends = [(cell_text(row[0]), cell_text(row[1])) for row in array]
-    bits = {end for edge in ends for end in edge} <= {"0", "1"}
-    if len(set(ends)) == len(ends) and not bits and all(u != v for u, v in ends):
+    is_the_same = ends == [("0", "1"), ("1", "0")]
+    if len(set(ends)) == len(ends) and not is_the_same and all(u != v for u, v in ends):
         draft.doubts.append(shape_doubt(len(array), is_matrix=True))
 
 

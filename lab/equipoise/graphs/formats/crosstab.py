@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from equipoise.graphs.draft import Draft
 from equipoise.graphs.findings import quoted
-from equipoise.graphs.formats.adjacency import ZERO, Matrix, diagonal_mark, doubt_orientation, tops
+from equipoise.graphs.formats.adjacency import (
+    ZERO,
+    Matrix,
+    diagonal_mark,
+    doubt_orientation,
+    is_hollow,
+    tops,
+)
 from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.numerals import is_entry
 from equipoise.graphs.tables.table import SAMPLE_ROWS, Row, Table
@@ -54,7 +61,9 @@ def find_crosstab(table: Table) -> Crosstab | None:
             placings.insert(0, (Row(top.line, ["", *top.cells]), 0))
         crosstabs = (Crosstab(rows[:at], header, body, key) for header, key in placings)
         could_be_sizes = lacks_corner and width < 3 and is_entry(top.cells[0])
-        if not could_be_sizes and (found := next(filter(_fits, crosstabs), None)):
+        if could_be_sizes and not is_hollow([row.cells[1:] for row in body]):
+            continue
+        if found := next(filter(_fits, crosstabs), None):
             return found
     return None
 

@@ -168,7 +168,8 @@ def _usual_weight(columns: Sequence[Column], ends: Pair) -> Column | None:
 
 
 def _numbers_rows(column: Column) -> bool:
-    return column.at == 0 and (says(words.INDEX, column.title) or column.counts)
+    leads = column.at == 0 and (says(words.INDEX, column.title) or column.counts)
+    return leads or says(words.ROW_NAMES, column.title)
 
 
 def _may_weigh(column: Column) -> bool:

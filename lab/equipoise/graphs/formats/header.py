@@ -216,11 +216,12 @@ def _may_number_columns(table: Table, row: Row, below: Sequence[Row]) -> bool:
 def _odds_of_numbered_titles(row: Row, below: Sequence[Row]) -> _Odds:
     if not any(map(is_number, _ends(below))):
         return _Odds.SURE
-    if weights := [later.cells[2] for later in below if len(later.cells) > 2]:
-        return _Odds.SLIGHT if any(map(is_index, weights)) else _Odds.LIKELY
+    weights = [later.cells[2] for later in below if len(later.cells) > 2]
+    if _strangers(row, below) == 2 or (weights and not any(map(is_index, weights))):
+        return _Odds.LIKELY
     order = [list(map(int, r.cells[:2])) for r in below if all(map(is_index, r.cells[:2]))]
     is_repeated = bool(order) and order == sorted(order) and order[0] <= [0, 1]
-    return _Odds.SLIGHT if is_repeated or _strangers(row, below) else _Odds.NONE
+    return _Odds.SLIGHT if weights or is_repeated or _strangers(row, below) else _Odds.NONE
 
 
 def _odds_of_titles(row: Row, below: Sequence[Row]) -> _Odds:

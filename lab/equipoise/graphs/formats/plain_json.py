@@ -4,6 +4,7 @@ from itertools import chain
 from typing import Any
 
 from equipoise.graphs.draft import Draft
+from equipoise.graphs.formats.edge_list import read_edge_table
 from equipoise.graphs.formats.tables import read_table
 from equipoise.graphs.limits import Unreadable
 from equipoise.graphs.tables.columns import is_index
@@ -13,6 +14,8 @@ from equipoise.graphs.tables.titles import end_titles
 
 def read_plain_json(document: Any, draft: Draft) -> None:
     document = unwrapped(document)
+    if any(isinstance(item, list) and item[2:] and isinstance(item[2], dict) for item in document):
+        return read_edge_table(json_table(document), draft)  # NetworkX's edges with their data
     if isinstance(document, list) or {"columns", "data"} <= document.keys():
         return read_table(json_table(document), draft)
     document = {key: [] if item is None else item for key, item in document.items()}

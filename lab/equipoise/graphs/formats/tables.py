@@ -160,24 +160,27 @@ def _is_titled_as_edges(layout: Layout, header: Header) -> bool:
 def _is_matrix(layout: Layout) -> bool | None:
     """Whether a table with the shape of a matrix is one. None if it could as well be edges."""
     side, entries = layout.side, layout.entries()[:50]
-    cells, ends = list(chain(*entries)), [cell for row in entries for cell in row[:2]]
-    bits = all(_BIT.fullmatch(cell) or cell.lower() in TRUTH for cell in cells)
+    ends = [cell for row in entries for cell in row[:2]]
+    bits = all(_BIT.fullmatch(cell) or cell.lower() in TRUTH for cell in chain(*entries))
+    are_names = all(map(_WHOLE.fullmatch, ends))
+    if side > 1 and is_hollow(entries) and all_numbers(ends) and not are_names:
+        return True
     if side < 3:
         labelled = layout.row_labels or layout.column_labels or layout.title
         is_open = side == 2 and not labelled and sorted(entries) != [["0", "1"], ["1", "0"]]
         return None if is_open and (bits or _are_shares(ends)) else False
     if side > 4 or bits or layout.row_labels or not all(map(is_entry, filter(None, ends))):
-        # As edges, rows of zeros and ones would have no more than two vertices.
-        return True
-    return _is_small_matrix(entries, ends)
-
-
-def _is_small_matrix(entries: list[list[str]], ends: list[str]) -> bool | None:
-    if not all(map(_WHOLE.fullmatch, ends)):
+        return True  # As edges, rows of zeros and ones would have no more than two vertices.
+    if not are_names:
         return _are_shares(ends) or any(map(INFINITE.fullmatch, ends)) or None
-    if [row[0] for row in entries] == list("0123") and not is_hollow(entries):
-        return None  # The first column may be an index.
-    return (len(entries) == 4 and sum(map(bool, map(ZERO.fullmatch, chain(*entries)))) > 2) or None
+    return _is_sparse_square(entries) or None
+
+
+def _is_sparse_square(entries: list[list[str]]) -> bool:
+    """Whether four rows have more zeros than edges would, even with an index at their left."""
+    indexed = [row[0] for row in entries] == list("0123") and not is_hollow(entries)
+    zeros = list(filter(ZERO.fullmatch, chain(*entries)))
+    return len(entries) == 4 and len(zeros) > 2 and not indexed
 
 
 def _fits_both(layout: Layout, *, is_matrix: bool) -> bool:
