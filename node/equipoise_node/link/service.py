@@ -25,7 +25,7 @@ from equipoise_node.protocol.topics import (
     presence_of,
 )
 
-RELEASE = "0.2.0"
+RELEASE = "0.3.0"
 """Spelled out, since the single-file agent has no package metadata."""
 
 log = logging.getLogger("equipoise")
