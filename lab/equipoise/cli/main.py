@@ -6,7 +6,7 @@ import traceback
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from equipoise.cli.analyze import analyze
 from equipoise.cli.deploy import compose_credentials, deploy, redeploy
@@ -32,6 +32,17 @@ class _Commands(TyperGroup):
         super().format_help(*arguments, **options)
 
 
+class _Command(TyperCommand):
+    """Newer typers show `<bool>` after a switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters = super().get_params(ctx)
+        for each in parameters:
+            if isinstance(each, TyperOption) and each.is_flag:
+                each.metavar = ""
+        return parameters
+
+
 app = typer.Typer(
     cls=_Commands,
     help="Agents that find doubly stochastic weights for one-way networks, over MQTT.",
@@ -43,8 +54,8 @@ for command in (
     run, average, serve, launch, deploy, redeploy, status, apply, watch, analyze, verify,
     report, experiment, hunt, generate,
 ):  # fmt: skip
-    app.command()(with_flags(command))
-app.command(hidden=True)(compose_credentials)
+    app.command(cls=_Command)(with_flags(command))
+app.command(cls=_Command, hidden=True)(compose_credentials)
 
 
 def _print_version(is_asked: bool) -> None:
