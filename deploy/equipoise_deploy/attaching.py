@@ -21,6 +21,8 @@ class Testbed(NamedTuple):
     """Of a standing network: the edges that were deployed."""
     any_edge: bool
     """Whether its access list has all the others too."""
+    program: bool
+    """Whether its agents are copies of a user's program."""
 
 
 def read_testbed(path: str) -> Testbed:
@@ -55,5 +57,6 @@ def read_testbed(path: str) -> Testbed:
                 bool(manifest["standing"]),
                 frozenset((str(u), str(v)) for u, v in links),
                 bool(manifest.get("any_edge")),
+                bool(manifest.get("program")),
             )
     raise DeployError(f"{folder / MANIFEST}: it lacks the broker or the agents; deploy again")

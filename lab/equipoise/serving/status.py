@@ -15,13 +15,14 @@ from equipoise_deploy.deployment import coordinator_name
 from equipoise_node.link.endpoint import Endpoint, Unreachable
 from equipoise_node.protocol.codec import VERSION
 from equipoise_node.protocol.messages import Foreign, Hello
-from equipoise_node.protocol.standing import Census, Report
+from equipoise_node.protocol.standing import HUNG_UP, Census, Report
 from equipoise_node.protocol.values import Malformed, unpack_shallow
 
 _ESTIMATE = ("estimate", "low", "high", "age", "stale", "sum", "count", "min", "max")
 _DETAILS = ("quantities", "readings", "late", "pace", "period")
 _AGAIN_SECONDS = 1.0
-_WHY_OFFLINE = (
+_ENDED = "a copy of the program stays offline once it has finished, and its log says if it has"
+_PASSWORD = (
     "if an agent is running, a likely cause is a password that the broker does not accept, "
     "and then the agent's log says so"
 )
@@ -38,10 +39,19 @@ def status_of(
             time.sleep(_AGAIN_SECONDS)
             seconds = max(deadline - time.monotonic(), _AGAIN_SECONDS)
             continue
-        offline = [row for row in found["agents"].values() if row["state"] == "offline"]
-        if offline and testbed.kind != "local":
-            found["reason"] += f"; {_WHY_OFFLINE}"
+        for cause in _why_offline(found["agents"].values(), testbed):
+            found["reason"] += f"; {cause}"
         return found
+
+
+def _why_offline(rows: Iterable[Mapping[str, Any]], testbed: Testbed) -> list[str]:
+    """The likely causes. The coordinator cannot tell a copy that ended from one that failed."""
+    losses = {row.get("lost") for row in rows if row["state"] == "offline"}
+    if not losses or testbed.kind == "local":
+        return []
+    if not testbed.program:
+        return [_PASSWORD]
+    return [_ENDED] if losses == {HUNG_UP} else [_ENDED, _PASSWORD]
 
 
 def roll_called(

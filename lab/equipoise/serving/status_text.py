@@ -43,10 +43,10 @@ def _standing(found: dict[str, Any], rows: dict[str, Any]) -> Iterator[str]:
         yield from _table([["quantity", *_FIGURES, ""], *_quantities(agents, component)])
     if found["epoch"]:
         sizes = " + ".join(str(len(each)) for each in found["components"])
-        checked = "Weights are doubly stochastic (verified)." if found["verified"] else ""
+        checked = " Weights are doubly stochastic (verified)." if found["verified"] else ""
         if found["verified"] and not found["final"]:
             checked += " They are a repair."
-        yield f"\nEpoch {found['epoch']}: {sizes or 0} of {len(agents)} agents. {checked}"
+        yield f"\nEpoch {found['epoch']}: {sizes or 0} of {len(agents)} agents.{checked}"
     if health := ailments.network_in_words(agents):
         yield one_line(health)
     for u, v in found["silent_edges"]:
