@@ -3,24 +3,33 @@
 import fcntl
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal
 
 from equipoise.errors import InputError
+
+
+@contextmanager
+def writing(path: Path, where: Literal["it", "there"] = "it") -> Iterator[None]:
+    """An OSError inside is blamed on this file, or with "there" on this folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write {where}: {error.strerror}") from None
 
 
 def save(path: Path, content: bytes) -> Path:
     """Whole or not at all, so that an interruption leaves the earlier file."""
     draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    try:
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_bytes(content)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
     return path
 
 

@@ -9,6 +9,7 @@ from equipoise.cli.flags import GraphFile, InventoryFile, Without
 from equipoise.cli.output import DONE, NO, UNFINISHED, note, say
 from equipoise.deploying.options import OF_ESTIMATES, Standing
 from equipoise.errors import InputError, ProgramError
+from equipoise.files import save, writing
 from equipoise.graphs.options import Reading
 from equipoise.jobs.settings import Settings
 from equipoise.wording import one_line
@@ -35,7 +36,6 @@ def hunt(
 ) -> None:
     """Look for the fewest faults under which your program fails your check, in the simulator."""
     from equipoise.faults.reading import as_toml
-    from equipoise.files import save
     from equipoise.scenarios.hunting import Hunt
 
     def keep(found: "Found") -> None:
@@ -57,8 +57,6 @@ def hunt(
 
 
 def _require_free(out: Path) -> None:
-    try:
+    with writing(out):
         if out.exists() and not out.read_bytes().startswith(_HEADER.encode()):
             raise InputError(f"{out} is there already, and no hunt wrote it; choose another --out")
-    except OSError as error:
-        raise InputError(f"{out}: cannot write it: {error.strerror}") from None

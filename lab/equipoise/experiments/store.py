@@ -15,7 +15,7 @@ from equipoise.errors import InputError
 from equipoise.experiments.curves import COLUMNS, TRACK_COLUMNS, as_lines
 from equipoise.experiments.experiment import CURVED, FORMAT, OF_TRACKS, Trial
 from equipoise.experiments.problems import Array
-from equipoise.files import save, try_lock
+from equipoise.files import save, try_lock, writing
 from equipoise.graphs.export import spreadsheet_line
 from equipoise.store.stored import reading
 
@@ -67,14 +67,12 @@ class Store:
     def held(self) -> Iterator[None]:
         """Make the folder if need be, and keep any other command out of it."""
         mark = self.path / _MARK
-        try:
+        with writing(self.path, "there"):
             self.path.mkdir(parents=True, exist_ok=True)
             if not mark.exists() and any(self.path.iterdir()):
                 raise InputError(f"{self.path} holds other files; choose another --out")
             lock = mark.open("a")
             (self.path / "outcomes").mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot write there: {error.strerror}") from None
         with lock:
             if not try_lock(lock, _LOCK_PATIENCE):
                 raise InputError(f"another experiment is running in {self.path}")

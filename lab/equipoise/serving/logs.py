@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from equipoise.errors import InputError
-from equipoise.files import save
+from equipoise.files import save, writing
 from equipoise.graphs.export import spreadsheet_line
 from equipoise.serving.director import Listener
 from equipoise_node.protocol.topics import Topic
@@ -27,20 +26,16 @@ class LogFiles(Listener):
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / "logs" / "log.jsonl"
-        try:
+        with writing(folder, "there"):
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._lines = self._path.open("wb", buffering=0)
             for earlier in (_TABLE, *_FIGURES):
                 (folder / earlier).unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
 
     def on_output(self, topic: Topic, payload: bytes, now: float) -> None:
         if entry := logged(topic, payload):
-            try:
+            with writing(self._path):
                 self._lines.write(json.dumps(entry).encode() + b"\n")
-            except OSError as error:
-                raise InputError(f"{self._path}: cannot write it: {error.strerror}") from None
 
     def close(self) -> None:
         self._lines.close()

@@ -11,6 +11,7 @@ from equipoise.backends.network import BEAT_SECONDS
 from equipoise.backends.processes import MOST_AGENTS
 from equipoise.backends.signals import interruptions
 from equipoise.errors import InputError, reraised
+from equipoise.files import writing
 from equipoise.graphs.load import Note
 from equipoise.graphs.topology import Topology
 from equipoise.serving import desk
@@ -48,10 +49,8 @@ def serve(
 @contextmanager
 def served(local: Local, folder: Folder) -> Iterator[dict[str, Any]]:
     """Inside, other commands can find the network by its folder. It gives the manifest."""
-    try:
+    with writing(folder.path, "there"):
         (folder.path / "logs").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder.path}: cannot write there: {error.strerror}") from None
     with desk.held(folder.path), local:
         yield _described(local, folder)
 
