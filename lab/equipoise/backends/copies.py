@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from equipoise.backends.launcher import inherited_environment
 from equipoise.backends.signals import descriptor_of, write
 from equipoise.faults.plan import Service
 from equipoise.wording import one_line
@@ -29,7 +30,7 @@ class Copies:
             (site / package).symlink_to(folder_of(package))
         cores = max(1, (os.cpu_count() or 1) // count)
         self.environment = {"PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": str(cores)}
-        self.environment |= {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
+        self.environment |= inherited_environment()
         paths = [python_path(str(site)), os.environ.get("PYTHONPATH")]
         self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         self._selector = selectors.DefaultSelector()

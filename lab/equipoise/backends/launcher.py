@@ -16,6 +16,11 @@ from equipoise.backends.fleet import KILLED_TOO_OFTEN, Death, Restarts
 from equipoise.faults.plan import Service
 
 
+def inherited_environment() -> dict[str, str]:
+    """Without our own variables, which could hold a secret, or settings of another deployment."""
+    return {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
+
+
 class Launcher:
     def __init__(self, scratch: Path, restarts: Restarts, died: Callable[[Death], None]) -> None:
         """A service that is killed from outside is restarted so often. Then `died` hears of it.
@@ -30,8 +35,7 @@ class Launcher:
         self._restarts: Counter[Service] = Counter()
         self._down: set[Service] = set()
         self._lock = threading.RLock()
-        # Our own variables could hold a secret, or settings meant for some other deployment.
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("EQUIPOISE_")}
+        environment = inherited_environment()
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
         self._server = subprocess.Popen(
             [sys.executable, "-P", "-u", Path(__file__).with_name("fork_server.py"), scratch],

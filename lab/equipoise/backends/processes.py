@@ -61,11 +61,9 @@ def check(job: Job, faults: FaultPlan | None = None) -> None:
 
 
 def drive(supervisor: Supervisor, beat: Beat, logs: Path | None) -> None:
-    job, topology = supervisor.job, supervisor.job.topology
-    deployment = Deployment(
-        vertices=topology.vertices, links=topology.links, name=own_name(), one_way=not job.mirror
-    )
-    drive_fleet(Processes(job, deployment, OF_A_RUN, logs), supervisor, beat, logs)
+    job = supervisor.job
+    fleet = Processes(job, job.local_services(own_name()), OF_A_RUN, logs)
+    drive_fleet(fleet, supervisor, beat, logs)
 
 
 def own_name() -> str:

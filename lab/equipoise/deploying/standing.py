@@ -186,16 +186,10 @@ class Blueprint:
                 )
 
     def _services(self, job: Job) -> Deployment:
-        """Here only an algorithm that needs the reverse topics gets them."""
         if self._local_name is None:
             return job.services()
-        return Deployment(
-            vertices=job.topology.vertices,
-            links=job.topology.links,
-            name=self._local_name,
-            one_way=not job.mirror,
-            is_scripted=self.role is not Role.TRACKER,
-        )
+        is_scripted = self.role is not Role.TRACKER
+        return replace(job.local_services(self._local_name), is_scripted=is_scripted)
 
     def _check_graphs_to_come(self) -> None:
         for fault in self.faults.faults:

@@ -102,6 +102,11 @@ class Job:
                 code=tuple(Code.read(*each) for each in (self.user_code | more_code).items()),
             )
 
+    def local_services(self, name: str) -> Deployment:
+        """What runs on this machine. Only an algorithm that needs the reverse topics gets them."""
+        vertices, links = self.topology.vertices, self.topology.links
+        return Deployment(vertices=vertices, links=links, name=name, one_way=not self.mirror)
+
     def _acting_stages(self) -> list[Stage]:
         task, name, goal = self.task, self.weights.title, self.weights.algorithm.goal
         if goal == "values":
