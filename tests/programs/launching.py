@@ -1,6 +1,7 @@
 """Launches a script as a user would."""
 
 import json
+import re
 import subprocess
 import sys
 import textwrap
@@ -13,7 +14,6 @@ from tests.support import BIN
 PRELUDE = """\
 import json, os, signal, sys, time
 from pathlib import Path
-import numpy as np
 from equipoise_node import join
 
 def say(*things):
@@ -28,7 +28,9 @@ def until(condition):
 
 @contextmanager
 def launching(folder, script, *options, graph=FIVE, python=sys.executable):
-    (folder / "program.py").write_text(PRELUDE + textwrap.dedent(script))
+    """A script that uses `np` gets NumPy, whose import is most of a copy's start."""
+    numpy = "import numpy as np\n" if re.search(r"\bnp\b", script) else ""
+    (folder / "program.py").write_text(numpy + PRELUDE + textwrap.dedent(script))
     command = [BIN / "equipoise", "launch", graph, *options, "--", python, "program.py"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(list(map(str, command)), cwd=folder, text=True, **pipes) as process:
