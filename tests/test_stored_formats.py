@@ -22,7 +22,7 @@ from equipoise.supervision.supervisor import Supervisor
 from equipoise_node.algorithms.catalogue import BUILT_IN
 from tests.released import FORMAT_1, stored, unpacked
 from tests.services import CHORD, Bench, essence
-from tests.support import cli
+from tests.support import cli, cli_here
 
 GRAPH, OWN = FORMAT_1 / "input/five-agents.edges", FORMAT_1 / "input/own.py"
 EXIT_STATUSES = {
@@ -45,11 +45,12 @@ def test_a_run_folder_verifies_and_gives_a_report(tmp_path):
 @pytest.mark.parametrize("kind", EXIT_STATUSES)
 def test_every_kind_of_run_folder_keeps_its_verdict(kind, tmp_path):
     folder = stored(f"runs/{kind}", tmp_path)
-    then, done = json.loads((folder / "result.json").read_text()), cli("verify", folder, "--json")
+    then = json.loads((folder / "result.json").read_text())
+    done = cli_here("verify", folder, "--json")
     now = json.loads(done.stdout)
     assert (now["status"], now["verified"]) == (then["status"], then["verified"])
     assert done.returncode == EXIT_STATUSES[kind]
-    assert json.loads(cli("report", folder, "--json").stdout)["status"] == then["status"]
+    assert json.loads(cli_here("report", folder, "--json").stdout)["status"] == then["status"]
 
 
 def taken_up(job, folder):

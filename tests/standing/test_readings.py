@@ -23,7 +23,7 @@ from equipoise_node.protocol.config import Source
 from equipoise_node.protocol.readings import Absent, parse
 from tests.services import BROKERS, FIVE, alive, broker_program, descendants, listening, until
 from tests.standing.served import served
-from tests.support import cli
+from tests.support import cli, cli_here
 
 ALL = "12345"
 W1_SLAVE = "e0 01 4b 46 7f ff 0c 10 5a : crc=5a YES\ne0 01 4b 46 7f ff 0c 10 5a t={}\n"
@@ -278,7 +278,13 @@ def holds(network, quantity, **figures):
 
 
 def reading_of(network, agent, place=0):
-    return network.ready()["agents"][agent]["readings"][place]
+    """Tests ask again and again, and a process for each time would hold the agents up."""
+
+    def ready():
+        done = cli_here("status", "--deployment", network.out, "--json")
+        return (status := json.loads(done.stdout))["ready"] and status
+
+    return until(ready, every=0.1)["agents"][agent]["readings"][place]
 
 
 def restart(network, agent):
@@ -477,6 +483,6 @@ def test_a_mistake_in_a_source_names_its_line(keys, words):
 )
 def test_a_mistake_in_the_inventory_names_its_line(tmp_path, entry, words):
     (tmp_path / "inventory.toml").write_text(f"# sensors\n[readings]\n{entry}\n")
-    done = cli("serve", FIVE, "--out=net", "--inventory=inventory.toml", cwd=tmp_path)
+    done = cli_here("serve", FIVE, "--out=net", "--inventory=inventory.toml", cwd=tmp_path)
     assert done.returncode == 2
     assert "inventory.toml, line 3: " in done.stderr and words in done.stderr

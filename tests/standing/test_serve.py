@@ -10,7 +10,7 @@ import pytest
 import equipoise
 from tests.services import BROKERS, FIVE, until
 from tests.standing.served import served
-from tests.support import cli
+from tests.support import cli, cli_here
 
 ALL = "12345"
 
@@ -148,6 +148,6 @@ def test_fault_files_work(tmp_path, values):
 def test_what_cannot_work_is_refused_at_once(tmp_path, values, options, faults, words):
     (tmp_path / "faults.toml").write_text(faults)
     options = [*options, "--faults=faults.toml"] if faults else options
-    done = cli("serve", FIVE, "--out=net", *options, cwd=tmp_path)
+    done = cli_here("serve", FIVE, "--out=net", *options, cwd=tmp_path)
     assert (done.returncode, words in done.stderr) == (2, True), done.stderr
     assert not (tmp_path / "net").exists()

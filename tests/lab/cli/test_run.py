@@ -10,7 +10,7 @@ import pytest
 
 import equipoise
 from tests.services import FIVE, essence
-from tests.support import BIN, cli
+from tests.support import BIN, cli, cli_here
 
 OWN = """
 from equipoise_node import Algorithm, Sequence
@@ -28,9 +28,9 @@ class Idle(Algorithm):
 def run(tmp_path):
     (tmp_path / "own.py").write_text(OWN)
 
-    def run(text, *flags):
+    def run(text, *flags, command=cli):
         (tmp_path / "graph.txt").write_text(text)
-        return cli("run", "graph.txt", "--backend=simulate", *flags, cwd=tmp_path)
+        return command("run", "graph.txt", "--backend=simulate", *flags, cwd=tmp_path)
 
     return run
 
@@ -54,7 +54,7 @@ def test_an_edge_on_no_cycle_is_a_no(run):
 
 
 def test_a_run_at_its_limit_says_how_far_it_got_and_what_to_try(run):
-    ladder = cli("generate", "ladder", 45).stdout
+    ladder = cli_here("generate", "ladder", 45).stdout
     done = run(ladder, "--algorithm=imbalance-correcting", "--max-rounds=50", "--json")
     result = json.loads(done.stdout)
     assert (done.returncode, result["status"], result["rounds"]) == (3, "unfinished", 50)
@@ -81,14 +81,14 @@ def test_a_run_at_its_limit_says_how_far_it_got_and_what_to_try(run):
     ],
 )
 def test_bad_input_is_one_line_and_leaves_nothing(run, tmp_path, text, flag, words):
-    done = run(text, flag)
+    done = run(text, flag, command=cli_here)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.splitlines()[-1].startswith("error: ") and words in done.stderr
     assert not (tmp_path / "runs").exists()
 
 
 def test_the_order_of_lines_does_not_matter(run):
-    lines = cli("generate", "random", 12).stdout.splitlines(keepends=True)
+    lines = cli_here("generate", "random", 12).stdout.splitlines(keepends=True)
     first, second = (
         json.loads(run("".join(each), "--json").stdout) for each in (lines, lines[::-1])
     )
@@ -96,7 +96,7 @@ def test_the_order_of_lines_does_not_matter(run):
 
 
 def test_a_terminal_gets_a_progress_line(tmp_path):
-    (tmp_path / "ladder").write_text(cli("generate", "ladder", 45).stdout)
+    (tmp_path / "ladder").write_text(cli_here("generate", "ladder", 45).stdout)
     screen, terminal = pty.openpty()
     command = [BIN / "equipoise", "run", "ladder", "--algorithm=imbalance-correcting"]
     with subprocess.Popen(command, stderr=terminal, cwd=tmp_path) as process:

@@ -4,7 +4,7 @@ import equipoise
 from equipoise.faults.reading import load_faults
 from equipoise.graphs.load import load_graph
 from tests.services import FIVE
-from tests.support import EXAMPLES, cli
+from tests.support import EXAMPLES, cli_here
 
 GOOD = '# a comment\n[[fault]]\nkind = "duplicate"\n\n[[fault]]\n'
 
@@ -55,7 +55,7 @@ def test_a_mistake_is_refused_with_its_line(entry, words, tmp_path):
 )
 def test_a_bad_file_is_bad_input(content, words, tmp_path):
     (tmp_path / "f.toml").write_bytes(content)
-    done = cli("run", FIVE, "--faults", "f.toml", cwd=tmp_path)
+    done = cli_here("run", FIVE, "--faults", "f.toml", cwd=tmp_path)
     assert done.returncode == 2
     assert "error: f.toml" in done.stderr and words in done.stderr
 

@@ -12,7 +12,7 @@ from equipoise.store.stored import open_run
 from equipoise.supervision import history
 from equipoise_node import Algorithm, Outbox
 from tests.services import CHORD, FIVE
-from tests.support import cli
+from tests.support import cli, cli_here
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_long_trace_is_thinned_and_still_replays(tmp_path, monkeypatch):
 )
 def test_verify_catches_a_changed_result(folder, change):
     edit(folder / "result.json", change)
-    done = cli("verify", folder, "--json")
+    done = cli_here("verify", folder, "--json")
     assert (done.returncode, json.loads(done.stdout)["verified"]) == (3, False)
 
 

@@ -12,7 +12,7 @@ from equipoise.jobs.settings import Settings
 from equipoise.report.record import Record
 from equipoise.report.words import repeating_command
 from equipoise_node import Algorithm, Sequence
-from tests.support import cli
+from tests.support import cli, cli_here
 
 OWN = """\
 from equipoise_node import Algorithm, Outbox
@@ -105,13 +105,13 @@ def test_an_experiment_takes_them_for_all_and_for_one(here):
     (here / "e.toml").write_text("\n".join(lines).replace("gain", "pain"))
     assert (
         "e.toml, line 5: no algorithm or method has a parameter 'pain'"
-        in cli("experiment", "e.toml").stderr
+        in cli_here("experiment", "e.toml").stderr
     )
 
 
 def test_a_deployment_hands_them_to_its_collector(here):
     command = ("deploy", "compose", "g", "--out=d", "--algorithm=own.py:Own")
-    assert cli(*command, "--param=pain=1").returncode == 2
+    assert cli_here(*command, "--param=pain=1").returncode == 2
     assert cli(*command, "--param=label=a b").returncode == 0
     collector = yaml.safe_load((here / "d/docker-compose.yml").read_text())["services"]["collector"]
     assert '--param=label="a b"' in collector["command"]

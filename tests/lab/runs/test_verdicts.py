@@ -11,7 +11,7 @@ import equipoise
 from equipoise_node import Algorithm, Method, Outbox, Sequence
 from tests.released import stored
 from tests.services import CHORD, FIVE
-from tests.support import EXAMPLES, cli
+from tests.support import EXAMPLES, cli, cli_here
 
 NINE = {"a": 9, "b": 0, "c": 0}
 PUSH_SUM = ("--algorithm", f"{EXAMPLES}/push_sum.py:PushSum", "--backend=simulate")
@@ -93,7 +93,7 @@ def test_staying_in_range_verifies_no_mean(tmp_path):
     )
     again = cli("verify", tmp_path / "run")
     assert (again.returncode, again.stdout.strip()) == (0, sentence)
-    assert "not verified" in cli("report", tmp_path / "run").stdout
+    assert "not verified" in cli_here("report", tmp_path / "run").stdout
 
 
 @pytest.mark.parametrize("value", [999, float("nan")])
@@ -103,11 +103,11 @@ def test_verify_catches_a_changed_minimum(kind, value, tmp_path):
         folder = stored("runs/minimise", tmp_path)
     else:
         folder = minimise(out=tmp_path, iterations=9 if kind == "iterations" else None).folder
-    assert cli("verify", folder).returncode == 0
+    assert cli_here("verify", folder).returncode == 0
     result = json.loads((folder / "result.json").read_text())
     result["values"] = dict.fromkeys(result["values"], value)
     (folder / "result.json").write_text(json.dumps(result))
-    assert cli("verify", folder).returncode == 3
+    assert cli_here("verify", folder).returncode == 3
 
 
 @pytest.mark.parametrize("spell", [str, Path])

@@ -5,13 +5,13 @@ import json
 from equipoise.check.evidence import check_no
 from equipoise.check.weights import check_regular
 from equipoise.graphs.load import load_graph
-from tests.support import EXAMPLES, cli
+from tests.support import EXAMPLES, cli, cli_here
 
 CHORD = "a b\nb c\nc a\na c\n"
 
 
 def answers(text, *options, status=0):
-    done = cli("analyze", "-", "--json", *options, input=text)
+    done = cli_here("analyze", "-", "--json", *options, input=text)
     assert done.returncode == status, done.stderr
     return json.loads(done.stdout)
 
