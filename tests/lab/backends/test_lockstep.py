@@ -12,8 +12,8 @@ from equipoise.graphs.families import generate
 from equipoise.graphs.load import Loaded
 from equipoise.jobs.job import Job
 from equipoise.jobs.settings import Settings, Stopping
-from equipoise_node.algorithms.catalogue import AVERAGING, MINIMISING
-from tests.support import EXAMPLES
+from equipoise_node.algorithms.catalogue import AVERAGING, BUILT_IN, MINIMISING
+from tests.support import EXAMPLES, strong_digraphs_on_four_vertices
 
 ALGORITHMS = ("fast-mixing", "self-loop-addition", "metropolis", "uniform")
 METHODS = (*AVERAGING, *MINIMISING)
@@ -53,6 +53,18 @@ def test_it_equals_the_simulator(seed):
     options = {"algorithm": random.choice(ALGORITHMS), "faults": random_faults(random)}
     simulated = outcome("simulate", *case, seed=seed, **options)
     assert repr(outcome("lockstep", *case, seed=seed, **options)) == repr(simulated)
+
+
+@pytest.mark.parametrize("algorithm", BUILT_IN)
+def test_it_finds_the_simulators_weights(algorithm):
+    """The algorithms' largest tests run in lock step, and so rest on this."""
+    local = dict.fromkeys(("backend", "seconds", "agents"))
+    for graph in [*strong_digraphs_on_four_vertices()[::200], generate("random", 12, seed=1)]:
+        quick, simulated = (
+            equipoise.run(graph, algorithm=algorithm, backend=backend).to_json() | local
+            for backend in ("lockstep", "simulate")
+        )
+        assert quick == simulated
 
 
 def test_real_processes_feel_the_same_faults_even_across_a_crash():

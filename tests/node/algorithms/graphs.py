@@ -29,6 +29,11 @@ def simulate(graph, algorithm, **options):
     return equipoise.run(graph, algorithm=algorithm, backend="simulate", **options)
 
 
+def in_lock_step(graph, algorithm, **options):
+    """The same rounds and weights in half the time, where only the algorithm is in question."""
+    return equipoise.run(graph, algorithm=algorithm, backend="lockstep", **options)
+
+
 def real(name):
     """A public graph's file, and its published facts. A dash in the table becomes None."""
     (row,) = (row for row in data_table("graphs/clean.tsv") if row["graph"] == name)

@@ -10,6 +10,7 @@ from tests.node.algorithms.graphs import (
     assert_sound,
     balanceable,
     diameter,
+    in_lock_step,
     ladder,
     real,
     simulate,
@@ -32,7 +33,7 @@ def test_it_mixes_faster_than_sinkhorn_on_real_graphs():
     ratios = {}
     for name in (*SMALL_REAL, "celegans", "bfmc-track"):
         path, facts = real(name)
-        result = simulate(path, "fast-mixing")
+        result = in_lock_step(path, "fast-mixing")
         assert result.verified
         assert result.rounds <= 1580 + 3 * facts["diameter"]
         ratios[name] = result.mixing_iterations / facts["sinkhorn_iterations"]

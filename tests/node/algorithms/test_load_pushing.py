@@ -10,6 +10,7 @@ from tests.node.algorithms.graphs import (
     SMALL_REAL,
     assert_sound,
     balanceable,
+    in_lock_step,
     is_regular,
     ladder,
     least_regularity,
@@ -68,7 +69,7 @@ def test_the_regularity_may_outgrow_64_bits():
 @pytest.mark.parametrize(("below", "status"), [(0, "doubly-stochastic"), (1, "infeasible")])
 def test_yes_at_p_and_no_just_below(name, below, status):
     path, facts = real(name)
-    result = simulate(path, "load-pushing", regularity=facts["p"] - below, self_loops=True)
+    result = in_lock_step(path, "load-pushing", regularity=facts["p"] - below, self_loops=True)
     assert result.status == status
     assert result.rounds <= 300 + 40 * facts["diameter"]
 
