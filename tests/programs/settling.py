@@ -43,6 +43,7 @@ PLOTS = {
 
 class Settling(Weather, Stage):
     transmit = Weather.through_weather
+    seconds_to_settle = 60
 
     def __init__(self, seed):
         dice = Random(seed)
@@ -164,7 +165,7 @@ class Settling(Weather, Stage):
     def play(self):
         with closing(self):
             self.run_until(lambda: self.now > self.calm_at + 0.1)
-            self.until(self.has_settled, seconds=60)
+            self.until(self.has_settled, seconds=self.seconds_to_settle)
         has_loss = any("lost" in line for line in self.log)
         if self.plot in ("no loss", "new graphs") and not (has_loss or self.period):
             mean = np.mean([self.first[name] for name in self.graph], axis=0)

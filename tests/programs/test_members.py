@@ -12,7 +12,7 @@ from equipoise.scenarios.simulator import Simulator
 from equipoise_node.program.calling import Calling
 from equipoise_node.program.changes import Chunk
 from equipoise_node.protocol.standing import Piece
-from tests.programs.settling import run_schedule
+from tests.programs.settling import Settling, run_schedule
 from tests.services import FIVE
 from tests.standing.simulated import family
 
@@ -42,13 +42,19 @@ def sent(monkeypatch):
     return counts
 
 
-def test_every_style_settles_under_seeded_schedules():
+@pytest.fixture
+def impatient(monkeypatch):
+    """These seeds settle within 4 simulated seconds. Broken code takes all that it is given."""
+    monkeypatch.setattr(Settling, "seconds_to_settle", 10)
+
+
+def test_every_style_settles_under_seeded_schedules(impatient):
     for seed in range(16):
         wrong, _ = run_schedule(seed)
         assert not wrong
 
 
-def test_the_schedules_notice_a_newcomer_that_counts_and_a_sum_that_drifts(monkeypatch):
+def test_the_schedules_notice_a_newcomer_that_counts_and_a_sum_that_drifts(impatient, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Calling, "novice_at", lambda *_: None)
         assert "has counted" in run_schedule(149)[0]

@@ -165,6 +165,7 @@ EVENTS = [
 
 class Chaos(Weather, Sensing):
     transmit_other = Weather.through_weather
+    seconds_to_settle = 60
 
     def __init__(self, seed):
         dice = Random(seed)
@@ -232,7 +233,7 @@ class Chaos(Weather, Sensing):
 
     def play(self):
         self.run_until(lambda: self.now > self.calm_at + 0.5)
-        self.until(lambda: self.is_right(1e-4), seconds=60, every=0.3)
+        self.until(lambda: self.is_right(1e-4), seconds=self.seconds_to_settle, every=0.3)
         if self.dice.random() < 0.1:
             self.until(self.has_the_weights_of_a_run)
 

@@ -12,7 +12,13 @@ from equipoise_node.standing.free_running import FreeRunning
 from equipoise_node.standing.search import Search
 from equipoise_node.standing.snapshot import Snapshot
 from equipoise_node.standing.tracker import Tracker
-from tests.standing.chaos import EVENTS, run_schedule
+from tests.standing.chaos import EVENTS, Chaos, run_schedule
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    """Sound code settles sooner on these seeds. Broken code takes all the time that it is given."""
+    monkeypatch.setattr(Chaos, "seconds_to_settle", 10)
 
 
 def test_every_schedule_keeps_every_promise():
