@@ -156,6 +156,10 @@ class Sensing(Stage):
         del given[:-2000]
         return Reading(reading)
 
+    def given_since(self, name, since):
+        recent = itertools.takewhile(lambda each: each[1] >= since, reversed(self._given[name]))
+        return {reading: None for reading, _ in recent}
+
     def transmit(self, publication):
         if publication.topic.kind == "estimate":
             said = self.estimates[publication.topic.agent] = json.loads(publication.message.payload)
@@ -177,7 +181,7 @@ class Sensing(Stage):
             patience = self.deployment.coordinator.patience
             expect(said["age"] <= patience, "the bounds are too old", said)
         since = self.now - said.get("age", math.inf) - 1e-9
-        choices = [{x: None for x, at in self._given[v][::-1] if at >= since} for v in members]
+        choices = [self.given_since(v, since) for v in members]
         if any(callable(self.readings.get(v)) for v in members):  # they pass all values between
             least, most = (mean_of(map(end, choices))[0] for end in (min, max))
             is_true = low[0] <= most and least <= high[0]
@@ -235,4 +239,11 @@ def as_list(value):
 
 def mean_of(readings):
     present = [reading for reading in readings if reading]
-    return [sum(map(Fraction, x)) / len(present) for x in zip(*present, strict=True)] or None
+    return [exact_mean(x) for x in zip(*present, strict=True)] or None
+
+
+def exact_mean(numbers):
+    """Over one denominator, since a sum of fractions reduces after every term."""
+    ratios = [x.as_integer_ratio() for x in numbers]
+    common = math.lcm(*(below for _, below in ratios))
+    return Fraction(sum(above * (common // below) for above, below in ratios), common * len(ratios))
