@@ -24,6 +24,9 @@ class Deployed:
     """Any standing network, by its folder. `estimates` holds the newest from each agent,
     and `named` the newest by agent and quantity."""
 
+    ask = staticmethod(cli)
+    """How `status` is called."""
+
     def __init__(self, out):
         self.out, self.estimates, self.named, self.clients = out, {}, {}, []
         self.manifest = json.loads((out / "deployment.json").read_text())
@@ -107,13 +110,13 @@ class Deployed:
 
     def status(self, seconds=5):
         options = "--deployment", self.out, "--timeout", seconds, "--json"
-        return json.loads(cli("status", *options).stdout)
+        return json.loads(self.ask("status", *options).stdout)
 
     def verified(self):
-        return until(lambda: (status := self.status())["verified"] and status)
+        return until(lambda: (status := self.status())["verified"] and status, every=0.1)
 
     def ready(self):
-        return until(lambda: (status := self.status())["ready"] and status)
+        return until(lambda: (status := self.status())["ready"] and status, every=0.1)
 
     def apply(self, edges):
         (graph := self.out.parent / "next.edges").write_text(edges)

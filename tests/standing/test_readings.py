@@ -25,6 +25,8 @@ from tests.services import BROKERS, FIVE, alive, broker_program, descendants, li
 from tests.standing.served import served
 from tests.support import cli, cli_here
 
+pytestmark = pytest.mark.usefixtures("status_here")
+
 ALL = "12345"
 W1_SLAVE = "e0 01 4b 46 7f ff 0c 10 5a : crc=5a YES\ne0 01 4b 46 7f ff 0c 10 5a t={}\n"
 PROBE = r"pattern = 't=(-?\d+)', scale = 0.001, valid = [-40, 60]"
@@ -278,13 +280,7 @@ def holds(network, quantity, **figures):
 
 
 def reading_of(network, agent, place=0):
-    """Tests ask again and again, and a process for each time would hold the agents up."""
-
-    def ready():
-        done = cli_here("status", "--deployment", network.out, "--json")
-        return (status := json.loads(done.stdout))["ready"] and status
-
-    return until(ready, every=0.1)["agents"][agent]["readings"][place]
+    return network.ready()["agents"][agent]["readings"][place]
 
 
 def restart(network, agent):

@@ -12,6 +12,8 @@ from tests.services import BROKERS, FIVE, until
 from tests.standing.served import served
 from tests.support import cli, cli_here
 
+pytestmark = pytest.mark.usefixtures("status_here")
+
 ALL = "12345"
 
 
