@@ -7,15 +7,20 @@ LONG := tests/deploy tests/recovery/test_real_faults.py tests/test_installation.
 EQUIPOISE_TORCH_PYTHON ?= $(or $(EQUIPOISE_CACHE),/var/cache/equipoise)/torch/bin/python
 export EQUIPOISE_TORCH_PYTHON
 
-.PHONY: demo test test-long test-torch test-floors lint chaos exhaustive bench
+.PHONY: demo bytecode test test-long test-torch test-floors lint chaos exhaustive bench
 
 demo: .venv/installed  ## The paper's five agents, one process each, over MQTT
 	$(BIN)/equipoise run examples/five-agents.edges --algorithm self-loop-addition
 
-test: .venv/tools-installed
-	$(BIN)/pytest -n 2 --dist loadfile $(addprefix --ignore=,$(LONG))
+# The tests start thousands of Pythons. With PYTHONDONTWRITEBYTECODE, each would compile anew.
+bytecode: .venv/installed
+	$(BIN)/python -m compileall -q node coordinator deploy lab
 
-test-long: .venv/tools-installed  ## Containers, testbeds, clusters, storms, upgrades, clean installs, and the manual
+# Three workers keep two cores busy, since many tests wait for other processes.
+test: .venv/tools-installed bytecode
+	$(BIN)/pytest -n 3 --dist loadfile $(addprefix --ignore=,$(LONG))
+
+test-long: .venv/tools-installed bytecode  ## Containers, testbeds, clusters, storms, upgrades, clean installs, and the manual
 	$(BIN)/pytest -n 2 --dist loadfile $(LONG)
 
 test-torch: .venv/tools-installed  ## Programs in a Python of their own, which has PyTorch
