@@ -119,6 +119,7 @@ class Draft(Findings):
                 is_new |= self._put((head, tail), weight, measured)
             self._repeated += not is_new
             if not self.bounds or self._admits(weight):
+                self.listed += 1
                 self._tally(fields)
         else:
             self._zeros += 1
@@ -173,9 +174,10 @@ class Draft(Findings):
         return known is None
 
     def _tally(self, fields: Iterable[tuple[str, object]]) -> None:
-        self.listed += 1
         for title, value in fields:
-            if isinstance(value, str | bool) and (cell := str(value)):
+            if title == "properties" and isinstance(value, dict):  # as in NetJSON and GeoJSON
+                self._tally((f"{title}.{key}", each) for key, each in value.items())
+            elif isinstance(value, str | bool) and (cell := str(value)):
                 cells = self.fields[title]
                 if len(cells) < _MOST_CELLS or len(cell.rstrip("0")) <= _SHORT_CELL:
                     cells[cell] += 1

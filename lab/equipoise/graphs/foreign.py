@@ -6,6 +6,7 @@ from pathlib import PurePath
 from equipoise.graphs.limits import Unreadable
 
 _TOP = r"\A(?:\xef\xbb\xbf)?(?:\s++|[#%][^\n]*+)*+"
+_PROBLEM = rf"{_TOP}(?:c\b[^\n]*+\s*+)*+p\s+"
 _TWO_COUNTS = re.compile(_TOP.encode() + rb"([0-9]{1,9}) +([0-9]{1,9}) *\r?\n")
 _GEPHI = "open it in Gephi, and export it as GraphML"
 _NETWORKX = "read it with NetworkX, and save it with write_graphml"
@@ -28,9 +29,14 @@ _FORMATS = {
         "save the first two columns of mpc.branch as CSV, and say --undirected",
     ),
     "DIMACS": (
-        rf"{_TOP}(?:c\b[^\n]*+\s*+)*+p\s+(?:sp|edges?|col|max|min|asn)\s+[0-9]+\s+[0-9]",
+        rf"{_PROBLEM}(?:sp|edges?|col|max|min|asn)\s+[0-9]+\s+[0-9]",
         "",
         "convert it with awk '/^[ae]/ {print $2, $3}', and for e lines say --undirected",
+    ),
+    "PACE's format": (
+        rf"{_PROBLEM}(?:tw|td[pw]?|ds|cep) [0-9]+ [0-9]",
+        "",
+        "remove the lines that begin with c or p, and say --undirected",
     ),
     "METIS": ("", ".metis", "convert it with awk '!/^%/ && n++ {print n - 1, $0}' to an .adjlist"),
     "GDF": (rf"{_TOP}nodedef>", "", _GEPHI),
@@ -45,6 +51,9 @@ _FORMATS = {
     "an IEEE or PSS/E case": (r"^BUS DATA FOLLOWS|/ ?END OF BUS DATA", "", _BY_HAND),
     "an EPANET or OpenDSS model": (r"^(?:\[JUNCTIONS\]|new \S*(?:circuit|line)\.)", "", _BY_HAND),
     "SNDlib or BRITE": (r"^(?:\?SNDlib|Topology: \( ?[0-9]+ Nodes)", "", _BY_HAND),
+    "TOML": (r'^\[\[\w++\]\]\s++\w++ ?= ?["0-9]', "", "convert it to JSON or YAML"),
+    "a containerlab topology": (r"^ *+- endpoints: \[", "", _BY_HAND),
+    "Mininet's list of ports": (r"^\w++ lo: ++\w++-eth[0-9]++:", "", _BY_HAND),
     "a script for ns-2 or Mininet": (r"^[ \t]*+\$\w+ \w+plex-link |\.addLink\(", "", _BY_HAND),
 }
 

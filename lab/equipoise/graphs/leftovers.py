@@ -17,10 +17,11 @@ from equipoise.graphs.tables.titles import COST, INDEX, LABEL, says, tokens, wor
 # What a cell may say.
 _DEAD = re.compile(
     r"down|offline|lost|dead|inactive|failed|disconnected|disabled|broken|removed|planned"
-    r"|outofservice|unreachable|timeout|invis"
+    r"|outofservice|unreachable|timeout|invis|infinite"
 )
 _OTHER_ROW = re.compile(r"node|vertex|noise|bus|position")
 _FLAGS = ({*TRUTH, "on", "off", "ja", "nein", "oui", "non"}, {"y", "n"}, {"t", "f"}, {"x"})
+_TRUE, _FALSE = re.compile(r"true|yes", re.IGNORECASE), re.compile(r"false|no", re.IGNORECASE)
 _ONE_WAY = re.compile(r"forward|fwd|directed|oneway|uni(?:directional)?")
 _ALL, _NONE = re.compile(r"100(?:[.,]0*)? ?%?"), re.compile(r"0(?:[.,]0*)? ?%?")
 _SHARE, _ONE = re.compile(r"[01]?[.,][0-9]*|[01]|.*[eE]-.*"), re.compile(r"1(?:[.,]0*)?")
@@ -28,10 +29,11 @@ _NUMERAL = re.compile(r"[-+−]?[.,]?[0-9][0-9.,eE+-]* ?[^0-9]{0,8}")
 
 # What a title may say.
 _STATE = re.compile(r"(?:link|line|edge|oper|admin|switch)?(?:status|state)|inservice")
+_WORKS = re.compile(r"(?:is|link)?(?:up|ok|active|alive|enabled|online|connected|valid|inservice)")
 _KIND = re.compile(r"(?:row|record|element)?(?:type|kind)|record|tag|[0-9]+")
-_LOSS = re.compile(r"(?!path).*(?:loss|lost|drop|errorrate).*(?<!db)|[pf]er|plr")
+_LOSS = re.compile(r"(?!path).*(?:loss|lost|drop|errorrate).*(?<!db)(?<![km]w)|[pf]er|plr")
 _QUALITY = re.compile(r".*(?:pdr|prr|lqi?|tq|quality|deliver.*|success.*|received|capacity)")
-_WORST = {_QUALITY: _NONE, COST: INFINITE}
+_WORST = {_QUALITY: _NONE, COST: INFINITE, _WORKS: _FALSE, _DEAD: _TRUE}
 _DIRECTION = re.compile(
     r"dir|direction|(?:is)?(?:one|two|both)ways?|(?:is)?bidir.*|symmetric|duplex"
 )
@@ -57,7 +59,7 @@ def doubt_leftovers(draft: Draft) -> None:
         suspects = _total_losses(title, cells) or _signs_of_no_link(title, cells, draft)
         if suspects and not draft.reading.unweighted:
             cure = "remove them"
-            if all(cell.lower() in (*TRUTH, "0", "1") for cell in cells):
+            if _could_be_the_weight(title, cells, draft):
                 cure = f"drop the false ones with {_flag([*draft.columns[:2], title])}"
             draft.doubts.append(
                 f"links with {quoted(sorted(suspects))} under {shown(title)} were read as edges, "
@@ -68,6 +70,14 @@ def doubt_leftovers(draft: Draft) -> None:
             f"each link was read as it is listed, but {quoted(titles)} may tell of the other "
             "direction; say --directed or --undirected"
         )
+
+
+def _could_be_the_weight(title: str, cells: Counter[str], draft: Draft) -> bool:
+    """Whether `--columns` can name the column, and would then keep just the links that work."""
+    are_truths = all(cell.lower() in (*TRUTH, "0", "1") for cell in cells)
+    says_works = says(_WORKS, title) or word(title) == "status"
+    is_full = cells.total() == draft.listed
+    return are_truths and says_works and is_full and not draft.columns[0].isdigit()
 
 
 def _total_losses(title: str, cells: Counter[str]) -> list[str]:

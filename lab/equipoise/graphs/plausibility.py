@@ -25,6 +25,7 @@ _ODD_NAMES = {
     re.compile(r"[-+−]?[0-9]*[.,][0-9]*[1-9][0-9]*(?:[eE][-+]?[0-9]+)?%?"): "not for a number",
     re.compile(r"=.*"): "not for a formula",
 }
+_NO_LINK = (-1, 999, 9999, 99999, 999999, 2**16 - 1, 2**31 - 1)
 _ROUNDING = Fraction(1, 100)
 
 Rows = Mapping[str, Mapping[str, Weight]]
@@ -37,7 +38,7 @@ def doubt_result(draft: Draft) -> None:
             f"{example(draft.zeros)}, but {draft.zero_may_link}; --unweighted keeps every link"
         )
     _doubt_directions(draft)
-    suspicions = [*_sums(draft), *_names(draft), *_halves(draft)]
+    suspicions = [*_sums(draft), *_names(draft), *_halves(draft), *_stand_ins(draft)]
     if draft.chosen or draft.reading.format:
         draft.remarks += suspicions
     else:
@@ -70,6 +71,17 @@ def _halves(draft: Draft) -> Iterator[str]:
         yield f"no vertex both sends and hears, so {example({*draft.edges})} may be no link"
     elif len(draft.vertices) == 2 * len(draft.two_way) == len(draft.edges) == len(tails):
         yield f"no name comes twice, so {shown(min(tails))} may be more than a vertex's name"
+
+
+def _stand_ins(draft: Draft) -> Iterator[str]:
+    """A matrix in which every vertex hears every other may write "no link" as a number."""
+    count = len(draft.vertices)
+    if draft.format != "matrix" or draft.bounds or len(draft.edges) < count * (count - 1):
+        return
+    weights = {weight for (u, v), weight in draft.edges.items() if u != v}
+    for mark in weights.intersection(_NO_LINK):
+        if (rest := weights - {mark}) and min(rest) > 0 and (mark < 0 or max(rest) < mark):
+            yield f"entries of {mark} were read as edges, but may mean no link"
 
 
 def _names(draft: Draft) -> Iterator[str]:

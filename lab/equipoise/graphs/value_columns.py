@@ -19,6 +19,7 @@ _REREAD = re.compile(r"X(?:\.[0-9]+)?|\.\.\.[0-9]+")
 _INFLUXDB = ("result", "table")
 _ADDRESS = re.compile(r"0x\w+|\w+(?:[.:-]\w+){2,}")
 _NO_READING = re.compile(r"unavailable|unknown|offline|error|failed|timeout", re.IGNORECASE)
+_UNIT = re.compile(r"unit.*|field|quantity|variable")
 _FRACTIONAL = re.compile(r"[.,][0-9]*[1-9]")
 _NEARLY_A_NUMBER = re.compile(r"\W*[0-9]")
 
@@ -141,7 +142,7 @@ def _why_it_matters(column: Column, values: Sequence[Column]) -> str:
     if is_switch(column.title, column.filled):
         return "may mark values that are not to be used"
     follows = not column.title and any(each.at + 1 == column.at for each in values)
-    units = follows or words.word(column.title).startswith("unit")
+    units = follows or says(_UNIT, column.title.rpartition(".")[2])
     return "may give the values in different units" if units else ""
 
 

@@ -96,7 +96,8 @@ def _from_file(path: str | os.PathLike[str], known: Vertices, findings: Findings
     if not reading.value_columns and (own := _own_entries(content.text, known)):
         return _collect(own, known, findings)
     text = unbracketed(plain_lines(content.text))
-    parse = parse_json if JSON.match(text) else parse_yaml if YAML.search(text[:100_000]) else None
+    is_yaml = YAML.search(text[:100_000]) or ": [" in text[:1000]
+    parse = parse_json if JSON.match(text) else parse_yaml if is_yaml else None
     table = json_table(parse(text, findings)) if parse else TextTable(text, known)
     return _collect(table_entries(table, known, findings), known, findings)
 

@@ -21,6 +21,7 @@ from tests.lab.graphs.test_containers import archive
 
 PAIRS = [("a", "b"), ("a", "c"), ("b", "c"), ("c", "d"), ("d", "a")]
 ROOMS = " ".join(map(">".join, PAIRS))
+HEADS = {"a": ["b", "c"], "b": ["c"], "c": ["d"], "d": ["a"]}
 NUMBERED = "1>2 1>3 2>3 3>4 4>1"
 ROWS = ["0,0.9,0.25,0", "0,0,0.75,0", "0,0,0,0.5", "0.8,0,0,0"]
 
@@ -107,6 +108,8 @@ def values(write):
         # Rows of an edge list that are no links.
         links("weight", 1) + "Total,,5\n",
         links("weight", 1) + ",,5\n",
+        links("weight", 1) + "Grand Total,Grand Total,5\n",
+        links("weight", 1) + "Gesamtergebnis,,5\n",
         links("weight", 1) + "Total: 5 links\n",
         links("weight", 1).replace("b,c", "a Total,,2\nb,c"),
         lines("a b 1 / a c 1 / b c 1 / c d 1 / d a 1 / sum 5"),
@@ -115,12 +118,14 @@ def values(write):
         links("rssi", -60).replace("\n", "\ntext,text,dBm\n", 1),
         lines("from,to / a,b / ,c / b,c / c,d / d,a"),
         lines("to;from;pdr / b;a;1 / c;a;1 / ;b;1 / d;c;1 / a;d;1"),
+        "".join(f"{u};{v};{{'weight': 1.234}}\n" for u, v in PAIRS),
         lines("a\tb / \tc / b\tc / c\td / d\ta"),
         # Columns that are known to be harmless.
         links("channel,floor,pdr", "11,0,0.5", "26,1,1"),
         links("src_port,dst_port,tx_power,rx_power", "1,2,0,-60", "3,1,4,-70"),
         links("type,in_service,loss", "wifi,True,5%", "cable,True,99%"),
         links("path_loss,pdr", "100,1", "80,1"),
+        links("km,losses_kw", "1,100", "2,40"),
         node_link(dashed=True, first={"dashed": False}),
         node_link([{"node_id": name, "hostname": f"ff-{name}"} for name in "abcd"]),
         node_link([{"id": at, "name": name} for at, name in enumerate("abcd")]),
@@ -133,6 +138,16 @@ def values(write):
         lines("a: {b: 0.5, c: 1} / b: {c: 1} / c: {d: 1} / d: {a: 2}"),
         lines("Links: /   a b /   a c /   b c /   c d /   d a"),
         lines("Links: / - a -> b, c / - b -> c / - c -> d / - d -> a"),
+        lines("Links: / - a b / - a c / - b c / - c d / - d a"),
+        lines("neighbours: /   a: [b, c] /   b: [c] /   c: [d] /   d: [a]"),
+        lines("a: [b, c] / b: &one [c] / c: [d] / d: [a]"),
+        # Each vertex with its neighbours.
+        json.dumps([{"id": name, "neighbors": heads} for name, heads in HEADS.items()]),
+        json.dumps(
+            {"nodes": [{"name": u, "peers": [{"name": v} for v in HEADS[u]]} for u in HEADS]}
+        ),
+        json.dumps({"site": "roof", "heard by": HEADS}),
+        lines('source,target / a,"b;c" / b,c / c,d / d,a'),
     ],
 )
 def test_what_is_accounted_for_leaves_no_doubt(graph, content):
@@ -143,7 +158,14 @@ def test_what_is_accounted_for_leaves_no_doubt(graph, content):
     "content",
     [
         lines("name,bus0,bus1,length / 1,1,2,4.5 / 2,3,4,1.5 / 3,2,3,2.5 / 6,4,1,3.5 / 5,1,3,6.5"),
+        lines(
+            "line,fbus,tbus,r,x / 1,2,3,.1,2 / 2,1,2,.2,3 / 3,3,4,.1,4 / 4,4,1,.3,5 / 5,1,3,.1,6"
+        ),
         lines("branch,fbus,tbus / 1,2,3 / 2,1,2 / 3,3,4 / 4,4,1 / 5,1,3"),
+        lines(
+            "n,fbus,tbus,r,x,b / 1,2,3,1,2,0 / 2,1,2,2,3,0 / 3,3,4,1,4,0 / "
+            "4,4,1,3,5,0 / 5,1,3,1,6,0"
+        ),
         lines("cable,type,a_end,z_end / 4,Cu,2,3 / 2,Cu,1,2 / 7,Al,3,4 / 3,Cu,4,1 / 1,Al,1,3"),
         lines(",1,2,3,4 / 1,0,1,1,0 / 2,0,0,1,0 / 3,0,0,0,1 / 4,1,0,0,0 / Total,1,1,2,1"),
     ],
@@ -157,6 +179,12 @@ def test_numbers_that_are_no_vertices_leave_no_doubt(graph, content):
     [
         # A link may be dead.
         (links("km,in_service", "1,False", "2,True"), "'in_service'", "--columns from,to"),
+        (links("km,in_service", "1,False"), "'in_service'", "--columns from,to"),
+        (links("km,disabled", "1,True"), "'disabled'", "--columns from,to"),
+        (node_link(first={"properties": {"state": "down"}}), "'down'", "--columns source,target"),
+        ("digraph { a -> b [label=INFINITE]; b -> a }", "'INFINITE'", "--columns source,target"),
+        (lines(",a,b,c / a,0,4,9999 / b,9999,0,2 / c,3,9999,0"), "of 9999", "--format matrix"),
+        (lines(",a,b,c / a,0,4,-1 / b,-1,0,2 / c,3,-1,0"), "of -1", "--format matrix"),
         (links("pdr,Is up", "1,N", "1,Y"), "'Is up'", "--columns from,to,pdr"),
         (links("r,x,status", "1,2,0", "1,2,1"), "'status'", "--columns from,to"),
         (links("pdr,broken", "1,x", "1,"), "'broken'", "--columns from,to,pdr"),
@@ -260,6 +288,47 @@ def test_the_option_that_a_doubt_prints_drops_the_dead_links(graph):
     assert graph(content, cure) == ("a>c b>c c>d d>a", "")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        links("km,disabled", "1,True", "2,False"),
+        node_link(first={"up": False}),
+        lines("a b {'up': False} / b a {'up': True}"),
+    ],
+)
+def test_no_option_is_advised_that_would_not_drop_just_the_dead_links(graph, content):
+    assert "some may be none; remove them" in graph(content)[1]
+
+
+def test_the_option_that_confirms_networkx_s_rows_keeps_their_weights(graph):
+    content = lines("a b {'weight': 0} / b a {'weight': 2, 'up': True} / a c {'up': False}")
+    cure = re.search(r"confirm with (.*)", graph(content)[1])[1]
+    assert graph(content, cure) == ("a>c b>a", "")
+
+
+@pytest.mark.parametrize(
+    ("content", "edge"),
+    [
+        ("n1 -> n2 / n2 -> n3 / n3 -> n1", "n1>n2"),
+        ("source -> sink / sink -> relay / relay -> source", "source>sink"),
+        ("from,to,w / BP,Eni,3 / Eni,BP,4 / Total,Shell,40", "Total>Shell"),
+        ("from,to,weight / x,y,NA / a,b,1 / b,c,2 / c,a,3", "x>y"),
+        ('{"undirected": true, "links": [{"source": "a", "target": "b"}]}', "b>a"),
+    ],
+)
+def test_an_edge_that_looks_like_something_else_is_kept(graph, content, edge):
+    assert edge in graph(lines(content))[0].split()
+
+
+def test_yaml_s_own_words_are_no_vertices(graph, refusal):
+    assert graph(lines("a: [b] / b: [a, c] / c: ~")) == ("a>b b>a b>c", "")
+    assert "no graph" in refusal(lines("directed: false / a: [b] / b: [a]"))
+
+
+def test_several_documents_are_several_graphs(refusal):
+    assert "2 graphs" in refusal(lines("edges: / - [a, b] / --- / edges: / - [b, c]"))
+
+
 def test_a_dead_link_far_down_a_long_file_is_noticed(graph):
     rows = [f"{at},{(at + 1) % 3000},{at / 7:.5f},{at / 31:.3f}" for at in range(3000)]
     assert graph("\n".join(["from,to,rtt,loss", *rows]))[1] == ""
@@ -322,6 +391,8 @@ INFLUX = lines("#group,false,true / #datatype,long,double / ,result,table,_time,
         yaml.dump(
             [{"room": name, "t": t} for name, (t,) in zip("abcd", TEMPERATURES, strict=True)]
         ),
+        lines("a: [21.5] / b: [12.25] / c: [8] / d: [19.5]"),
+        lines("Raum;Temp / a;21,5 / b;12,25 / c;8 / d;19,5 / Mittelwert;15,3"),
         lines('a,"21,5" / b,"12,25" / c,"8,0" / d,"19,5"'),
         lines("room,t,ok / a,21.5,true / b,12.25,true / c,8,true / d,19.5,true"),
     ],
@@ -338,6 +409,11 @@ def test_values_that_are_accounted_for(values, content):
             "a,21,5,40,1 / b,12,25,41,0 / c,8,0,39,9 / d,19,5,40,0",
             "'21,5'",
             "--value-columns 1,2,3,4,5",
+        ),
+        (
+            "room,_value,_field / a,21,temp / b,40,hum / c,20,temp / d,19,temp",
+            "'_field'",
+            "--value-columns room,_value",
         ),
         ("a 1 013 / b 1 009 / c 1 021 / d 1 002", "'1 013'", "--value-columns 1,2,3"),
         (
@@ -416,6 +492,10 @@ METIS = "% a square\n4 4\n2 4\n1 3\n2 4\n1 3\n"
         ("%% data\nmpc.branch = [\n\t1\t2\t0.01;\n];\n", "input", "MATPOWER"),
         (DIMACS, "input", "DIMACS"),
         ("p edge 2 1\ne 1 2\n", "input", "DIMACS"),
+        ("c a path\np tw 3 2\n1 2\n2 3\n", "input", "PACE"),
+        ('[[links]]\nfrom = "a"\nto = "b"\n', "input", "TOML"),
+        ('topology:\n  links:\n    - endpoints: ["a:eth1", "b:eth1"]\n', "input", "containerlab"),
+        ("h1 h1-eth0:s1-eth1\ns1 lo:  s1-eth1:h1-eth0\n", "input", "Mininet"),
         (METIS, "square.metis", "METIS"),
         ("4 5\n2 3 4\n1 3\n1 2 4\n1 3\n", "square.graph", "METIS"),
         ("DL N=3\nformat = edgelist1\ndata:\n1 2\n", "input", "UCINET"),

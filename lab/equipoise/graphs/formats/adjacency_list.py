@@ -9,11 +9,10 @@ from equipoise.graphs.limits import Unreadable, shown
 from equipoise.graphs.numerals import is_number, parse_count
 from equipoise.graphs.tables.columns import is_index
 from equipoise.graphs.tables.table import SAMPLE_ROWS, Row, Table
-from equipoise.graphs.tables.titles import says
+from equipoise.graphs.tables.titles import NEIGHBOURS, end_titles, says
 
 _OWNER = re.compile(r"[^:]+:")
 _NAME = re.compile(r"""[^\s,;|\[\]{}'"]+""")
-_LIST_TITLE = re.compile(r"(?:out)?(?:neighbou?rs|successors|adjacent|adjacency|targets|peers)")
 _NETWORKX = re.compile(r"#\s*GMT \w{3} \w{3} ")
 
 
@@ -63,7 +62,7 @@ def read_lists(table: Table, draft: Draft) -> None:
     multiline, left, tail = _is_multiline(table.sample), 0, ""
     owners, start = {row.cells[0].removesuffix(":") for row in table.sample}, 0
     for top in table.sample[:1]:
-        if draft.reading.header == "yes" or (top.cells[1:] and says(_LIST_TITLE, top.cells[1])):
+        if draft.reading.header == "yes" or _is_header(top.cells, table.sample[1:]):
             draft.remarks.append(f"line {top.line} skipped as a header")
             start = top.line + 1
     for draft.line, (first, *rest), commented in table.rows(start):
@@ -82,6 +81,13 @@ def read_lists(table: Table, draft: Draft) -> None:
                     draft.add_edge(tail, head)
     if left:
         raise Unreadable(f"the file ends before the last neighbour of {shown(tail)}")
+
+
+def _is_header(cells: list[str], below: Sequence[Row]) -> bool:
+    if len(cells) == 2 and end_titles(cells):
+        names = {name for row in below for cell in row.cells for name in _NAME.findall(cell)}
+        return not any(cell.removesuffix(":") in names or f"{cell}:" in names for cell in cells)
+    return len(cells) > 1 and says(NEIGHBOURS, cells[1])
 
 
 def _is_multiline(rows: Sequence[Row]) -> bool:

@@ -57,8 +57,7 @@ def _chains(text: str, draft: Draft) -> list[tuple[int | None, list[str]]]:
             continue
         line = _BULLET.sub("", REMARK.sub("", line))
         parts = [part.strip(_EDGE) for part in _ARROW.split(line)]
-        titles = len(parts) == 3 and min(map(len, parts)) > 1 and end_titles(parts[::2])
-        if not rows and (len(parts) == 1 or titles) and count <= MAX_TITLE_ROWS:
+        if not rows and count <= MAX_TITLE_ROWS and (len(parts) == 1 or _are_titles(parts, text)):
             draft.remarks.append(f"line {draft.line} skipped as a title")
         elif len(parts) == 1:
             raise Unreadable(f"the other lines have an arrow, but {shown(line)} has none")
@@ -66,6 +65,15 @@ def _chains(text: str, draft: Draft) -> list[tuple[int | None, list[str]]]:
             rows += [(draft.line, each) for each in _statements(parts)]
             check_size(edges=len(rows))
     return rows
+
+
+def _are_titles(parts: list[str], text: str) -> bool:
+    """Whether the line is such as `from -> to`, with words that no other arrow has."""
+    if len(parts) != 3 or min(map(len, parts)) < 2 or not end_titles(parts[::2]):
+        return False
+    lines = (line for line in text[:100_000].split("\n") if not COMMENT.match(line.strip()))
+    words = re.findall(r"\w+", " ".join(filter(_ARROW.search, lines)))
+    return all(words.count(name) < 2 for name in parts[::2])
 
 
 def _statements(parts: list[str]) -> list[list[str]]:

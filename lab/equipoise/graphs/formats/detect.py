@@ -70,6 +70,8 @@ _SIGNATURES = {
         "gml": rf'{_REMARKS}(?:\w++\s++(?:"[^"]*+"|[^\s\[]++){_REMARKS}){{0,20}}?graph\s*+\[',
     }.items()
 }
+_BULLETS = re.compile(rf"{_REMARKS}[^\n:]++:(?:\s++- [^\n:\[{{-][^\n:]*+)++\s*+")
+"""A title above a list of plain rows. It is YAML too, but means a table."""
 _SIZE_LINE = re.compile(rf"{_REMARKS}[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+[ \t]*$", re.MULTILINE)
 
 
@@ -131,7 +133,7 @@ def _detect(text: str, file_name: str) -> str | None:
     for name, signature in _SIGNATURES.items():
         if signature.match(text):
             return name
-    if YAML.search(text[:100_000]) and not has_arrows(text):
+    if YAML.search(text[:100_000]) and not (has_arrows(text) or _BULLETS.fullmatch(text)):
         return "yaml"
     by_suffix = _canonical(Path(file_name).suffix)
     if by_suffix == "adjlist" or (by_suffix == "mtx" and _SIZE_LINE.match(text)):

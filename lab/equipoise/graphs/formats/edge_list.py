@@ -10,7 +10,15 @@ from equipoise.graphs.formats.ends import find_roles
 from equipoise.graphs.formats.header import Header, find_header
 from equipoise.graphs.formats.syntax import attributes_in
 from equipoise.graphs.limits import MAX_EDGES, Unreadable, check_size, shown
-from equipoise.graphs.numerals import INFINITE, NO_VALUE, all_numbers, as_integer, parse_count
+from equipoise.graphs.numerals import (
+    INFINITE,
+    NO_VALUE,
+    all_numbers,
+    as_integer,
+    exact,
+    is_number,
+    parse_count,
+)
 from equipoise.graphs.tables.columns import columns_of, flag_for
 from equipoise.graphs.tables.decimals import Decimals, doubt_split
 from equipoise.graphs.tables.table import BLANK, Row, Table
@@ -147,16 +155,23 @@ class _RowReader:
         two_way = (each.cell(cells).lower() in _BOTH_WAYS[word(each.title)] for each in self._flags)
         directed = self._directed and not any(two_way)
         if cell.startswith("{"):
-            return draft.add_link(tail, head, attributes_in(cell), ["weight"], directed=directed)
-        return draft.add_edge(tail, head, self._weight(cell), fields.items(), directed=directed)
+            fields = attributes_in(cell)
+            given = fields.pop("weight", "")
+            weight = exact(given) if given and not draft.reading.unweighted else None
+        else:
+            weight = self._weight(cell)
+        return draft.add_edge(tail, head, weight, fields.items(), directed=directed)
 
     def _is_summary(self, cells: list[str], tail: str, head: str) -> bool:
         """Whether the row names no vertex, and has no ends or begins with a word like `Total`."""
         if not self._draft.edges or head in self._draft.vertices:
             return False
-        alone = all(self._uses[name] < 2 for name in (tail, head) if name)
-        has_no_ends = len(cells) > self._last_end and not tail + head
-        return has_no_ends or (alone and says(SUMMARY, next(filter(None, cells))))
+        if len(cells) > self._last_end and not tail + head:
+            return True
+        alone = all(self._uses[name] <= (tail, head).count(name) for name in (tail, head) if name)
+        # `Total,Shell,40` is an edge.
+        names = [end for end in (tail, head) if not (is_number(end) or says(SUMMARY, end))]
+        return alone and not any(names) and says(SUMMARY, next(filter(None, cells)))
 
     def _check_width(self, row: Row, count: int) -> None:
         if len(row.cells) <= self._last_end:

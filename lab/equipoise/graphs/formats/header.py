@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from equipoise.graphs.limits import MAX_EDGES, MAX_VERTICES, Unreadable, shown
-from equipoise.graphs.numerals import all_numbers, is_entry, is_number
+from equipoise.graphs.numerals import NO_VALUE, all_numbers, is_entry, is_number
 from equipoise.graphs.options import Reading, parts
 from equipoise.graphs.tables.columns import Column, columns_of, is_index, overlap, titled_row
 from equipoise.graphs.tables.table import BLANK, MAX_TITLE_ROWS, Row, Table
@@ -84,7 +84,8 @@ def _gives_units(table: Table, row: Row, below: Sequence[Row]) -> bool:
     if set(row.cells[:50]).intersection(chain(*(column.filled for column in columns))) - {"-"}:
         return False
     above = (column.cell(row.cells) for column in columns if column.numeric)
-    return any(cell and not is_entry(cell) for cell in above) and not any(map(is_number, row.cells))
+    units = (not (is_weight(cell) or NO_VALUE.fullmatch(cell) or cell == "?") for cell in above)
+    return any(units) and not any(map(is_number, row.cells))
 
 
 def _ends(rows: Iterable[Row]) -> set[str]:

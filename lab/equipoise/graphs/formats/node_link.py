@@ -7,7 +7,7 @@ from equipoise.graphs.formats.plain_json import read_plain_json
 from equipoise.graphs.formats.syntax import flag
 from equipoise.graphs.limits import Unreadable, check_size, shown
 from equipoise.graphs.tables.records import Numeral, parse_json, parse_yaml
-from equipoise.graphs.tables.titles import end_titles
+from equipoise.graphs.tables.titles import NEIGHBOURS, end_titles, says
 
 Record = dict[str, Any]
 Link = tuple[str, str, Record]
@@ -56,6 +56,7 @@ def _dialect(graph: Record, is_zigbee: bool, draft: Draft) -> tuple[tuple[str, .
     """The keys that may hold a link's weight, and whether links are directed."""
     usual: tuple[str, ...] = ("weight", "value")
     stated = graph.get("directed", _record(graph.get("options")).get("type"))
+    stated = False if graph.get("undirected") is True else stated
     draft.kind, draft.costs = "node-link JSON", str(graph.get("type")).lower() == "networkgraph"
     if draft.costs:
         draft.kind, usual = "NetJSON", ("cost", "weight")
@@ -132,6 +133,11 @@ def _find_graph(document: object) -> Record | None:
     graph = _record(document)
     if graph.keys() & {"links", "edges", "adjacency"}:
         return graph
+    if isinstance(items := graph.get("nodes", document), list):
+        if rows := _neighbours(list(map(_record, items))):
+            return {**graph, "nodes": items, "adjacency": rows}
+        if items and all(_is_graph(_record(item)) for item in items):
+            graph = {"graphs": items}
     for wrapper in ("graph", "elements", "collection", "graphs", "value", "message"):
         inner = graph.get(wrapper)
         if isinstance(inner, list) and wrapper in ("collection", "graphs"):
@@ -141,6 +147,25 @@ def _find_graph(document: object) -> Record | None:
         if isinstance(inner, dict) and (found := _find_graph(inner)) is not None:
             return {"directed": graph.get("directed"), **found}
     return None
+
+
+def _is_graph(record: Record) -> bool:
+    return any(isinstance(record.get(key), list) for key in ("links", "edges"))
+
+
+def _neighbours(nodes: list[Record]) -> list[list[Record]]:
+    """A row for each node, if they are such as `{"id": "a", "neighbours": ["b", "c"]}`."""
+    keys = {key for node in nodes for key in node if says(NEIGHBOURS, key)}
+    if len(keys) != 1 or not all(node.keys() & {"id", "name"} for node in nodes):
+        return []
+    rows = [node.get(min(keys)) or [] for node in nodes]
+    if not all(isinstance(row, list) for row in rows):
+        return []
+    return [list(map(_neighbour, row)) for row in rows]
+
+
+def _neighbour(item: object) -> Record:
+    return {"id": item.get("name"), **item} if isinstance(item, dict) else {"id": item}
 
 
 def _links(graph: Record, nodes: object) -> object:

@@ -1,7 +1,7 @@
 """What a table with no mark of its own is: an edge list, a matrix, lists, or too doubtful."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain, pairwise
 
 from equipoise.graphs.draft import Draft
@@ -24,7 +24,7 @@ from equipoise.graphs.numerals import INFINITE, TRUTH, all_numbers, is_entry, is
 from equipoise.graphs.tables.columns import columns_of, is_index, overlap
 from equipoise.graphs.tables.table import MAX_TITLE_ROWS, SAMPLE_ROWS, Table
 from equipoise.graphs.tables.text import TextTable
-from equipoise.graphs.tables.titles import end_titles, weight_title
+from equipoise.graphs.tables.titles import are_kin, end_titles, weight_title
 
 _EDGES_NAME = re.compile(r"edge|\.el$|\.ncol$|^out\.")
 _MATRIX_NAME = re.compile(r"adj|matrix")
@@ -152,9 +152,20 @@ def _is_titled_as_edges(layout: Layout, header: Header) -> bool:
     titles = layout.column_labels or header.titles
     if weight_title([title for title in titles if len(title) > 2]) is not None:
         return True
+    entries = layout.entries() if layout.column_labels else []
+    if entries and _has_ends(titles, entries) and not is_hollow(entries):
+        return True
     # `Source` and `Target` settle it, but V1, V2, V3 or i, j, k, l may label a matrix.
     title = header.titles[header.ends[0]] if header.ends else ""
     return bool(title) and not (title[-1].isdigit() or (len(title) == 1 and layout.side > 3))
+
+
+def _has_ends(titles: Sequence[str], rows: list[list[str]]) -> bool:
+    """Whether just two titles are such as `fbus` and `tbus`, above numbered vertices."""
+    places = [at for at, pair in enumerate(pairwise(titles)) if are_kin(*pair)]
+    ends = [cells[at : at + 2] for at in places for cells in rows]
+    are_links = all(len(set(pair)) == 2 and all(map(is_index, pair)) for pair in ends)
+    return len(places) == 1 and are_links and len(set(chain(*ends))) > 2
 
 
 def _is_matrix(layout: Layout) -> bool | None:
@@ -217,7 +228,7 @@ def _begins_with_size(table: Table) -> bool:
 def _refuse_damaged_matrix(table: Table, header: Header) -> None:
     indexed = bool(header.titles) and not header.titles[0]
     rows = [row.cells[indexed:] for row in table.sample if row.line >= header.start]
-    if (width := min(map(len, rows), default=0)) < 2:
+    if (width := min(map(len, rows), default=0)) < 2 or _has_ends(header.titles[indexed:], rows):
         return
     if not all(all_numbers(cells[1:]) for cells in rows[:50]):
         if width == len(rows) > 3 and list(chain(*rows)).count("0") > 2:

@@ -16,10 +16,11 @@ from equipoise.graphs.tables.table import Table
 JSON = re.compile(r'\s*+(?:\{\s*+["}]|\[\s*+(?:[\[{\]]|[-+.0-9eE,\s]*+\]\s*+\Z))')
 YAML = re.compile(
     r"^[^\s#:][^\n:]*+:[ ]*+(?:[#&].*+)?\n(?:[ ]*+(?:#.*+)?\n)*+(?:[ ]*+- |[ ]++[^\s:]++:\s)"
-    r"|^[^\s#:]++: (?:\{|\[ ?[\[{])|^- (?:[\[{]|- |\w++: )",
+    r"|^[^\s#:]++: (?:\{|\[ ?[\[{])|^- (?:[\[{]|- |\w++: )"
+    r"|^[^\s#:]++: (?:&\w++ \[|~$|null$)|^(?:un)?directed: (?:true|false)\n[^\s:]++:",
     re.MULTILINE,
 )
-"""Something nested. Flat lines such as `a: [b, c]` or `a: 1` are read as a table."""
+"""Something nested, or a word of YAML's. Flat lines such as `a: [b, c]` are read as a table."""
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -96,12 +97,18 @@ def _within_limits(documents: list[Any]) -> Any:
 
 
 def unwrapped(document: Any) -> Any:
-    """The one list of records in an object that has only a few facts beside it."""
+    """The one list of records, or set of lists, in an object that has only a few facts more."""
     if isinstance(document, dict) and "columns" not in document:
         inner = [each for key, each in document.items() if key != "schema" and _is_nested(each)]
         if len(inner) == 1 and isinstance(inner[0], list) and any(map(_is_nested, inner[0])):
             return inner[0]
+        if len(inner) == 1 and isinstance(inner[0], dict) and _has_lists(inner[0]):
+            return inner[0]
     return document
+
+
+def _has_lists(document: dict[str, Any]) -> bool:
+    return {list} == set(map(type, document.values())) - {type(None)}
 
 
 def json_table(document: Any, *, by_column: bool = False) -> Table:

@@ -30,6 +30,7 @@ VERTEX = re.compile(
     r"(?:vertex|node|agent|sensor|host|device|entity|mote|neighbou?r|peer)(?:id|name)?"
     r"|name|id|label"
 )
+NEIGHBOURS = re.compile(r"(?:out)?(?:neighbou?rs|successors|adjacent|adjacency|targets|peers)")
 ROW_NAMES = re.compile(r"|unnamed[0-9]+|index|level0|rownames?")
 """What programs call the index that they add."""
 INDEX = re.compile(rf"{ROW_NAMES.pattern}|idx|(?:edge|link|row)?(?:id|no|nr|number)?")
@@ -39,7 +40,7 @@ TIME = re.compile(
 )
 SUMMARY = re.compile(
     r".*total[es]?|total.*|(?:row|col|column)?(?:sums?|mean|average|avg)|(?:in|out)?degree(?:in|out)?"
-    r"|all|σ|summe|gesamt|somme|suma"
+    r"|all|σ|summe|gesamt(?:ergebnis|summe)?|mittelwert|somme|moyenne|suma|(?:eind)?totaal"
 )
 """What spreadsheets and pandas call the row or the column that they add at the end."""
 LABEL = re.compile(
