@@ -1,7 +1,7 @@
 """What is known of one agent. A field of its report that has the wrong form counts as not said."""
 
 import sys
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 from equipoise.serving.ailments import Row
@@ -18,6 +18,11 @@ class Agent(NamedTuple):
     component: int | None
     row: Row
     """As in `status --json`, but with a list even where there is only one number."""
+
+    @property
+    def estimates(self) -> Mapping[str, Row]:
+        """By quantity, where the one with no name is ""."""
+        return {"": self.row, **self.row["quantities"]}
 
 
 def offline(why: str) -> Agent:

@@ -7,7 +7,6 @@ import numpy as np
 
 from equipoise.report.layout import Array
 from equipoise.serving.ailments import Row
-from equipoise.serving.status import estimates_in
 from equipoise.watch.agents import Agent, number_of
 from equipoise.watch.logs import Logs
 
@@ -39,7 +38,7 @@ class Sample(NamedTuple):
 
 
 def of_estimates(now: float, agents: Mapping[str, Agent], quantities: Sequence[str]) -> Sample:
-    estimates = [estimates_in(each.row) for each in agents.values()]
+    estimates = [each.estimates for each in agents.values()]
     length = max((len(x["estimate"] or ()) for own in estimates for x in own.values()), default=0)
     numbers = range(np.clip(length, 1, _CHARTED_NUMBERS))
     charts = tuple(Chart(quantity, number) for quantity in quantities for number in numbers)

@@ -6,7 +6,6 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from equipoise.serving.ailments import Row, late_edges
-from equipoise.serving.status import estimates_in
 from equipoise.watch.watcher import View
 
 _OF_VECTORS = {
@@ -69,7 +68,7 @@ def _of_estimates(view: View) -> Iterator[GaugeMetricFamily]:
     estimates = [
         (_labels(name, quantity), said)
         for name, agent in view.agents.items()
-        for quantity, said in estimates_in(agent.row).items()
+        for quantity, said in agent.estimates.items()
         if quantity or "" in view.quantities
     ]
     for field, words in _OF_VECTORS.items():

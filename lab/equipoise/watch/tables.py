@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from equipoise.serving.ailments import Row, remarks_on
-from equipoise.serving.status import estimates_in, typical
+from equipoise.serving.status import typical
 from equipoise.watch.agents import VECTORS, number_of
 from equipoise.watch.history import Chart
 from equipoise.watch.watcher import View
@@ -40,7 +40,7 @@ def _figures(view: View) -> Iterator[list[Any]]:
     components: dict[int, list[Row]] = {}
     for each in view.agents.values():
         if each.component is not None:
-            components.setdefault(each.component, []).append(estimates_in(each.row))
+            components.setdefault(each.component, []).append(each.estimates)
     for component, members in sorted(components.items(), key=lambda each: -len(each[1])):
         for index, (name, number) in enumerate(view.samples[-1].charts):
             if said := typical(own[name] for own in members if name in own):
