@@ -26,13 +26,7 @@ def read_matrix_market(text: str, draft: Draft) -> None:
     lines = filled_lines(text, draft)
     kind, labels, size = _header(lines)
     dense = "array" in kind
-    if len(size) != (2 if dense else 3):
-        wanted = "rows and columns" if dense else "rows, columns and entries"
-        raise Unreadable(f"expected the numbers of {wanted}, not {shown(' '.join(size))}")
-    side, width, *claimed = (parse_count(cell, "the size") for cell in size)
-    check_size(vertices=max(side, width), edges=sum(claimed))
-    if side != width:
-        raise Unreadable(f"an adjacency matrix is square, but this is {side} × {width}")
+    side, claimed = _size(size, dense=dense)
     skew = "skew-symmetric" in kind
     mirrored = skew or bool(kind & {"symmetric", "hermitian"})
     in_triangle = side * (side - 1 if skew else side + 1) // 2
@@ -46,10 +40,8 @@ def read_matrix_market(text: str, draft: Draft) -> None:
             raise Unreadable(f"more entries than the {expected:,} that the header declares")
         if dense:
             tail, head = (str(index + 1) for index in next(places))
-        elif len(cells) < 2:
-            raise Unreadable(f"an entry needs a row and a column, not only {shown(cells[0])}")
         else:
-            tail, head = _index(cells[0], side), _index(cells[1], side)
+            tail, head = _ends(cells, side)
         weight = _value(cells if dense else cells[2:], kind)
         if weight != 0 or not dense:
             draft.add_edge(tail, head, weight, directed=skew or not mirrored)
@@ -81,6 +73,24 @@ def _header(lines: Iterator[str]) -> tuple[set[str], dict[str, str], list[str]]:
             return kind, labels, line.split()
         ours = ours or line == MATRIX_MARKET_MARK
     raise Unreadable("the line with the matrix's size is missing")
+
+
+def _size(cells: list[str], *, dense: bool) -> tuple[int, list[int]]:
+    """The number of rows, and that of the entries unless the matrix is dense."""
+    if len(cells) != (2 if dense else 3):
+        wanted = "rows and columns" if dense else "rows, columns and entries"
+        raise Unreadable(f"expected the numbers of {wanted}, not {shown(' '.join(cells))}")
+    side, width, *claimed = (parse_count(cell, "the size") for cell in cells)
+    check_size(vertices=max(side, width), edges=sum(claimed))
+    if side != width:
+        raise Unreadable(f"an adjacency matrix is square, but this is {side} × {width}")
+    return side, claimed
+
+
+def _ends(cells: list[str], side: int) -> tuple[str, str]:
+    if len(cells) < 2:
+        raise Unreadable(f"an entry needs a row and a column, not only {shown(cells[0])}")
+    return _index(cells[0], side), _index(cells[1], side)
 
 
 def _index(cell: str, side: int) -> str:
