@@ -3,7 +3,8 @@ BIN := .venv/bin
 
 LONG := tests/deploy tests/recovery/test_real_faults.py tests/test_installation.py \
     tests/test_manual.py tests/lab/backends/test_brokers.py tests/standing/test_upgrade.py \
-    tests/standing/test_trouble.py
+    tests/standing/test_trouble.py tests/test_stored_formats.py tests/exhaustive \
+    tests/lab/experiments tests/lab/report/test_page.py tests/watch/test_page.py
 EQUIPOISE_TORCH_PYTHON ?= $(or $(EQUIPOISE_CACHE),/var/cache/equipoise)/torch/bin/python
 export EQUIPOISE_TORCH_PYTHON
 
@@ -20,7 +21,7 @@ bytecode: .venv/installed
 test: .venv/tools-installed bytecode
 	$(BIN)/pytest -n 3 --dist loadfile $(addprefix --ignore=,$(LONG))
 
-test-long: .venv/tools-installed bytecode  ## Containers, testbeds, clusters, storms, upgrades, clean installs, and the manual
+test-long: .venv/tools-installed bytecode  ## Whatever takes too long for `make test`; see docs/testing.md
 	$(BIN)/pytest -n 2 --dist loadfile $(LONG)
 
 test-torch: .venv/tools-installed  ## Programs in a Python of their own, which has PyTorch
