@@ -4,7 +4,8 @@ BIN := .venv/bin
 LONG := tests/deploy tests/recovery/test_real_faults.py tests/test_installation.py \
     tests/test_manual.py tests/lab/backends/test_brokers.py tests/standing/test_upgrade.py \
     tests/standing/test_trouble.py tests/test_stored_formats.py tests/exhaustive \
-    tests/lab/experiments tests/lab/report/test_page.py tests/watch/test_page.py
+    tests/lab/experiments tests/lab/report/test_page.py tests/watch/test_page.py \
+    tests/lab/backends/test_attach.py tests/scenarios/test_hunt.py tests/scenarios/test_network.py
 EQUIPOISE_TORCH_PYTHON ?= $(or $(EQUIPOISE_CACHE),/var/cache/equipoise)/torch/bin/python
 export EQUIPOISE_TORCH_PYTHON
 
